@@ -1,0 +1,1 @@
+"""Market quotes to curves and model parameters."""

@@ -1,0 +1,1 @@
+"""QuantLib instruments resolved to payoffs, and netting sets of them."""

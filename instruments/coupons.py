@@ -1,0 +1,149 @@
+"""QuantLib's cash flows read into `Flow`s, with QuantLib's own forecast of each amount."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import QuantLib as ql
+
+from xvaql.errors import InputError
+from xvaql.exposure.flows import Flow
+from xvaql.market.dates import DAYS_A_YEAR, today
+
+# The bindings show every flow of a leg as a ql.CashFlow, so only these casts tell the kinds apart.
+_REFUSED_FLOATING = {
+    "a capped or floored overnight coupon": ql.as_capped_floored_overnight_indexed_coupon,
+    "a coupon with multiple resets": ql.as_multiple_resets_coupon,
+    "a coupon whose notional resets with an exchange rate": ql.as_fx_reset_coupon,
+}
+_REFUSED_OTHERS = {
+    "an inflation coupon": ql.as_inflation_coupon,
+    "an index-linked cash flow": ql.as_indexed_cashflow,
+    "a notional exchange that resets with an exchange rate": ql.as_fx_reset_notional_exchange,
+}
+_MISSING_FIXING = re.compile(r"Missing (.+) fixing for (\w+) (\d+)\w\w, (\d+)")
+
+
+class MissingFixingError(InputError):
+    """A coupon needs a past fixing that QuantLib does not hold. `index` is QuantLib's name for it."""
+
+    def __init__(self, index: str, day: ql.Date) -> None:
+        super().__init__(f"the {index} fixing of {day.ISO()} is missing. Add it with the index's addFixing")
+        self.index, self.day = index, day
+
+
+def read_leg(leg: Any) -> Iterator[Flow]:
+    """The flows of a leg that are paid after the evaluation date."""
+    origin = today().serialNumber()
+    for cash_flow in leg:
+        if (pay := (cash_flow.date().serialNumber() - origin) / DAYS_A_YEAR) > 0:
+            try:
+                yield from _read(cash_flow, pay, origin)
+            except RuntimeError as error:
+                raise _explained(error, cash_flow) from None
+
+
+def leg_currency(leg: Any) -> str | None:
+    """The currency of the leg's index, if it has one."""
+    for cash_flow in leg:
+        if coupon := ql.as_floating_rate_coupon(cash_flow):
+            currency = coupon.index().currency()
+            return None if currency.empty() else str(currency.code())
+    return None
+
+
+def _read(cash_flow: Any, pay: float, origin: int) -> Iterator[Flow]:
+    if ql.as_fixed_rate_coupon(cash_flow):
+        yield Flow.known(cash_flow.amount(), pay)
+    elif coupon := ql.as_overnight_indexed_coupon(cash_flow):
+        yield from _floating(coupon, pay, *_overnight_period(coupon, origin), overnight=True)
+    elif coupon := ql.as_floating_rate_coupon(cash_flow):
+        _refuse_among(_REFUSED_FLOATING, cash_flow)
+        yield from _floating(coupon, pay, *_term_period(coupon, origin), overnight=False)
+    else:
+        _refuse_among(_REFUSED_OTHERS, cash_flow)
+        if ql.as_coupon(cash_flow):
+            raise _refusal("a coupon of an unknown kind", cash_flow)
+        yield Flow.known(cash_flow.amount(), pay)
+
+
+def _floating(
+    coupon: Any, pay: float, days: tuple[int, int, int], span: float, *, overnight: bool
+) -> Iterator[Flow]:
+    """With accrual d and an index period s: N d (g L + spread) = N g (d / s) (1 + s L) + a known rest."""
+    amount = coupon.amount()
+    fixing, start, end = days
+    if end <= max(start, 0) or (fixing <= 0 and not overnight):
+        yield Flow.known(amount, pay)
+        return
+    scale = coupon.nominal() * coupon.accrualPeriod()
+    growing = amount + scale * (coupon.gearing() / span - coupon.spread())
+    fixes, starts, ends = (max(day, 0) / DAYS_A_YEAR for day in days)
+    yield Flow(growing, pay, fixes, starts, ends, overnight)
+    yield Flow.known(amount - growing, pay)
+
+
+def _overnight_period(coupon: Any, origin: int) -> tuple[tuple[int, int, int], float]:
+    """The days (fixing, start, end) over which the rate is observed, and the year fraction that it earns."""
+    if coupon.averagingMethod() != ql.RateAveraging.Compound:
+        raise _refusal("an arithmetically averaged overnight coupon", coupon)
+    if coupon.lockoutDays():
+        raise _refusal("an overnight coupon with a lockout", coupon)
+    if coupon.compoundSpreadDaily() and coupon.spread():
+        raise _refusal("an overnight coupon whose spread compounds daily", coupon)
+    observed = coupon.valueDates()
+    start, end = observed[0].serialNumber() - origin, observed[-1].serialNumber() - origin
+    return (start, start, end), sum(coupon.dt())
+
+
+def _term_period(coupon: Any, origin: int) -> tuple[tuple[int, int, int], float]:
+    """The days (fixing, start, end) of the deposit whose rate is paid, and its year fraction."""
+    index = ql.as_iborindex(coupon.index())
+    if not index:
+        raise _refusal(f"a coupon on {coupon.index().name()}, which is not a term or overnight rate", coupon)
+    fixing = coupon.fixingDate()
+    start = index.valueDate(fixing)
+    if coupon.isInArrears() or not ql.IborCoupon.usingAtParCoupons():
+        end = index.maturityDate(start)
+    else:
+        end = start + max(coupon.accrualEndDate() - coupon.accrualStartDate(), 1)
+    days = (fixing.serialNumber() - origin, start.serialNumber() - origin, end.serialNumber() - origin)
+    if days[0] > 0 and _holds_an_option(coupon):
+        raise _refusal("a capped, floored or range-accrual coupon", coupon)
+    return days, index.dayCounter().yearFraction(start, end)
+
+
+def _holds_an_option(coupon: Any) -> bool:
+    """Whether the coupon's rate departs from the swaplet rate under a huge volatility: no cast tells."""
+    pricer = coupon.pricer()
+    if pricer is not None:
+        coupon.rate()  # an option without a volatility fails here
+    volatility = ql.ConstantOptionletVolatility(
+        0, ql.NullCalendar(), ql.Following, 10.0, ql.Actual365Fixed(), ql.Normal
+    )
+    probe = ql.BlackIborCouponPricer(ql.OptionletVolatilityStructureHandle(volatility))
+    coupon.setPricer(probe)
+    try:
+        return bool(abs(coupon.rate() - probe.swapletRate()) > 1e-9)
+    finally:
+        coupon.setPricer(pricer)
+
+
+def _refuse_among(kinds: dict[str, Any], cash_flow: Any) -> None:
+    for kind, cast in kinds.items():
+        if cast(cash_flow):
+            raise _refusal(kind, cash_flow)
+
+
+def _refusal(kind: str, cash_flow: Any) -> InputError:
+    return InputError(
+        f"the flow paid on {cash_flow.date().ISO()} is {kind}, which cannot be valued on paths. "
+        "Use fixed, term-rate or compounded overnight coupons"
+    )
+
+
+def _explained(error: RuntimeError, cash_flow: Any) -> InputError:
+    if found := _MISSING_FIXING.search(str(error)):
+        index, month, day, year = found.groups()
+        return MissingFixingError(index, ql.Date(f"{day} {month} {year}", "%d %B %Y"))
+    return InputError(f"QuantLib cannot forecast the flow paid on {cash_flow.date().ISO()}: {error}")

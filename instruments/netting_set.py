@@ -1,0 +1,146 @@
+"""Netting sets and portfolios of them: lazy instruments that take our engines."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Protocol
+
+from xvaql.adjustments.results import ADJUSTMENT_SIGNS, XvaResults
+from xvaql.collateral.csa import Csa
+from xvaql.errors import InputError
+from xvaql.exposure.payoff import Payoff
+from xvaql.instruments.lazy import LazyInstrument
+from xvaql.instruments.trade import Trade
+from xvaql.market.party import Party
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Engine(Protocol):
+    """What a netting set asks of a pricing engine."""
+
+    def calculate(self, netting_sets: Sequence["NettingSet"]) -> Sequence[XvaResults]:
+        """One result for each netting set, in their order, on QuantLib's evaluation date."""
+        ...
+
+    def observables(self) -> Iterable[Any]:
+        """The QuantLib quotes and handles whose changes make those results stale."""
+        ...
+
+
+class NettingSet(LazyInstrument[Engine, XvaResults]):
+    """Trades that are netted when `counterparty`, or we, default.
+
+    `trades` are QuantLib instruments or legs, each bare or in a `Trade`. Without `own`, our own name, there
+    is no DVA and no funding adjustment. Without a `csa` there is no collateral.
+    """
+
+    def __init__(
+        self,
+        trades: Iterable[Any],
+        counterparty: Party,
+        *,
+        own: Party | None = None,
+        csa: Csa | None = None,
+        name: str | None = None,
+    ) -> None:
+        super().__init__()
+        if not isinstance(trades, Iterable):
+            raise InputError("trades must be a list of instruments, even if there is only one")
+        self._trades = tuple(_identified(trade, number) for number, trade in enumerate(trades, start=1))
+        _refuse_repeats("trade id", (str(trade.id) for trade in self._trades))
+        self._counterparty, self._own, self._csa = counterparty, own, csa
+        self._name = counterparty.name if name is None else name
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    @property
+    def counterparty(self) -> Party:
+        return self._counterparty
+
+    @property
+    def own(self) -> Party | None:
+        return self._own
+
+    @property
+    def csa(self) -> Csa | None:
+        return self._csa
+
+    def NPV(self) -> float:
+        """The value after adjustments."""
+        return self._current().adjusted_npv
+
+    def results(self) -> XvaResults:
+        """The clean value, the adjustments and the exposure profile."""
+        return self._current()
+
+    def payoffs(self) -> list[Payoff]:
+        """Every trade resolved on the evaluation date, or an error that lists each one that cannot be."""
+        payoffs: list[Payoff] = []
+        problems: list[str] = []
+        for trade in self._trades:
+            try:
+                payoffs.append(trade if isinstance(trade, Payoff) else trade.resolve())
+            except InputError as error:
+                problems += [f"{self.name}, trade {trade.id}: {problem}" for problem in error.problems]
+        if problems:
+            raise InputError(*problems)
+        return payoffs
+
+    def observables(self) -> list[Any]:
+        parts = [self.counterparty, self.own, *self._trades]
+        return [item for part in parts if isinstance(part, Party | Trade) for item in part.observables()]
+
+    def _calculate(self, engine: Engine) -> tuple[XvaResults, Sequence[str]]:
+        (results,) = engine.calculate([self])
+        return results, results.warnings
+
+
+class Portfolio(LazyInstrument[Engine, Sequence[XvaResults]]):
+    """Netting sets that are valued together, on one simulation."""
+
+    def __init__(self, netting_sets: Iterable[NettingSet]) -> None:
+        super().__init__()
+        self._netting_sets = tuple(netting_sets)
+        _refuse_repeats("netting set name", (netting_set.name for netting_set in self._netting_sets))
+
+    def NPV(self) -> float:
+        """The total value after adjustments."""
+        return sum(results.adjusted_npv for results in self._current())
+
+    def results(self) -> dict[str, XvaResults]:
+        """Each netting set's results, by its name."""
+        return {results.netting_set: results for results in self._current()}
+
+    def summary(self) -> "pd.DataFrame":
+        """One row for each netting set, with its clean value, its adjustments and the error of its CVA."""
+        import pandas as pd
+
+        columns = ["netting_set", "counterparty", "npv", *ADJUSTMENT_SIGNS, "cva_error"]
+        rows = [[getattr(results, column) for column in columns] for results in self._current()]
+        return pd.DataFrame(rows, columns=columns).dropna(axis="columns", how="all").set_index("netting_set")
+
+    def observables(self) -> list[Any]:
+        return [item for netting_set in self._netting_sets for item in netting_set.observables()]
+
+    def _calculate(self, engine: Engine) -> tuple[Sequence[XvaResults], Sequence[str]]:
+        results = tuple(engine.calculate(self._netting_sets))
+        return results, [text for one in results for text in one.warnings]
+
+
+def _identified(trade: Any, number: int) -> Trade | Payoff:
+    if isinstance(trade, Payoff):
+        return trade
+    if not isinstance(trade, Trade):
+        return Trade(trade, id=str(number))
+    return replace(trade, id=str(number)) if trade.id is None else trade
+
+
+def _refuse_repeats(what: str, names: Iterable[str]) -> None:
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(
+            *(f"the {what} {name} is used more than once. Give each its own" for name in repeated)
+        )

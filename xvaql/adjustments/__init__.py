@@ -1,0 +1,1 @@
+"""Exposure times its cost: the valuation adjustments and their results."""

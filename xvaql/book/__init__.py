@@ -1,0 +1,1 @@
+"""Books: folders of files that each hold one valuation."""

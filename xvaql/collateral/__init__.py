@@ -1,0 +1,1 @@
+"""CSA terms and margin rules."""

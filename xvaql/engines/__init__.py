@@ -1,0 +1,1 @@
+"""Pricing engines, which join the parts below them."""

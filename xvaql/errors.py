@@ -1,0 +1,50 @@
+"""What xvaql raises and warns with."""
+
+import difflib
+import math
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Input that cannot be valued. `problems` holds one message for each thing that is wrong."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+class XvaqlWarning(UserWarning):
+    """A result that was produced but needs a second look, such as a poor fit."""
+
+
+def warn(messages: Iterable[str], *, stacklevel: int = 3) -> None:
+    """Issue each distinct message as an `XvaqlWarning`, blamed by default on our caller's caller."""
+    for message in dict.fromkeys(messages):
+        warnings.warn(message, XvaqlWarning, stacklevel=stacklevel)
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """A remedy for an unknown name: the nearest known one, or else a few of them."""
+    choices = {choice.casefold(): choice for choice in known}
+    if nearest := difflib.get_close_matches(name.casefold(), choices, n=1):
+        return f"Did you mean {choices[nearest[0]]}?"
+    listed = sorted(choices.values())
+    return f"Use one of {', '.join(listed[:12])}{', ...' if len(listed) > 12 else '.'}" if listed else ""
+
+
+def require_finite(**values: float | None) -> None:
+    """Refuse NaN and infinity, by argument name. None passes."""
+    for name, value in values.items():
+        if value is not None and not math.isfinite(value):
+            raise InputError(f"{name} must be a finite number, got {value}")
+
+
+def require_non_negative(**values: float | None) -> None:
+    """Refuse negative numbers, NaN and infinity, by argument name. None passes."""
+    for name, value in values.items():
+        if value is not None and not 0 <= value < math.inf:
+            raise InputError(f"{name} must be finite and at least 0, got {value}")

@@ -1,0 +1,1 @@
+"""Payoffs valued on paths, and the exposure profiles that follow."""

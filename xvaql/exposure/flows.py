@@ -1,0 +1,81 @@
+"""Linear cash flows as plain arrays."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from xvaql.models.hull_white import RateFactor
+from xvaql.numerics.arrays import Bools, Floats, Ints
+
+
+class Flow(NamedTuple):
+    """A payment of `amount` x R at `pay`, where R is random with a forward expectation of 1 today.
+
+    R is the growth of money from `start` to `end`, relative to today's forecast. For a term rate it is set at
+    `fixing`, from the bonds of that day; an overnight rate compounds until `end`, and has `fixing` = `start`.
+    A known amount has `fixing` = `start` = `end` = `pay`, so R = 1. A floating coupon is two flows: its
+    notional with interest, and a known amount that takes the notional back. Times are years from today.
+    """
+
+    amount: float
+    pay: float
+    fixing: float
+    start: float
+    end: float
+    overnight: bool = False
+
+    @classmethod
+    def known(cls, amount: float, pay: float) -> Self:
+        return cls(amount, pay, pay, pay, pay)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Flows:
+    """Many `Flow`s in one currency, by column. Amounts that we receive are positive."""
+
+    amount: Floats
+    pay: Floats
+    fixing: Floats
+    start: Floats
+    end: Floats
+    overnight: Bools
+
+    @classmethod
+    def of(cls, flows: Iterable[Flow]) -> Self:
+        amount, pay, fixing, start, end, overnight = np.array(list(flows), dtype=float).reshape(-1, 6).T
+        return cls(amount, pay, fixing, start, end, overnight.astype(bool))
+
+    @classmethod
+    def join(cls, parts: Sequence["Flows"]) -> Self:
+        if not parts:
+            return cls.of([])
+        return cls(
+            *(np.concatenate([getattr(part, column.name) for part in parts]) for column in fields(cls))
+        )
+
+    def __len__(self) -> int:
+        return len(self.amount)
+
+    def __getitem__(self, rows: Ints | Bools) -> "Flows":
+        return Flows(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    def scaled(self, factor: float | Floats) -> Self:
+        return replace(self, amount=self.amount * factor)
+
+    @property
+    def floating(self) -> Bools:
+        return self.end > self.start
+
+    def loading(self, factor: RateFactor, time: float | Floats) -> Floats:
+        """b(t) = B(pay - t) + B(start - t) - B(end - t), for `time` up to the fixing.
+
+        Until it fixes, a flow moves like a zero bond with this loading: its deflated value is today's value
+        times exp(Y - Var Y / 2), with Y = -I(t) - b(t) x(t).
+        """
+        return (
+            factor.loading(self.pay - time)
+            + factor.loading(self.start - time)
+            - factor.loading(self.end - time)
+        )

@@ -1,0 +1,77 @@
+"""QuantLib's quotes and term structures, read into numbers and arrays."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+import QuantLib as ql
+from numpy.typing import ArrayLike
+
+from xvaql.errors import InputError
+from xvaql.market.dates import to_days, to_years, today
+from xvaql.models.curve import Curve
+
+Quoted: TypeAlias = float | ql.Quote | ql.QuoteHandle
+
+_SMALLEST = 1e-300  # keeps the logarithm finite where a distressed name's survival underflows
+
+
+def value_of(quote: Quoted) -> float:
+    return float(quote.value() if isinstance(quote, ql.Quote | ql.QuoteHandle) else quote)
+
+
+def observables_among(*items: object) -> list[Any]:
+    """Those of `items` that QuantLib can notify us about."""
+    return [item for item in items if isinstance(item, ql.Observable) or hasattr(item, "asObservable")]
+
+
+def yield_handle(curve: object, role: str) -> ql.YieldTermStructureHandle:
+    """`curve` as a handle, whether it was one or a bare term structure."""
+    return _as_handle(curve, role, ql.YieldTermStructure, ql.YieldTermStructureHandle)
+
+
+def default_handle(curve: object, role: str) -> ql.DefaultProbabilityTermStructureHandle:
+    """`curve` as a handle, whether it was one or a bare term structure."""
+    return _as_handle(
+        curve, role, ql.DefaultProbabilityTermStructure, ql.DefaultProbabilityTermStructureHandle
+    )
+
+
+def _as_handle(curve: object, role: str, bare: type, handle: type) -> Any:
+    if isinstance(curve, bare):
+        return handle(curve)
+    if not isinstance(curve, handle):
+        raise InputError(f"{role} must be a ql.{handle.__name__}, got {type(curve).__name__}")
+    return curve
+
+
+def read_curve(handle: Any, times: ArrayLike, role: str) -> Curve:
+    """A yield or default handle seen from the evaluation date: exact on the days of `times`.
+
+    Nothing accrues before the curve's reference date, and it is extrapolated beyond its last date.
+    """
+    if not handle:
+        raise InputError(f"{role} is an empty handle. Link it to a curve")
+    factor: Callable[[ql.Date, bool], float]
+    factor = (
+        handle.discount if isinstance(handle, ql.YieldTermStructureHandle) else handle.survivalProbability
+    )
+    days = np.union1d(to_days(times), [0, 1])
+    try:
+        serials = np.maximum(today().serialNumber() + days, handle.referenceDate().serialNumber())
+        logs = np.log(np.maximum([factor(ql.Date(serial), True) for serial in serials.tolist()], _SMALLEST))
+    except RuntimeError as error:
+        raise InputError(f"QuantLib cannot read {role}: {error}") from None
+    if not np.isfinite(logs).all():
+        raise InputError(f"{role} gives a value that is not a number. Check its quotes")
+    return Curve(to_years(days), logs - logs[0])
+
+
+def extrapolation_warnings(handle: Any, horizon: float, role: str) -> list[str]:
+    """A warning if the curve ends before `horizon` (years) and its owner has not allowed extrapolation."""
+    if handle.allowsExtrapolation() or handle.maxDate() - today() >= to_days(horizon):
+        return []
+    return [
+        f"{role} ends on {handle.maxDate().ISO()}, before the last cash flow, and was extrapolated. "
+        "Call enableExtrapolation() on it to accept that"
+    ]

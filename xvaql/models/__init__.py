@@ -1,0 +1,1 @@
+"""Stochastic models on plain years and arrays."""

@@ -1,0 +1,79 @@
+"""Correlations between named Brownian drivers."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from xvaql.errors import InputError
+from xvaql.numerics.arrays import Floats
+
+_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True, slots=True)
+class Correlation:
+    """Correlations by pair of driver names. A pair that is left out has none."""
+
+    pairs: Mapping[frozenset[str], float] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, given: Mapping[tuple[str, str], float] | Mapping[str, float]) -> Self:
+        """From a mapping whose keys are pairs of names, or strings such as "EUR:USDEUR"."""
+        pairs: dict[frozenset[str], float] = {}
+        for key, value in given.items():
+            names = [name.strip() for name in key.split(":")] if isinstance(key, str) else list(key)
+            if len(names) != 2 or names[0] == names[1]:
+                raise InputError(f"the correlation {key!r} must name two different drivers, as in 'EUR:USD'")
+            if not -1 <= value <= 1:
+                raise InputError(f"the correlation of {' and '.join(names)} is {value:g}, outside [-1, 1]")
+            if pairs.setdefault(frozenset(names), float(value)) != value:
+                raise InputError(f"the correlation of {' and '.join(names)} is given twice. Keep one")
+        return cls(pairs)
+
+    def __call__(self, first: str, second: str) -> float:
+        return 1.0 if first == second else self.pairs.get(frozenset((first, second)), 0.0)
+
+    @property
+    def names(self) -> set[str]:
+        return {name for pair in self.pairs for name in pair}
+
+    def matrix(self, drivers: Sequence[str]) -> Floats:
+        return np.array([[self(row, column) for column in drivers] for row in drivers])
+
+    def check(self, drivers: Sequence[str]) -> None:
+        """Refuse correlations that no set of drivers can have, naming a smallest group at fault."""
+        if self._is_valid(drivers):
+            return
+        group = list(drivers)
+        for name in drivers:
+            if not self._is_valid(rest := [other for other in group if other != name]):
+                group = rest
+        raise InputError(
+            f"the correlations of {', '.join(group[:-1])} and {group[-1]} cannot all hold "
+            f"({', '.join(self._describe(group))}): their matrix is not positive semidefinite. "
+            "Move them closer to 0; a pair left out counts as 0"
+        )
+
+    def root(self, drivers: Sequence[str]) -> Floats:
+        """The lower-triangular L with L L' equal to the matrix, which need only be semidefinite.
+
+        Being triangular, it lets a driver be appended without changing the earlier ones.
+        """
+        self.check(drivers)
+        left = self.matrix(drivers)
+        root = np.zeros_like(left)
+        for k in range(len(drivers)):
+            if left[k, k] > _ROUNDING:  # otherwise the earlier drivers span this one
+                root[k:, k] = left[k:, k] / np.sqrt(left[k, k])
+                left -= np.outer(root[:, k], root[:, k])
+        return root
+
+    def _is_valid(self, drivers: Sequence[str]) -> bool:
+        return len(drivers) < 3 or bool(np.linalg.eigvalsh(self.matrix(drivers))[0] >= -_ROUNDING)
+
+    def _describe(self, group: Sequence[str]) -> Iterator[str]:
+        for k, first in enumerate(group):
+            for second in group[k + 1 :]:
+                yield f"{first}:{second} = {self(first, second):g}"

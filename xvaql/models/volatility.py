@@ -1,0 +1,40 @@
+"""Volatility that is constant between given times."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from xvaql.errors import InputError, require_non_negative
+from xvaql.numerics.arrays import Floats
+
+
+@dataclass(frozen=True, slots=True)
+class PiecewiseVolatility:
+    """`values[0]` up to `times[0]`, `values[1]` from there to `times[1]`, and the last value ever after.
+
+    `times` are years from today (Act/365F), so there is one more value than times, as in QuantLib's `Gsr`.
+    """
+
+    times: Sequence[float]
+    values: Sequence[float]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "times", tuple(map(float, self.times)))
+        object.__setattr__(self, "values", tuple(map(float, self.values)))
+        if len(self.values) != len(self.times) + 1:
+            raise InputError(f"{len(self.times)} times need {len(self.times) + 1} volatilities")
+        if not all(earlier < later for earlier, later in pairwise((0.0, *self.times, np.inf))):
+            raise InputError(f"volatility times must be positive and increasing, got {self.times}")
+        for value in self.values:
+            require_non_negative(volatility=value)
+
+    @classmethod
+    def constant(cls, value: float) -> Self:
+        return cls((), (value,))
+
+    def __call__(self, times: ArrayLike) -> Floats:
+        return np.asarray(np.array(self.values)[np.searchsorted(self.times, np.asarray(times, dtype=float))])

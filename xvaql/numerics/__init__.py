@@ -1,0 +1,1 @@
+"""Quadrature, interpolation, regression and random numbers: no finance."""

@@ -1,0 +1,1 @@
+"""Results written as CSV files and as one HTML page."""
