@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -44,14 +45,27 @@ class Csa:
         high = math.inf if self.threshold_receive is None else self.threshold_receive
         return value - np.clip(value, low, high)
 
-    def balances(self, values: Floats, opening: float) -> Floats:
-        """The variation margin after a call on each row of `values` in turn, from an `opening` balance."""
-        balances = self.due(values)
+    def call_times(self, grid: Floats) -> Floats:
+        """When the collateral held at each grid time was called: a margin period earlier, or else today."""
+        return np.maximum(self._days_to_call(grid), 0) / 365
+
+    def collateral(self, called_on: Floats, grid: Floats) -> Floats:
+        """The collateral held at each grid time, from the values at `call_times`, shaped (times, paths).
+
+        A call moves the previous grid time's balance to the margin due, unless the move is below the MTA.
+        The opening balance stands today, and for as long as the last call lies in the past.
+        """
+        balances = self.due(called_on)
+        if self.collateral_balance is not None:
+            balances[(self._days_to_call(grid) < 0) | (grid == 0)] = self.collateral_balance
         mta_pay = self.mta if self.mta_pay is None else self.mta_pay
         if self.mta or mta_pay:
-            previous: Floats | float = opening
-            for balance in balances:
+            for previous, balance in pairwise(balances):
                 move = balance - previous
-                np.copyto(balance, previous, where=(move < self.mta) & (move > -mta_pay))
-                previous = balance
+                balance -= move * ((move < self.mta) & (move > -mta_pay))
+        balances += self.independent_amount
         return balances
+
+    def _days_to_call(self, grid: Floats) -> Floats:
+        # Rounding keeps a call that falls on a payment date from landing just before it.
+        return np.round(grid * 365 - self.mpor_days, 9)

@@ -28,6 +28,11 @@ class Payoff:
         """The times at which its value needs today's discount factors."""
         return np.concatenate([[0.0], *(flows.pay for flows in self.flows.values())])
 
+    @property
+    def maturity(self) -> float:
+        """The time of the last payment; 0 if none is left."""
+        return float(self.times.max())
+
     def present_flows(self, market: Market) -> list[tuple[str, Flows]]:
         """The flows by currency, each amount replaced by its value today in the base currency."""
         named = [(currency or market.dynamics.base, flows) for currency, flows in self.flows.items()]

@@ -39,6 +39,10 @@ class Dynamics:
     def pair(self, currency: str) -> str:
         return currency + self.base
 
+    def quanto_pair(self, driver: str) -> str | None:
+        """The exchange rate that links the driver's own measure to the base one, if they differ."""
+        return self.pair(driver) if driver in self.fx else None
+
 
 @dataclass(frozen=True, slots=True)
 class Market:

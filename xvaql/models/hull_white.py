@@ -59,7 +59,7 @@ class RateFactor:
 
     def decay(self, span: ArrayLike) -> Floats:
         """exp(-a span): what is left of x after `span` years."""
-        return np.exp(-self.mean_reversion * np.asarray(span, dtype=float))
+        return np.asarray(np.exp(-self.mean_reversion * np.asarray(span, dtype=float)))
 
     def moments(self, times: ArrayLike) -> Moments:
         """The integrals over u < t of sigma(u)^2 times exp(-2a(t-u)), exp(-a(t-u)) B(t-u) and B(t-u)^2."""

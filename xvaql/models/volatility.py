@@ -1,5 +1,6 @@
 """Volatility that is constant between given times."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -38,3 +39,6 @@ class PiecewiseVolatility:
 
     def __call__(self, times: ArrayLike) -> Floats:
         return np.asarray(np.array(self.values)[np.searchsorted(self.times, np.asarray(times, dtype=float))])
+
+    def at(self, time: float) -> float:
+        return self.values[bisect_left(self.times, time)]

@@ -1,0 +1,100 @@
+"""Netting sets and their market, read from QuantLib once into arrays."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from xvaql.adjustments.costs import Parties
+from xvaql.errors import InputError
+from xvaql.exposure.payoff import Payoff
+from xvaql.exposure.position import Position
+from xvaql.instruments.netting_set import NettingSet
+from xvaql.market.dates import QUANTLIB_LOCK, to_days, to_years, today
+from xvaql.market.grid import Grid, days_at_risk
+from xvaql.market.models import CrossAssetModel, Model, as_cross_asset
+from xvaql.models.cross_asset import Market
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class SetSnapshot:
+    name: str
+    position: Position
+    parties: Parties
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Snapshot:
+    """All that an engine needs. Nothing in it refers to QuantLib, so it can go to any thread or process."""
+
+    asof: datetime.date
+    market: Market
+    sets: Sequence[SetSnapshot]
+
+
+def take_snapshot(
+    netting_sets: Sequence[NettingSet], model: Model, grid: Grid, first_to_default: bool
+) -> Snapshot:
+    """Read everything on QuantLib's evaluation date, or list every trade that cannot be valued."""
+    with QUANTLIB_LOCK:
+        payoffs = _resolve(netting_sets)
+        full = as_cross_asset(model, (c for one in payoffs for payoff in one for c in payoff.currencies))
+        _check_currencies(netting_sets, payoffs, full)
+        last_flows = [int(to_days(max((payoff.maturity for payoff in one), default=0))) for one in payoffs]
+        lags = [int(netting_set.csa.mpor_days) if netting_set.csa else 0 for netting_set in netting_sets]
+        days = grid.days(max(last_flows, default=0) + max(lags, default=0))
+        positions = [
+            Position(one, to_years(days_at_risk(days, last_flow, lag)), netting_set.csa)
+            for netting_set, one, last_flow, lag in zip(netting_sets, payoffs, last_flows, lags, strict=True)
+        ]
+        times = [position.times for position in positions] + [
+            payoff.times for one in payoffs for payoff in one
+        ]
+        sets = [_read(*pair, full, first_to_default) for pair in zip(netting_sets, positions, strict=True)]
+        return Snapshot(today().to_date(), full.read(np.concatenate([[0.0], *times])), sets)
+
+
+def _resolve(netting_sets: Sequence[NettingSet]) -> list[list[Payoff]]:
+    payoffs, problems = [], list[str]()
+    for netting_set in netting_sets:
+        try:
+            payoffs.append(netting_set.payoffs())
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(*problems)
+    return payoffs
+
+
+def _check_currencies(
+    netting_sets: Sequence[NettingSet], payoffs: list[list[Payoff]], model: CrossAssetModel
+) -> None:
+    known = {rates.currency for rates in model.rates}
+    problems = [
+        f"{netting_set.name}, trade {payoff.id}: the model has no {currency}. "
+        f"Use a CrossAssetModel with a HullWhite and an FxRate for {currency}"
+        for netting_set, one in zip(netting_sets, payoffs, strict=True)
+        for payoff in one
+        for currency in sorted(payoff.currencies - known)
+    ]
+    if problems:
+        raise InputError(*problems)
+
+
+def _read(
+    netting_set: NettingSet, position: Position, model: CrossAssetModel, first_to_default: bool
+) -> SetSnapshot:
+    counterparty, own, grid = netting_set.counterparty, netting_set.own, position.grid
+    maturity = max((payoff.maturity for payoff in position.payoffs), default=0.0)
+    warnings = (
+        model.warnings(maturity) + counterparty.warnings(maturity) + (own.warnings(maturity) if own else [])
+    )
+    if grid[-1] < maturity:
+        warnings.append(
+            f"{netting_set.name}: the grid ends {maturity - grid[-1]:.2f} years before the last cash flow, "
+            "and the adjustments leave that time out. Add later dates"
+        )
+    parties = Parties(counterparty.read(grid), own.read(grid) if own else None, first_to_default)
+    return SetSnapshot(netting_set.name, position, parties, tuple(warnings))

@@ -1,0 +1,98 @@
+"""Any number of zero bonds as a few key bonds, before any path exists.
+
+On a date, a deflated bond with loading b is its value today times f(b) = exp(-I - b x - Var(I + b x) / 2).
+f is smooth in b, so interpolating it on Chebyshev nodes moves every bond's value onto the same few bonds.
+Each key bond is a martingale and the weights add up to 1, so the mean is exact at any rank.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from xvaql.errors import InputError
+from xvaql.models.hull_white import RateFactor
+from xvaql.numerics import chebyshev
+from xvaql.numerics.arrays import Floats, Ints
+
+_TOLERANCE = 1e-9
+_DEVIATIONS = 8.0  # of x, within which the tolerance holds; a path leaves them with probability 1e-15
+_LARGEST_RANK = 96
+
+
+class Bonds(NamedTuple):
+    """Bonds by column: the index of a date and of a netting set, the loading on that date, today's value."""
+
+    date: Ints
+    owner: Ints
+    loading: Floats
+    value: Floats
+
+
+class KeyBonds:
+    """`weights[date, owner, key]` on the key bonds `loadings[date, key]`.
+
+    `held` bonds count on their date and on all earlier ones, and `passing` bonds on their date alone.
+    """
+
+    def __init__(self, factor: RateFactor, times: Floats, owners: int, held: Bonds, passing: Bonds) -> None:
+        self._owners, moments = owners, factor.moments(times)
+        # A loading b on one date is B(step) + exp(-a step) b on the date before.
+        offset, scale = factor.loading(np.diff(times)), factor.decay(np.diff(times))
+        self._centre, self._radius = _ranges(offset, scale, held, passing)
+        self.spread = float(np.max((np.abs(self._centre) + self._radius) * np.sqrt(moments.xx)))
+        self._rank = _rank(2 * float(np.max(self._radius * np.sqrt(moments.xx))))
+        self.loadings = self._centre[:, None] + self._radius[:, None] * chebyshev.nodes(self._rank)
+
+        # Walking back, the next date's key bonds stand in for all that is paid later: flows are touched once.
+        earlier = offset[:, None] + scale[:, None] * self.loadings[1:]
+        carry = chebyshev.lagrange_weights(
+            (earlier - self._centre[:-1, None]) / self._radius[:-1, None], self._rank
+        )
+        self.weights = self._spread(held)
+        for k in reversed(range(len(times) - 1)):
+            self.weights[k] += self.weights[k + 1] @ carry[k]
+        self.weights += self._spread(passing)
+        self._half_variances = moments.bond_variance(self.loadings.T).T / 2
+
+    def values(self, date: int, x: Floats, log_discount: Floats, out: Floats) -> None:
+        """Write f of each key bond on each path to `out`."""
+        exponents = np.stack([-self.loadings[date], np.ones(self._rank), -self._half_variances[date]], axis=1)
+        np.exp(np.matmul(exponents, np.array([x, log_discount, np.ones(len(x))]), out=out), out=out)
+
+    def _spread(self, bonds: Bonds) -> Floats:
+        points = (bonds.loading - self._centre[bonds.date]) / self._radius[bonds.date]
+        shape = (len(self._centre) * self._owners, self._rank)
+        weights = chebyshev.spread_to_nodes(
+            points, bonds.value, bonds.date * self._owners + bonds.owner, shape
+        )
+        return weights.reshape(-1, self._owners, self._rank)
+
+
+def _ranges(offset: Floats, scale: Floats, held: Bonds, passing: Bonds) -> tuple[Floats, Floats]:
+    """The centre and radius, by date, of an interval that holds every loading."""
+    low, high = np.zeros(len(offset) + 1), np.full(len(offset) + 1, 0.01)
+    for bonds in (held, passing):
+        np.minimum.at(low, bonds.date, bonds.loading)
+        np.maximum.at(high, bonds.date, bonds.loading)
+    for k in reversed(range(len(offset))):
+        low[k] = min(low[k], offset[k] + scale[k] * low[k + 1])
+        high[k] = max(high[k], offset[k] + scale[k] * high[k + 1])
+    return (high + low) / 2, (high - low) / 2
+
+
+def _rank(width: float) -> int:
+    """The fewest nodes that keep the error below the tolerance, relative to the largest bond on the path.
+
+    With u = b sd(x) spanning `width`, f is exp(u z - u^2 / 2) for a standard normal z. Its nth derivative is
+    f He_n(z - u), and |He_n(y)| <= (y^2 + n)^(n/2), which gives the usual Chebyshev bound.
+    """
+    for n in range(2, _LARGEST_RANK):
+        if 2 * (
+            width / 4 * math.hypot(_DEVIATIONS + width, math.sqrt(n))
+        ) ** n <= _TOLERANCE * math.factorial(n):
+            return n
+    raise InputError(
+        f"the model gives the longest bond a log standard deviation of {width:.3g}, too wide to simulate. "
+        "Check the rate volatility (0.008 is 80 bp) and the mean reversion"
+    )

@@ -1,0 +1,97 @@
+"""The linear flows of several netting sets on paths: one matrix product a date, whatever the trades."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from xvaql.exposure.flows import Flows
+from xvaql.exposure.key_bonds import Bonds, KeyBonds
+from xvaql.exposure.running_coupons import BridgedCoupons, ConditionalCoupons, RunningCoupons
+from xvaql.models.paths import PathGenerator, Paths
+from xvaql.numerics.arrays import Bools, Floats
+
+# A running coupon is bridged, whatever its netting set asks, when netting it would miss this share of it.
+_LINEARISATION_TOLERANCE = 1e-4
+
+
+class LinearValuation:
+    """Deflated values in the base currency, on `times` (increasing, from 0), of each netting set's flows.
+
+    `flows` holds each set's flows by currency, with today's values as amounts. `bridged` tells for each set
+    whether its running coupons are valued exactly or from their conditional law.
+    """
+
+    def __init__(
+        self, flows: Sequence[Mapping[str, Flows]], bridged: Bools, times: Floats, generator: PathGenerator
+    ) -> None:
+        self._owners, self._dates = len(flows), len(times)
+        currencies = sorted({currency for one in flows for currency in one if len(one[currency])})
+        self._parts = [_CurrencyFlows(currency, flows, bridged, times, generator) for currency in currencies]
+
+    @property
+    def spread(self) -> float:
+        """The largest log standard deviation that the rates give to any bond."""
+        return max((part.key_bonds.spread for part in self._parts), default=0.0)
+
+    def values(self, paths: Paths) -> Floats:
+        """Shaped (netting sets, times, paths)."""
+        values = np.zeros((self._owners, self._dates, paths.block.size))
+        for date in range(self._dates):
+            if parts := [part for part in self._parts if date < len(part.weights)]:
+                weights = np.hstack([part.weights[date] for part in parts])
+                basis, first = np.empty((weights.shape[1], paths.block.size)), 0
+                for part in parts:
+                    part.basis(date, paths, basis[first : (first := first + part.weights[date].shape[1])])
+                np.matmul(weights, basis, out=values[:, date])
+        return values
+
+
+class _CurrencyFlows:
+    """One currency's flows as `weights[date]`, shaped (netting sets, basis), up to their last payment."""
+
+    def __init__(
+        self,
+        currency: str,
+        by_owner: Sequence[Mapping[str, Flows]],
+        bridged: Bools,
+        times: Floats,
+        generator: PathGenerator,
+    ) -> None:
+        parts = [one.get(currency, Flows.of([])) for one in by_owner]
+        flows, owner = Flows.join(parts), np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+        factor, times = generator.dynamics.rates[currency], times[times < flows.pay.max()]
+        self._currency, self._times, self._moments = currency, times, factor.moments(times)
+
+        paid = np.searchsorted(times, flows.pay)
+        fixed = np.minimum(np.searchsorted(times, flows.fixing, side="right"), paid)
+        unfixed = Bonds(fixed - 1, owner, flows.loading(factor, times[fixed - 1]), flows.amount)
+        row = np.repeat(np.arange(len(flows)), paid - fixed)
+        date = np.arange(len(row)) + (paid - np.cumsum(paid - fixed))[row]
+        order = np.argsort(date, kind="stable")
+        running = RunningCoupons.of(flows[row[order]], owner[row[order]], date[order], times, factor)
+        exact = bridged[running.owner] | (running.linearisation_error > _LINEARISATION_TOLERANCE)
+
+        self.key_bonds = KeyBonds(factor, times, len(parts), unfixed, running[~exact].as_bonds())
+        self._conditional = ConditionalCoupons(running[~exact], times, generator.skeleton, len(parts))
+        self._bridged = BridgedCoupons(running[exact], currency, times, len(parts))
+        groups = [
+            (self.key_bonds.weights[k], self._conditional.weights(k), self._bridged.weights(k))
+            for k in range(len(times))
+        ]
+        self.weights = [np.hstack(group) for group in groups]
+        self._splits = [(keys.shape[1], keys.shape[1] + netted.shape[1]) for keys, netted, _ in groups]
+
+    def basis(self, date: int, paths: Paths, out: Floats) -> None:
+        """Write to `out` the random variables, by path, that `weights[date]` applies to."""
+        state = paths.rate(self._currency, self._times[date])
+        log_discount = paths.log_discount(self._currency, self._times[date])
+        keys, netted = self._splits[date]
+        self.key_bonds.values(date, state[0], log_discount, out[:keys])
+        if netted > keys:
+            cash = np.exp(log_discount - self._moments.ii[date] / 2)
+            factors = np.array([cash, -cash * (state[0] + self._moments.xi[date])])
+            self._conditional.values(
+                date, state, paths.rate_on_skeleton(self._currency), factors, out[keys:netted]
+            )
+        if len(out) > netted:
+            self._bridged.values(date, paths, log_discount, out[netted:])

@@ -1,0 +1,162 @@
+"""Floating flows between their fixing and their payment, when they depend on the path and not just the state.
+
+On a date t such a flow is its value today times exp(Y - Var Y / 2), with Y = -I(t) - b x(t) + d. For a term
+rate fixed at s, d = (B(end - s) - B(start - s)) x(s); for an overnight rate, d = I(min(t, end)) - I(start).
+"""
+
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+
+from xvaql.exposure.flows import Flows
+from xvaql.exposure.key_bonds import Bonds
+from xvaql.models.hull_white import RateFactor
+from xvaql.models.paths import Paths
+from xvaql.numerics.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class RunningCoupons:
+    """One row for each flow on each date on which it is running, ordered by date.
+
+    d = `beta` x(`fixing`) + `overnight` (I(`until`) - I(`fixing`)) is split into `slope` x(t) and a small rest
+    e, which is independent of x(t) and has the mean `rest_mean` under the forward measure of t.
+    """
+
+    date: Ints
+    owner: Ints
+    value: Floats
+    fixing: Floats
+    until: Floats
+    loading: Floats
+    beta: Floats
+    overnight: Bools
+    variance: Floats
+    slope: Floats
+    rest_mean: Floats
+    linearisation_error: Floats  # of `ConditionalCoupons`, as a share of the flow
+
+    @classmethod
+    def of(cls, flows: Flows, owner: Ints, date: Ints, times: Floats, factor: RateFactor) -> Self:
+        """Row by row, `flows` of the netting sets `owner` on the dates `times[date]`."""
+        t, s, overnight = times[date], flows.fixing, flows.overnight
+        until = np.minimum(t, flows.end)
+        loading = factor.loading(flows.pay - t) - overnight * factor.loading(flows.end - until)
+        beta = ~overnight * (factor.loading(flows.end - s) - factor.loading(flows.start - s))
+
+        now, fixed, ended = factor.moments(t), factor.moments(s), factor.moments(until)
+        x_at_fixing = (
+            beta * fixed.xx - overnight * fixed.xi
+        )  # the covariance of x(s) with the part of d set at s
+        with_x = factor.decay(t - s) * x_at_fixing + overnight * factor.decay(t - until) * ended.xi
+        with_i = beta * fixed.xi + factor.loading(t - s) * x_at_fixing
+        with_i += overnight * (ended.ii - fixed.ii + factor.loading(t - until) * ended.xi)
+        own = beta**2 * fixed.xx + overnight * (
+            ended.ii - fixed.ii - 2 * factor.loading(until - s) * fixed.xi
+        )
+
+        variance = now.bond_variance(loading) + own - 2 * (with_i + loading * with_x)
+        slope = np.divide(with_x, now.xx, out=np.zeros(len(t)), where=now.xx > 0)
+        rest = np.maximum(own - slope * with_x, 0)
+        error = rest + (loading - slope) ** 2 * now.xx * np.sqrt(rest)
+        mean = slope * now.xi - with_i
+        return cls(
+            date, owner, flows.amount, s, until, loading, beta, overnight, variance, slope, mean, error
+        )
+
+    def __getitem__(self, rows: Bools | slice) -> "RunningCoupons":
+        return RunningCoupons(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    def as_bonds(self) -> Bonds:
+        """The part of each flow that moves with x(t)."""
+        return Bonds(self.date, self.owner, self.loading - self.slope, self.value)
+
+
+class BridgedCoupons:
+    """Running coupons valued exactly, each on the paths at its own fixing date."""
+
+    def __init__(self, coupons: RunningCoupons, currency: str, times: Floats, owners: int) -> None:
+        self._currency, self._times, self._owners = currency, times, owners
+        self._coupons, self._bounds = coupons, np.searchsorted(coupons.date, np.arange(len(times) + 1))
+
+    def weights(self, date: int) -> Floats:
+        rows = slice(*self._bounds[date : date + 2])
+        return np.asarray(
+            self._coupons.value[rows] * (self._coupons.owner[rows] == np.arange(self._owners)[:, None])
+        )
+
+    def values(self, date: int, paths: Paths, log_discount: Floats, out: Floats) -> None:
+        """Write exp(Y - Var Y / 2) of each coupon on each path to `out`."""
+        c, rows = self._coupons, slice(*self._bounds[date : date + 2])
+        for target, k in zip(out, range(rows.start, rows.stop), strict=True):
+            x, integral = paths.rate(self._currency, c.fixing[k])
+            if c.overnight[k]:
+                np.subtract(paths.rate(self._currency, c.until[k])[1], integral, out=target)
+            else:
+                np.multiply(c.beta[k], x, out=target)
+        x = paths.rate(self._currency, self._times[date])[0]
+        out += log_discount - c.loading[rows, None] * x - c.variance[rows, None] / 2
+        np.exp(out, out=out)
+
+
+class ConditionalCoupons:
+    """What running coupons add to `RunningCoupons.as_bonds`, netted so that their number costs nothing.
+
+    To first order in the rest e, a flow is f(b') (1 + e - mean), with f as in `key_bonds` and b' = b - slope.
+    In the term with e, f(b') is taken to first order in b', and x and I at the fixing are replaced by their
+    means given the skeleton (cubic Hermite). That term is then linear in a few states, whose weights add up.
+    """
+
+    def __init__(self, coupons: RunningCoupons, times: Floats, skeleton: Floats, owners: int) -> None:
+        self._owners = owners
+        node, weights = _hermite(skeleton, coupons.fixing, coupons.beta, -1.0 * coupons.overnight)
+        accruing = coupons.overnight & (coupons.until == times[coupons.date])
+        ended = coupons.overnight & ~accruing
+        end_node, end_weights = _hermite(skeleton, coupons.until[ended], 0.0, 1.0)
+
+        self._first, self._last = np.full(len(times), len(skeleton)), np.zeros(len(times), dtype=np.int64)
+        np.minimum.at(self._first, coupons.date, node)
+        np.maximum.at(self._last, coupons.date, node + 2)
+        np.maximum.at(self._last, coupons.date[ended], end_node + 2)
+        # Each date's states: 1, x(t), I(t), then x and I on its stretch of the skeleton.
+        self._states = np.where(self._last > 0, 3 + 2 * (self._last - self._first), 0)
+        self._offsets = np.cumsum([0, *(2 * owners * self._states)])
+        self._weights = np.zeros(self._offsets[-1])
+        self._add(coupons, 0, [-coupons.rest_mean, -coupons.slope, 1.0 * accruing])
+        self._add(coupons, 3 + 2 * (node - self._first[coupons.date]), weights)
+        self._add(coupons[ended], 3 + 2 * (end_node - self._first[coupons.date[ended]]), end_weights)
+
+    def weights(self, date: int) -> Floats:
+        return self._weights[slice(*self._offsets[date : date + 2])].reshape(
+            self._owners, 2 * self._states[date]
+        )
+
+    def values(self, date: int, state: Floats, on_skeleton: Floats, factors: Floats, out: Floats) -> None:
+        """Write the date's states times each of `factors`, f(0) and f'(0), to `out`."""
+        stretch = on_skeleton[self._first[date] : self._last[date]]
+        for factor, target in zip(factors, out.reshape(2, -1, out.shape[1]), strict=True):
+            target[0] = factor
+            np.multiply(state, factor, out=target[1:3])
+            np.multiply(stretch, factor, out=target[3:].reshape(stretch.shape))
+
+    def _add(self, coupons: RunningCoupons, column: Ints | int, weights: list[Floats]) -> None:
+        states = self._states[coupons.date]
+        start = self._offsets[coupons.date] + 2 * states * coupons.owner + column
+        for shift, weight in enumerate(weights):
+            amounts = coupons.value * weight
+            np.add.at(self._weights, start + shift, amounts)
+            np.add.at(self._weights, start + shift + states, amounts * (coupons.loading - coupons.slope))
+
+
+def _hermite(
+    skeleton: Floats, times: Floats, on_x: Floats | float, on_i: Floats | float
+) -> tuple[Ints, list[Floats]]:
+    """on_x x + on_i I at `times`, as the node before each and the weights of x and I there and on the next."""
+    node = np.searchsorted(skeleton, times, side="right") - 1
+    h = skeleton[node + 1] - skeleton[node]
+    u = (times - skeleton[node]) / h
+    rise = on_i * u**2 * (3 - 2 * u) + on_x * 6 * u * (1 - u) / h
+    left = on_i * h * u * (1 - u) ** 2 + on_x * (1 - u) * (1 - 3 * u)
+    right = on_i * h * u**2 * (u - 1) + on_x * u * (3 * u - 2)
+    return node, [left, on_i - rise, right, rise]

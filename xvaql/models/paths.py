@@ -1,0 +1,164 @@
+"""Paths of the cross-asset model, without time-stepping bias.
+
+The state holds x and I for each rate (see `hull_white`), and for each exchange rate the logarithm of the
+martingale Z = exp(int sigma dW - int sigma^2 dt / 2), which is the foreign bank account in the base currency,
+deflated by the base one. Under the base measure a foreign rate's driver gains the drift -rho sigma_FX.
+
+The state is carried along a skeleton of times that depends on the model alone, and any other time is one step
+from the skeleton. Over a step of length h each part of the state moves by an integral of a smooth kernel
+against dW, which the step's W and its integral determine up to a share (a h)^4 / 720 of the variance:
+1e-12 at a = 0.03, and never above 2e-7.
+"""
+
+from bisect import bisect_right
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from xvaql.models.cross_asset import Dynamics, Market
+from xvaql.numerics.arrays import Floats
+from xvaql.numerics.brownian import TICKS_A_DAY, TICKS_A_YEAR, BrownianPaths, BrownianSource, to_ticks
+from xvaql.numerics.quadrature import gauss_legendre
+from xvaql.numerics.sampling import Block
+
+_LONGEST_STEP = 64 * TICKS_A_DAY
+
+
+class _Step(NamedTuple):
+    """The new state is `weights` times (state, W and J before; W and J after), plus `drift`."""
+
+    weights: Floats
+    drift: Floats
+
+
+class PathGenerator:
+    """Makes any block of the model's paths up to `horizon` years, on which the paths do not depend."""
+
+    def __init__(self, dynamics: Dynamics, horizon: float, seed: int) -> None:
+        self.dynamics, self.seed = dynamics, seed
+        self.source = BrownianSource(len(dynamics.drivers), seed)
+        self.root = dynamics.correlation.root(dynamics.drivers)
+        self.ticks = _skeleton(dynamics, horizon)
+        self.skeleton = np.array(self.ticks) / TICKS_A_YEAR
+        # Each driver's first row in the state: a rate has two.
+        sizes = [2 if driver in dynamics.rates else 1 for driver in dynamics.drivers]
+        *firsts, self.rows = np.cumsum([0, *sizes]).tolist()
+        self.first_row: dict[str, int] = dict(zip(dynamics.drivers, firsts, strict=True))
+        self._steps: dict[tuple[int, int], _Step] = {}
+
+    def paths(self, block: Block) -> "Paths":
+        return Paths(self, block)
+
+    def advance(self, state: Floats, brownian: BrownianPaths, start: int, end: int) -> Floats:
+        """The state at tick `end`, from that at `start`. No volatility may change in between."""
+        if (start, end) not in self._steps:
+            self._steps[start, end] = self._step(start, end)
+        weights, drift = self._steps[start, end]
+        ends = (brownian.at(tick).reshape(-1, state.shape[1]) for tick in (start, end))
+        return weights @ np.concatenate([state, *ends]) + drift
+
+    def _step(self, start: int, end: int) -> _Step:
+        h, dynamics = (end - start) / TICKS_A_YEAR, self.dynamics
+        sigmas = {name: v.at((start + end) / 2 / TICKS_A_YEAR) for name, v in dynamics.volatilities.items()}
+        nodes, weights = gauss_legendre(0, 1, 4)
+        # A kernel's projection on the increment of W and on H = int (1/2 - u/h) dW, whose variance is h / 12,
+        # then those two in terms of (W, J) before and after.
+        projection = np.array([weights, 12 * weights * (0.5 - nodes)]).T
+        from_ends = np.array([[-1, 0, 1, 0], [-0.5, -1 / h, -0.5, 1 / h]])
+        transition, drift = np.eye(self.rows), np.zeros(self.rows)
+        noise = np.zeros((self.rows, 2, len(sigmas), 2))
+        for mix, (driver, sigma) in zip(self.root, sigmas.items(), strict=True):
+            row = self.first_row[driver]
+            if factor := dynamics.rates.get(driver):
+                kernels = np.array([factor.decay(h - h * nodes), factor.loading(h - h * nodes)])
+                transition[row : row + 2, row] = factor.decay(h), factor.loading(h)
+            else:
+                kernels = np.ones((1, len(nodes)))
+                drift[row] = -(sigma**2) * h / 2
+            rows, loadings = slice(row, row + len(kernels)), sigma * kernels @ projection
+            noise[rows] = (loadings @ from_ends).reshape(-1, 2, 1, 2) * mix[:, None]
+            if pair := dynamics.quanto_pair(driver):
+                drift[rows] -= loadings[:, 0] * h * dynamics.correlation(driver, pair) * sigmas[pair]
+        return _Step(np.hstack([transition, noise.reshape(self.rows, -1)]), drift[:, None])
+
+
+class Paths:
+    """One block of paths, read at any time in years. Every array ends in the path axis."""
+
+    def __init__(self, generator: PathGenerator, block: Block) -> None:
+        self.generator, self.block = generator, block
+        self.brownian = BrownianPaths(generator.source, block)
+        self._parts: dict[tuple[str, float], Floats] = {}
+        self._latest: tuple[int, Floats] = (0, np.zeros((generator.rows, block.size)))
+
+    def rate(self, currency: str, time: float) -> Floats:
+        """x and I, shaped (2, paths)."""
+        return self._part(currency, 2, time)
+
+    def rate_on_skeleton(self, currency: str) -> Floats:
+        """x and I at every time of the skeleton, shaped (times, 2, paths)."""
+        row = self.generator.first_row[currency]
+        return self._on_skeleton[:, row : row + 2]
+
+    def log_martingale(self, driver: str, time: float) -> Floats:
+        """ln Z of a lognormal driver."""
+        return np.asarray(self._part(driver, 1, time)[0])
+
+    def log_discount(self, currency: str, time: float) -> Floats:
+        """ln Z - I: the random part of the log of one unit of `currency` at `time`, converted and deflated.
+
+        The unit is worth X(0) P(0, t) exp(ln Z - I - Var I / 2), where the base currency has X = Z = 1.
+        """
+        dynamics, integral = self.generator.dynamics, self.rate(currency, time)[1]
+        if currency == dynamics.base:
+            return np.asarray(-integral)
+        return np.asarray(self.log_martingale(dynamics.pair(currency), time) - integral)
+
+    def deflated_unit(self, market: Market, currency: str, times: Floats) -> Floats:
+        """One unit of `currency` paid at each time, converted and deflated: D(t) for the base currency."""
+        means = market.curves[currency].log(times) - market.dynamics.rates[currency].moments(times).ii / 2
+        logs = np.array([self.log_discount(currency, time) for time in times.tolist()])
+        logs += means[:, None] + np.log(market.spot(currency))
+        return np.exp(logs, out=logs)
+
+    @cached_property
+    def _on_skeleton(self) -> Floats:
+        ticks = self.generator.ticks
+        states = np.zeros((len(ticks), self.generator.rows, self.block.size))
+        for k in range(1, len(ticks)):
+            states[k] = self.generator.advance(states[k - 1], self.brownian, ticks[k - 1], ticks[k])
+        return states
+
+    def _part(self, driver: str, rows: int, time: float) -> Floats:
+        # Kept by driver, because a fixing date needs only its own currency and there can be thousands.
+        if (driver, time) not in self._parts:
+            first = self.generator.first_row[driver]
+            self._parts[driver, time] = self._state(round(time * TICKS_A_YEAR))[first : first + rows].copy()
+        return self._parts[driver, time]
+
+    def _state(self, tick: int) -> Floats:
+        if tick != self._latest[0]:
+            ticks = self.generator.ticks
+            if not 0 <= tick <= ticks[-1]:
+                raise ValueError(f"time {tick / TICKS_A_YEAR:g} is outside the horizon of these paths")
+            k = bisect_right(ticks, tick) - 1
+            state = self._on_skeleton[k]
+            if tick > ticks[k]:
+                state = self.generator.advance(state, self.brownian, ticks[k], tick)
+            self._latest = tick, state
+        return self._latest[1]
+
+
+def _skeleton(dynamics: Dynamics, horizon: float) -> list[int]:
+    """Ticks from 0 to beyond `horizon`: every change of volatility, and steps of at most an eighth of the time."""
+    longest, fastest = _LONGEST_STEP, max(abs(factor.mean_reversion) for factor in dynamics.rates.values())
+    while fastest * longest > 0.1 * TICKS_A_YEAR and longest > TICKS_A_DAY:
+        longest //= 2
+    ticks, step = [0], TICKS_A_DAY
+    while ticks[-1] <= horizon * TICKS_A_YEAR + 1:
+        if ticks[-1] == 16 * step and step < longest:
+            step *= 2
+        ticks.append(ticks[-1] + step)
+    changes = to_ticks([time for volatility in dynamics.volatilities.values() for time in volatility.times])
+    return sorted({*ticks, *changes[changes < ticks[-1]].tolist()})

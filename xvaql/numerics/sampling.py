@@ -1,0 +1,75 @@
+"""Paths in blocks and scrambles, and the statistics that merge across blocks."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from xvaql.numerics.arrays import Floats
+
+# Quasi-random paths are not independent, so errors come from the spread over independent scrambles.
+SCRAMBLES = 16
+BLOCK_SIZE = 1024
+
+
+class Block(NamedTuple):
+    """`size` paths that depend only on the seed and `number`: an equal run of points from each scramble."""
+
+    number: int
+    size: int
+
+
+def blocks(paths: int) -> list[Block]:
+    """Blocks that hold `paths`, rounded up to a multiple of the scrambles."""
+    total = math.ceil(paths / SCRAMBLES) * SCRAMBLES
+    return [Block(k, min(BLOCK_SIZE, total - first)) for k, first in enumerate(range(0, total, BLOCK_SIZE))]
+
+
+def scramble_sums(samples: Floats) -> Floats:
+    """Sums by scramble over the last axis, which holds one block's paths."""
+    by_scramble = samples.reshape(*samples.shape[:-1], SCRAMBLES, samples.shape[-1] // SCRAMBLES)
+    return np.asarray(np.einsum("...p->...", by_scramble))
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Estimate:
+    """Independent estimates of the same quantities, along the last axis of `replicates`."""
+
+    replicates: Floats
+
+    @property
+    def value(self) -> Floats:
+        return np.asarray(self.replicates.mean(axis=-1))
+
+    @property
+    def error(self) -> Floats:
+        """The standard error of `value`."""
+        return np.asarray(self.replicates.std(axis=-1, ddof=1) / math.sqrt(self.replicates.shape[-1]))
+
+    def weighted_sum(self, weights: Floats) -> "Estimate":
+        """The sum over the first axis, whose error allows for the correlation between its terms."""
+        return Estimate(weights @ self.replicates)
+
+
+class UpperQuantile:
+    """An exact quantile by row of `count` samples that arrive in parts, holding only the upper tail."""
+
+    def __init__(self, level: float, count: int) -> None:
+        below, self._fraction = divmod(level * (count - 1), 1)
+        self._kept = count - int(below)
+        self._parts: list[Floats] = []
+
+    def tail(self, samples: Floats) -> Floats:
+        """The samples of each row that can matter, in no order."""
+        spare = samples.shape[-1] - self._kept
+        return np.partition(samples, spare)[..., spare:].copy() if spare > 0 else samples
+
+    def add(self, samples: Floats) -> None:
+        self._parts.append(samples)
+        if sum(part.shape[-1] for part in self._parts) >= 2 * self._kept:
+            self._parts = [self.tail(np.concatenate(self._parts, axis=-1))]
+
+    def value(self) -> Floats:
+        tail = np.sort(self.tail(np.concatenate(self._parts, axis=-1)))
+        return np.asarray(tail[..., 0] + self._fraction * (tail[..., 1] - tail[..., 0]))
