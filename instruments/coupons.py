@@ -145,5 +145,5 @@ def _refusal(kind: str, cash_flow: Any) -> InputError:
 def _explained(error: RuntimeError, cash_flow: Any) -> InputError:
     if found := _MISSING_FIXING.search(str(error)):
         index, month, day, year = found.groups()
-        return MissingFixingError(index, ql.Date(f"{day} {month} {year}", "%d %B %Y"))
+        return MissingFixingError(index, ql.Date(int(day), getattr(ql, month), int(year)))
     return InputError(f"QuantLib cannot forecast the flow paid on {cash_flow.date().ISO()}: {error}")

@@ -110,7 +110,7 @@ class ConditionalCoupons:
 
     def __init__(self, coupons: RunningCoupons, times: Floats, skeleton: Floats, owners: int) -> None:
         self._owners = owners
-        node, weights = _hermite(skeleton, coupons.fixing, coupons.beta, -1.0 * coupons.overnight)
+        node, weights = _hermite(skeleton, coupons.fixing, coupons.beta, -coupons.overnight.astype(float))
         accruing = coupons.overnight & (coupons.until == times[coupons.date])
         ended = coupons.overnight & ~accruing
         end_node, end_weights = _hermite(skeleton, coupons.until[ended], 0.0, 1.0)

@@ -56,7 +56,7 @@ class PathGenerator:
             self._steps[start, end] = self._step(start, end)
         weights, drift = self._steps[start, end]
         ends = (brownian.at(tick).reshape(-1, state.shape[1]) for tick in (start, end))
-        return weights @ np.concatenate([state, *ends]) + drift
+        return np.asarray(weights @ np.concatenate([state, *ends]) + drift)
 
     def _step(self, start: int, end: int) -> _Step:
         h, dynamics = (end - start) / TICKS_A_YEAR, self.dynamics
@@ -118,7 +118,7 @@ class Paths:
     def deflated_unit(self, market: Market, currency: str, times: Floats) -> Floats:
         """One unit of `currency` paid at each time, converted and deflated: D(t) for the base currency."""
         means = market.curves[currency].log(times) - market.dynamics.rates[currency].moments(times).ii / 2
-        logs = np.array([self.log_discount(currency, time) for time in times.tolist()])
+        logs: Floats = np.array([self.log_discount(currency, time) for time in times.tolist()])
         logs += means[:, None] + np.log(market.spot(currency))
         return np.exp(logs, out=logs)
 

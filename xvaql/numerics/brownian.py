@@ -72,7 +72,7 @@ class BrownianPaths:
         else:
             half = tick & -tick
             known, weights = [self.at(tick - half), self.at(tick + half)], _bridge_weights(2 * half)
-        return weights @ np.concatenate([*known, self._normals(tick)], axis=1)
+        return np.asarray(weights @ np.concatenate([*known, self._normals(tick)], axis=1))
 
     def _normals(self, tick: int) -> Floats:
         ranks = _sobol_ranks().get(tick, ())
