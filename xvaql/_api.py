@@ -1,7 +1,15 @@
 """The public names, which `xvaql` loads on first use."""
 
 from xvaql.adjustments.results import XvaResults
+from xvaql.calibration.fit import Fit
+from xvaql.calibration.public import (
+    calibrate_curve,
+    calibrate_default_curve,
+    calibrate_fx,
+    calibrate_hull_white,
+)
 from xvaql.collateral.csa import Csa
+from xvaql.engines.monte_carlo import MonteCarloEngine
 from xvaql.errors import InputError, XvaqlWarning
 from xvaql.instruments.netting_set import Engine, NettingSet, Portfolio
 from xvaql.instruments.trade import Trade
@@ -13,9 +21,11 @@ __all__ = [
     "CrossAssetModel",
     "Csa",
     "Engine",
+    "Fit",
     "FxRate",
     "HullWhite",
     "InputError",
+    "MonteCarloEngine",
     "NettingSet",
     "Party",
     "PiecewiseVolatility",
@@ -23,4 +33,8 @@ __all__ = [
     "Trade",
     "XvaResults",
     "XvaqlWarning",
+    "calibrate_curve",
+    "calibrate_default_curve",
+    "calibrate_fx",
+    "calibrate_hull_white",
 ]

@@ -1,0 +1,180 @@
+"""Discount and projection curves."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import QuantLib as ql
+
+from xvaql.calibration.bootstrap import bootstrap, helper_pillar
+from xvaql.calibration.fit import Fit, FitRow
+from xvaql.calibration.quotes import (
+    Pillar,
+    QuoteError,
+    Tenor,
+    When,
+    date_of,
+    in_order,
+    label,
+    live,
+    period,
+    tenor_years,
+)
+from xvaql.errors import InputError
+from xvaql.market.conventions import IndexConvention, convention
+from xvaql.market.dates import QUANTLIB_LOCK, today, years
+from xvaql.market.handles import Quoted, value_of, yield_handle
+
+_DIRECT = ("discount", "zero")
+_HELPER_TYPES = {ql.DepositRateHelper: "deposit", ql.OISRateHelper: "ois", ql.SwapRateHelper: "swap"}
+_ONE_DAY_STARTS = {"ON": 0, "TN": 1, "SN": 2}
+
+
+def calibrate_curve(
+    name: str,
+    quotes: Mapping[tuple[str, When], Quoted] | Iterable[ql.RateHelper],
+    *,
+    discount: ql.YieldTermStructureHandle | None = None,
+) -> Fit[ql.YieldTermStructureHandle]:
+    """A curve that is log-linear in its discount factors, at a flat forward rate beyond the last.
+
+    `quotes` are QuantLib's rate helpers, or values keyed by type and tenor, as in {("ois", "5Y"): 0.025}:
+
+    - "deposit", "ois" and "swap" are par rates on the conventions of the index `name`, such as "EUR-ESTR".
+      Swaps are discounted on `discount`, or else on the curve itself. The curve follows its QuantLib quotes,
+      `discount` and the evaluation date, as it does with helpers.
+    - "discount" and "zero" (continuous, Act/365F) also take a date for the tenor. They are read once.
+    """
+    with QUANTLIB_LOCK:
+        if not isinstance(quotes, Mapping):
+            if discount is not None:
+                raise InputError("rate helpers hold their own discount curve. Leave out discount")
+            return _bootstrapped(name, map(_own_pillar, quotes))
+        if not all(isinstance(key, tuple) and len(key) == 2 for key in quotes):
+            raise InputError(f"the quotes of {name} must be keyed by type and tenor, such as ('swap', '5Y')")
+        direct = [key for key in quotes if key[0] in _DIRECT]
+        if len(direct) == len(quotes):
+            return _interpolated(name, quotes)
+        if direct:
+            raise QuoteError(f"{name} mixes {direct[0][0]} values with par rates. Use one kind", direct[0])
+        return _bootstrapped(name, (_par_pillar(name, key, quote, discount) for key, quote in quotes.items()))
+
+
+def rate_helper(
+    index: str, kind: str, tenor: Tenor, quote: Quoted, discount: ql.YieldTermStructureHandle | None = None
+) -> ql.RateHelper:
+    """QuantLib's helper for a "deposit", "ois" or "swap" quote of the index with that name in a book."""
+    terms = convention(index)
+    curve = ql.YieldTermStructureHandle() if discount is None else yield_handle(discount, "discount")
+    if kind == "deposit":
+        return _deposit(terms, tenor, live(quote))
+    if kind not in ("ois", "swap"):
+        raise InputError(f"{kind!r} is not a type of quote. Use deposit, ois, swap, discount or zero")
+    if terms.overnight:
+        return _ois(terms, period(tenor), live(quote), curve)
+    if kind == "ois":
+        raise InputError("an ois quote needs an overnight index. Use the type swap")
+    return _swap(terms, period(tenor), live(quote), curve)
+
+
+def _deposit(terms: IndexConvention, tenor: Tenor, quote: ql.QuoteHandle) -> ql.RateHelper:
+    index = terms.index()
+    if (start := _ONE_DAY_STARTS.get(str(tenor).upper())) is not None:
+        length = ql.Period("1D")
+    else:
+        length = period(tenor)
+        start = terms.spot_days if terms.overnight and length != index.tenor() else index.fixingDays()
+    monthly = length.units() in (ql.Months, ql.Years)
+    rule = ql.Following if not monthly else ql.ModifiedFollowing if terms.overnight else None
+    return ql.DepositRateHelper(
+        quote,
+        length,
+        start,
+        index.fixingCalendar(),
+        index.businessDayConvention() if rule is None else rule,
+        monthly and index.endOfMonth(),
+        index.dayCounter(),
+    )
+
+
+def _ois(terms: IndexConvention, tenor: ql.Period, quote: ql.QuoteHandle, discount: Any) -> ql.RateHelper:
+    return ql.OISRateHelper(
+        terms.spot_days,
+        tenor,
+        quote,
+        terms.index(),
+        discount,
+        telescopicValueDates=True,
+        paymentLag=terms.payment_lag,
+        paymentFrequency=ql.Annual if tenor_years(tenor) <= 1 else ql.Period(terms.fixed_tenor).frequency(),
+    )
+
+
+def _swap(terms: IndexConvention, tenor: ql.Period, quote: ql.QuoteHandle, discount: Any) -> ql.RateHelper:
+    index = terms.index()
+    fixed_leg = ql.Period(terms.fixed_tenor).frequency(), ql.ModifiedFollowing, terms.fixed_day_count
+    no_spread, spot_start = ql.QuoteHandle(), ql.Period("0D")
+    return ql.SwapRateHelper(
+        quote,
+        tenor,
+        index.fixingCalendar(),
+        *fixed_leg,
+        index,
+        no_spread,
+        spot_start,
+        discount,
+        terms.spot_days,
+    )
+
+
+def _par_pillar(name: str, key: tuple[str, When], quote: Quoted, discount: Any) -> Pillar:
+    kind, tenor = key
+    try:
+        helper = rate_helper(name, kind, tenor, quote, discount)
+    except (InputError, RuntimeError) as error:
+        raise QuoteError(f"{name}, {kind} {label(tenor)}: {error}", key) from None
+    return Pillar(helper.pillarDate(), kind, label(tenor), helper, key)
+
+
+def _own_pillar(helper: object) -> Pillar:
+    if not isinstance(helper, ql.RateHelper):
+        raise InputError(
+            f"quotes must be a mapping or QuantLib's rate helpers, got a {type(helper).__name__}"
+        )
+    return helper_pillar(helper, _HELPER_TYPES.get(type(helper), type(helper).__name__))
+
+
+def _bootstrapped(name: str, pillars: Iterable[Pillar]) -> Fit[ql.YieldTermStructureHandle]:
+    def explain(quote: float, least: float, most: float) -> str:
+        return (
+            f"{quote:g} is outside {least:.4g} to {most:.4g}, which forward rates of up to 100% can give. "
+            "Check the shorter quotes, and use decimals, such as 0.03 for 3%"
+        )
+
+    solver = ql.IterativeBootstrap()
+    curve, rows = bootstrap(name, in_order(name, pillars), ql.PiecewiseLogLinearDiscount, solver, explain)
+    return Fit(ql.YieldTermStructureHandle(curve), rows)
+
+
+def _interpolated(name: str, quotes: Mapping[tuple[str, When], Quoted]) -> Fit[ql.YieldTermStructureHandle]:
+    given = (Pillar(date_of(key[1]), key[0], label(key[1]), value_of(quotes[key]), key) for key in quotes)
+    # Exported curves often begin with today's factor of 1.
+    pillars = in_order(name, (p for p in given if p.date != today() or (p.type, p.item) != ("discount", 1)))
+    factors = [_discount_factor(name, pillar) for pillar in pillars]
+    curve = ql.DiscountCurve([today(), *(p.date for p in pillars)], [1.0, *factors], ql.Actual365Fixed())
+    curve.enableExtrapolation()
+    rows = []
+    for pillar in pillars:
+        factor = curve.discount(pillar.date)
+        model = factor if pillar.type == "discount" else -math.log(factor) / years(pillar.date)
+        rows.append(FitRow(pillar.type, name, "", pillar.label, pillar.item, model))
+    return Fit(ql.YieldTermStructureHandle(curve), rows)
+
+
+def _discount_factor(name: str, pillar: Pillar) -> float:
+    if pillar.type == "discount" and 0 < pillar.item < math.inf:
+        return float(pillar.item)
+    if pillar.type == "zero" and abs(pillar.item) <= 1:
+        return math.exp(-pillar.item * years(pillar.date))
+    remedy = "a positive number" if pillar.type == "discount" else "a decimal, such as 0.03 for 3%"
+    raise QuoteError(f"{name}, {pillar}: {pillar.item:g} is out of range. Use {remedy}", pillar.key)

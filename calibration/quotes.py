@@ -1,0 +1,91 @@
+"""Quotes and the tenors or dates that they are keyed by."""
+
+import datetime
+import re
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple, TypeAlias
+
+import QuantLib as ql
+
+from xvaql.errors import InputError
+from xvaql.market.dates import DateLike, to_quantlib, today
+from xvaql.market.handles import Quoted
+
+Tenor: TypeAlias = str | ql.Period
+When: TypeAlias = Tenor | DateLike
+
+_A_YEAR = {ql.Days: 365, ql.Weeks: 365 / 7, ql.Months: 12, ql.Years: 1}
+
+
+class QuoteError(InputError):
+    """Quotes that cannot be fitted. `keys` are those under which the caller gave them, or their helpers."""
+
+    def __init__(self, problem: str, *keys: object) -> None:
+        super().__init__(problem)
+        self.keys = keys
+
+
+class Pillar(NamedTuple):
+    """A quote's place on a curve. `item` is its value or its helper; `key` is how the caller knows it."""
+
+    date: ql.Date
+    type: str
+    label: str
+    item: Any
+    key: object
+
+    def __str__(self) -> str:
+        return f"{self.type} {self.label}"
+
+
+def in_order(name: str, pillars: Iterable[Pillar]) -> Sequence[Pillar]:
+    """The pillars by date: at least one, all in the future, and no two on one day."""
+    ordered = sorted(pillars, key=lambda pillar: pillar.date.serialNumber())
+    if not ordered:
+        raise InputError(f"{name} has no quotes. Give at least one")
+    if (first := ordered[0]).date <= today():
+        raise QuoteError(f"{name}, {first}: it does not end after {today().ISO()}. Remove it", first.key)
+    for one, other in pairwise(ordered):
+        if one.date == other.date:
+            raise QuoteError(
+                f"{name}: {one} and {other} both end on {one.date.ISO()}. Keep one", one.key, other.key
+            )
+    return ordered
+
+
+def period(tenor: Tenor) -> ql.Period:
+    if isinstance(tenor, ql.Period):
+        return tenor
+    text = str(tenor).strip().upper()
+    if not re.fullmatch(r"(\d{1,3}Y)?(\d{1,4}M)?|(\d{1,4}W)?(\d{1,5}D)?", text) or not text:
+        raise InputError(f"{tenor!r} is not a tenor. Use one such as '6M' or '10Y'")
+    return ql.Period(text)
+
+
+def tenor_years(tenor: Tenor) -> float:
+    """The tenor's nominal length, so that 12M is exactly 1Y."""
+    length = period(tenor)
+    return float(length.length() / _A_YEAR[length.units()])
+
+
+def date_of(when: When) -> ql.Date:
+    """A date as it is; a tenor from the evaluation date, unadjusted."""
+    if isinstance(when, ql.Date | datetime.date):
+        return to_quantlib(when)
+    try:
+        day = today() + period(when)
+        return ql.Date(day.serialNumber())  # adding months does not check the range
+    except RuntimeError:
+        raise InputError(f"{when} from today is beyond QuantLib's last date. Use a shorter tenor") from None
+
+
+def label(when: When) -> str:
+    return str(to_quantlib(when).ISO() if isinstance(when, ql.Date | datetime.date) else when)
+
+
+def live(quote: Quoted) -> ql.QuoteHandle:
+    """A handle that follows `quote` if it is QuantLib's."""
+    if isinstance(quote, ql.QuoteHandle):
+        return quote
+    return ql.QuoteHandle(quote if isinstance(quote, ql.Quote) else ql.SimpleQuote(float(quote)))

@@ -1,0 +1,76 @@
+"""Variances of log forward prices when rates are Gaussian and spot prices lognormal.
+
+The random part of such a logarithm is a sum of kernels, each the integral of sigma(u) g(u) dW(u) for one
+driver. A spot price has g = 1 and a zero bond has g(u) = -B(T - u); a product adds kernels and a ratio
+subtracts them. A forward is lognormal under its own measure, so this variance is all that Black's formula needs.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from xvaql.models.correlation import Correlation
+from xvaql.models.cross_asset import Dynamics
+from xvaql.models.hull_white import RateFactor
+from xvaql.models.volatility import PiecewiseVolatility
+from xvaql.numerics.arrays import Floats
+from xvaql.numerics.quadrature import gauss_legendre
+
+_POINTS = 8  # on at most a year: exact to rounding for a mean reversion up to 2
+
+
+@dataclass(frozen=True, slots=True)
+class Kernel:
+    """`weight` times the integral of `volatility`(u) `shape`(u) dW(u), for a smooth shape."""
+
+    driver: str
+    volatility: PiecewiseVolatility
+    shape: Callable[[Floats], Floats] = np.ones_like
+    weight: float = 1.0
+
+    def __call__(self, times: Floats) -> Floats:
+        return self.weight * self.volatility(times) * self.shape(times)
+
+    def __neg__(self) -> Self:
+        return replace(self, weight=-self.weight)
+
+
+def bond_kernel(currency: str, factor: RateFactor, maturity: float) -> Kernel:
+    """That of ln P(t, maturity)."""
+    return Kernel(currency, factor.volatility, lambda times: -factor.loading(maturity - times))
+
+
+def fx_forward_kernels(dynamics: Dynamics, currency: str, maturity: float) -> list[Kernel]:
+    """Those of ln(X P_foreign / P_base), the forward price of `currency`; none for the base currency.
+
+    A cross rate is one currency's kernels and the negatives of the other's.
+    """
+    if currency == dynamics.base:
+        return []
+    return [
+        Kernel(dynamics.pair(currency), dynamics.fx[currency]),
+        bond_kernel(currency, dynamics.rates[currency], maturity),
+        -bond_kernel(dynamics.base, dynamics.rates[dynamics.base], maturity),
+    ]
+
+
+def covariance(
+    first: Sequence[Kernel], second: Sequence[Kernel], correlation: Correlation, start: ArrayLike, end: float
+) -> Floats:
+    """sum_ij rho_ij times the integral of first_i(u) second_j(u) from each `start` to `end`, in years."""
+    starts = np.minimum(start, end)
+    changes = [time for kernel in (*first, *second) for time in kernel.volatility.times if time < end]
+    edges = np.unique(np.concatenate([np.ravel(starts), changes, np.arange(end), [end]]))
+    nodes, weights = gauss_legendre(edges[:-1], edges[1:], _POINTS)
+    left, right = ([(k.driver, k(nodes)) for k in kernels] for kernels in (first, second))
+    density = sum(correlation(i, j) * f * g for i, f in left for j, g in right)
+    to_end = np.append(np.cumsum((weights * density).sum(axis=1)[::-1])[::-1], 0.0)
+    return np.asarray(to_end[np.searchsorted(edges, starts)])
+
+
+def variance(kernels: Sequence[Kernel], correlation: Correlation, start: ArrayLike, end: float) -> Floats:
+    """The variance of the kernels' sum at `end`, given the market at each `start`."""
+    return np.asarray(np.maximum(covariance(kernels, kernels, correlation, start, end), 0))

@@ -1,0 +1,58 @@
+"""European options on linear flows in a one-factor Gaussian model.
+
+Under the measure of the bond that matures at expiry, flows worth v_j today are then worth, in today's money,
+
+    f(z) = sum_j v_j exp(-b_j z - b_j^2 V / 2),   z ~ N(0, V),
+
+where b_j is the flow's loading at expiry and V = Var x(expiry). Each term integrates in closed form between
+the roots of f. That is Jamshidian's decomposition, without its need for one root or for weights of one sign.
+
+Jamshidian (1989), An Exact Bond Option Formula, Journal of Finance 44(1).
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from xvaql.numerics.arrays import Floats
+
+_REACH = 8.0  # standard deviations beyond the centre of any term
+_SCAN = np.linspace(-1, 1, 48)
+_NEWTON_STEPS = 3  # the price is stationary in each root, so its error is the square of the root's
+
+
+def swaption_price(values: ArrayLike, loadings: ArrayLike, variance: ArrayLike) -> Floats:
+    """E[max(f(z), 0)]: today's price of the right to receive the flows, in the units of `values`.
+
+    Flows lie along the last axis of `values` and `loadings`; the other axes broadcast with `variance`, so
+    one call prices a basket padded with zero values. At zero variance it is max(sum of values, 0).
+    """
+    deviations = np.asarray(loadings, dtype=float) * np.sqrt(variance)[..., None]
+    v, s = np.broadcast_arrays(np.asarray(values, dtype=float), deviations)
+    shape, flat = v.shape[:-1], (int(np.prod(v.shape[:-1])), v.shape[-1])
+    v, s = v.reshape(flat), s.reshape(flat)
+    scan = (_REACH + np.abs(s).max(axis=1, initial=0))[:, None] * _SCAN
+    exercised = _terms(v[:, None], s[:, None], scan).sum(axis=-1) > 0
+    option, cell = np.nonzero(exercised[:, 1:] != exercised[:, :-1])
+    roots = _roots(v[option], s[option], scan[option, cell], scan[option, cell + 1])
+    below = (v[option] * ndtr(roots[:, None] + s[option])).sum(axis=1)
+    price = np.where(exercised[:, -1], v.sum(axis=1), 0.0)
+    np.add.at(price, option, np.where(exercised[option, cell], below, -below))
+    return np.maximum(price, 0).reshape(shape)
+
+
+def _terms(v: Floats, s: Floats, u: Floats) -> Floats:
+    """The terms of f at z = u sqrt(V), with s = b sqrt(V)."""
+    return v * np.exp(-s * (u[..., None] + s / 2))
+
+
+def _roots(v: Floats, s: Floats, low: Floats, high: Floats) -> Floats:
+    """Newton's method on the log of what is received over what is paid, which is nearly linear."""
+    u = (low + high) / 2
+    for _ in range(_NEWTON_STEPS):
+        terms = _terms(v, s, u)
+        sides = np.maximum([terms, -terms], 0)
+        totals = sides.sum(axis=-1)
+        slopes = (sides * s).sum(axis=-1) / totals
+        u = np.clip(u + np.log(totals[0] / totals[1]) / (slopes[0] - slopes[1]), low, high)
+    return u
