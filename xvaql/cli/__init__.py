@@ -1,1 +1,5 @@
 """The command line."""
+
+from xvaql.cli.commands import main
+
+__all__ = ["main"]

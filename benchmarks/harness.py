@@ -1,0 +1,100 @@
+"""What the cases share: whole processes timed, and results held against targets."""
+
+import shlex
+import statistics
+import subprocess
+import sys
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+from seeded_book import write_book
+
+XVAQL = Path(sys.executable).with_name("xvaql")
+
+# A process's peak memory starts from its parent's, so each command gets a small parent of its own.
+_STOPWATCH = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+status = subprocess.call(sys.argv[1:], stdout=sys.stderr)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(status)
+"""
+_BYTES_PER_UNIT = 1 if sys.platform == "darwin" else 1024
+
+
+class CommandFailed(Exception):
+    """A command that fails has no time worth reporting."""
+
+
+class Usage(NamedTuple):
+    """Wall-clock time, and the peak resident memory of the command's largest process."""
+
+    seconds: float
+    megabytes: float
+
+
+@dataclass(frozen=True, slots=True)
+class Result:
+    """One row of the table. A value of None was not measured."""
+
+    measure: str
+    value: float | None
+    unit: str
+    under: float | None = None
+    at_least: float | None = None
+
+    @property
+    def missed(self) -> bool:
+        if self.value is None:
+            return False
+        too_high = self.under is not None and not self.value < self.under
+        return too_high or (self.at_least is not None and not self.value >= self.at_least)
+
+    def cells(self) -> list[str]:
+        limits = {"under": self.under, "at least": self.at_least}
+        target = ", ".join(f"{word} {x:,g} {self.unit}" for word, x in limits.items() if x is not None)
+        if self.value is None:
+            return [self.measure, "", target, "not measured"]
+        shown = f"{self.value:,.0f}" if self.value >= 100 else f"{self.value:.3g}"
+        return [self.measure, f"{shown} {self.unit}", target, target and ("MISSED" if self.missed else "met")]
+
+
+def time_command(*command: object) -> Usage:
+    words = [str(word) for word in command]
+    done = subprocess.run([sys.executable, "-S", "-c", _STOPWATCH, *words], capture_output=True, text=True)
+    if done.returncode:
+        raise CommandFailed(f"{shlex.join(words)} failed:\n{done.stderr[-2000:]}")
+    seconds, peak = map(float, done.stdout.split())
+    return Usage(seconds, peak * _BYTES_PER_UNIT / 1e6)
+
+
+@dataclass
+class Bench:
+    """What a case is given. The book and the plain runs are made once, for all the cases that compare with them."""
+
+    scratch: Path
+    given_book: Path | None
+    peer: list[str] | None
+    paths: int
+    repeats: int
+
+    @cached_property
+    def book(self) -> Path:
+        return self.given_book or write_book(self.scratch / "book", trades=1000, netting_sets=20)
+
+    def xvaql(self, *arguments: object) -> Usage:
+        """The median time and the highest peak over the repeats."""
+        runs = [time_command(XVAQL, *arguments) for _ in range(self.repeats)]
+        return Usage(statistics.median(run.seconds for run in runs), max(run.megabytes for run in runs))
+
+    @cached_property
+    def plain_run(self) -> Usage:
+        return self.xvaql("run", self.book, "--out", self.scratch / "xvaql", "--paths", self.paths)
+
+    @cached_property
+    def peer_run(self) -> Usage | None:
+        """Run once, because it takes minutes."""
+        options = ("--out", self.scratch / "peer", "--engine", "amc-cg", "--paths", self.paths)
+        return time_command(*self.peer, self.book, *options) if self.peer else None

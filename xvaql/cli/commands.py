@@ -1,0 +1,97 @@
+"""The commands and their options. Each imports what it needs when it runs, to keep `--help` quick."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import xvaql
+from xvaql.errors import InputError
+
+# Plain help starts in half the time of Rich's, and never reads an argument as markup.
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+BookFolder = Annotated[
+    Path, typer.Argument(metavar="BOOK", help="The folder with run.toml and the CSV files.")
+]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the reports.")]
+Paths = Annotated[int | None, typer.Option(metavar="N", min=1, help="Paths, in place of those in run.toml.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", min=0, help="Seed, in place of that in run.toml.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", min=1, help="Cores to use; by default, all.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"xvaql {xvaql.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Counterparty risk on QuantLib: exposure and valuation adjustments, with their errors."""
+
+
+@app.command()
+def example(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder for the book.")]) -> None:
+    """Write a small, realistic book to start from."""
+    from xvaql.book.example import example_files
+    from xvaql.cli import terminal
+    from xvaql.reports.folder import folder_problems, write_files
+
+    with terminal.plain_errors():
+        files = example_files()
+        present = [folder / name for name in sorted(files) if (folder / name).is_file()]
+        problems = [
+            f"{path} exists and is not the example's. Name a new folder, or move the file."
+            for path in present
+            if path.read_bytes() != files.pop(path.name)
+        ]
+        if problems := [*problems, *folder_problems(folder, files)]:
+            raise InputError(*problems)
+        with terminal.writing(folder):
+            write_files(folder, files)
+    terminal.say(f"The example book is in {folder}. Its README.md says what it holds. To value it:")
+    terminal.say(f"  xvaql run {shlex.quote(str(folder))} --out reports")
+
+
+@app.command()
+def run(book: BookFolder, out: Out, paths: Paths = None, seed: Seed = None, workers: Workers = None) -> None:
+    """Value a book: its trades, exposures and adjustments."""
+    from xvaql.book import read_book
+    from xvaql.cli import terminal
+    from xvaql.reports.files import PAGE, REPORT_NAMES, report_files
+    from xvaql.reports.folder import folder_problems, write_files
+    from xvaql.reports.summary import summary
+
+    with terminal.plain_errors(), terminal.Status("Reading and calibrating") as status:
+        problems = list(folder_problems(out, REPORT_NAMES))
+        try:
+            opened = read_book(book)
+        except InputError as error:
+            raise InputError(*error.problems, *problems) from None
+        if problems:
+            raise InputError(*problems)
+        results = opened.run(paths=paths, seed=seed, workers=workers, progress=status.simulated)
+        status.begin("Writing the reports")
+        files = report_files(results)
+        with terminal.writing(out):
+            write_files(out, files)
+    terminal.say(f"Values on {results.asof}, in {results.base_currency}")
+    terminal.show_table(summary(results, limit=terminal.MAX_ROWS))
+    terminal.show_warnings(results.warnings)
+    terminal.say(f"The reports are in {out}. Start with {out / PAGE}")
+
+
+def main() -> None:
+    app(prog_name="xvaql")

@@ -1,0 +1,76 @@
+"""Results as tables of exact values, and tables as CSV."""
+
+import csv
+import datetime
+import io
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from xvaql.adjustments.results import ADJUSTMENT_SIGNS
+from xvaql.book import BookResults
+
+Cell = str | float | datetime.date | None
+
+# A spreadsheet runs a cell that starts with one of these as a formula.
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    """A None is a figure that was not asked for."""
+
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+
+    @classmethod
+    def of(cls, records: Iterable[object], columns: Sequence[str]) -> "Table":
+        """A row for each record, from its attributes of the columns' names."""
+        return cls(columns, [[getattr(record, column) for column in columns] for record in records])
+
+    def to_csv(self) -> bytes:
+        """UTF-8, with every digit of each number and an apostrophe before text that looks like a formula."""
+        text = io.StringIO()
+        writer = csv.writer(text)
+        writer.writerow(self.columns)
+        writer.writerows(
+            [_as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in self.rows
+        )
+        return text.getvalue().encode()
+
+
+def _as_text(cell: str) -> str:
+    return f"'{cell}" if cell.lstrip().startswith(_FORMULA_STARTS) else cell
+
+
+def trade_values(results: BookResults) -> list[tuple[str, str, float]]:
+    """Each trade's id, netting set and clean value."""
+    return [
+        (trade, name, npv)
+        for name, one in results.netting_sets.items()
+        for trade, npv in one.trade_npvs.items()
+    ]
+
+
+def npv_table(results: BookResults) -> Table:
+    return Table(("trade", "netting_set", "npv"), trade_values(results))
+
+
+def exposure_table(results: BookResults) -> Table:
+    """Every column of the profiles, blank for a netting set that lacks one."""
+    columns = list(dict.fromkeys(column for one in results.netting_sets.values() for column in one.profile))
+    rows: list[Sequence[Cell]] = []
+    for name, one in results.netting_sets.items():
+        blank = [None] * len(one.dates)
+        series = [one.profile[column].tolist() if column in one.profile else blank for column in columns]
+        rows.extend((name, *row) for row in zip(one.dates, *series, strict=True))
+    return Table(("netting_set", "date", *columns), rows)
+
+
+def xva_table(results: BookResults) -> Table:
+    errors = ("cva_error", "dva_error", "fca_error", "fba_error")
+    columns = ("netting_set", "counterparty", "npv", *ADJUSTMENT_SIGNS, *errors, "adjusted_npv")
+    return Table.of(results.netting_sets.values(), columns)
+
+
+def calibration_table(results: BookResults) -> Table:
+    return Table.of(results.calibration, ("type", "name", "expiry", "tenor", "quote", "model"))
