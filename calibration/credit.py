@@ -1,7 +1,7 @@
 """Default curves with piecewise flat hazard rates."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import QuantLib as ql
@@ -14,6 +14,9 @@ from xvaql.market.dates import QUANTLIB_LOCK, today
 from xvaql.market.handles import Quoted, value_of, yield_handle
 
 _HIGHEST_HAZARD = 100.0  # QuantLib stops at 1, which a spread of 60% at a recovery of 40% exceeds
+_SHORTEST_DAYS = (
+    10  # nearer to maturity, the accrual rebate can outweigh the premium in QuantLib's fair spread
+)
 
 
 def hazard_curve(name: str, hazards: Mapping[When, Quoted]) -> ql.DefaultProbabilityTermStructureHandle:
@@ -57,9 +60,19 @@ def calibrate_default_curve(
             raise InputError("CDS helpers hold their own recovery and discount curve. Leave those out")
         else:
             pillars = [_own_pillar(helper) for helper in quotes]
-        solver = ql.IterativeBootstrap(minValue=0.0, maxValue=_HIGHEST_HAZARD)
-        fitted, rows = bootstrap(name, in_order(name, pillars), ql.PiecewiseFlatHazardRate, solver, _explain)
-        return Fit(ql.DefaultProbabilityTermStructureHandle(fitted), rows)
+        return _bootstrapped(name, in_order(name, pillars))
+
+
+def _bootstrapped(name: str, pillars: Sequence[Pillar]) -> Fit[ql.DefaultProbabilityTermStructureHandle]:
+    warnings = []
+    if len(pillars) > 1 and (first := pillars[0]).date - today() <= _SHORTEST_DAYS:
+        warnings.append(
+            f"{name}, {first}: it is left out, as it matures too soon ({first.date.ISO()}) to fit"
+        )
+        pillars = pillars[1:]
+    solver = ql.IterativeBootstrap(minValue=0.0, maxValue=_HIGHEST_HAZARD)
+    curve, rows = bootstrap(name, pillars, ql.PiecewiseFlatHazardRate, solver, _explain)
+    return Fit(ql.DefaultProbabilityTermStructureHandle(curve), rows, warnings)
 
 
 def _spread_pillar(name: str, tenor: Tenor, spread: Quoted, recovery: float, discount: Any) -> Pillar:

@@ -85,16 +85,14 @@ def _deposit(terms: IndexConvention, tenor: Tenor, quote: ql.QuoteHandle) -> ql.
         length = period(tenor)
         start = terms.spot_days if terms.overnight and length != index.tenor() else index.fixingDays()
     monthly = length.units() in (ql.Months, ql.Years)
-    rule = ql.Following if not monthly else ql.ModifiedFollowing if terms.overnight else None
-    return ql.DepositRateHelper(
-        quote,
-        length,
-        start,
-        index.fixingCalendar(),
-        index.businessDayConvention() if rule is None else rule,
-        monthly and index.endOfMonth(),
-        index.dayCounter(),
+    rule = ql.ModifiedFollowing if terms.overnight else index.businessDayConvention()
+    roll = (rule, index.endOfMonth()) if monthly else (ql.Following, False)
+    deposit = ql.IborIndex(
+        "deposit", length, start, index.currency(), index.fixingCalendar(), *roll, index.dayCounter()
     )
+    # An FRA from spot is a deposit. QuantLib's deposit helper asks for a past fixing when today is a holiday.
+    indexed = False
+    return ql.FraRateHelper(quote, ql.Period("0D"), deposit, ql.Pillar.LastRelevantDate, ql.Date(), indexed)
 
 
 def _ois(terms: IndexConvention, tenor: ql.Period, quote: ql.QuoteHandle, discount: Any) -> ql.RateHelper:
@@ -113,18 +111,10 @@ def _ois(terms: IndexConvention, tenor: ql.Period, quote: ql.QuoteHandle, discou
 def _swap(terms: IndexConvention, tenor: ql.Period, quote: ql.QuoteHandle, discount: Any) -> ql.RateHelper:
     index = terms.index()
     fixed_leg = ql.Period(terms.fixed_tenor).frequency(), ql.ModifiedFollowing, terms.fixed_day_count
-    no_spread, spot_start = ql.QuoteHandle(), ql.Period("0D")
-    return ql.SwapRateHelper(
-        quote,
-        tenor,
-        index.fixingCalendar(),
-        *fixed_leg,
-        index,
-        no_spread,
-        spot_start,
-        discount,
-        terms.spot_days,
-    )
+    calendar, no_spread, from_spot = index.fixingCalendar(), ql.QuoteHandle(), ql.Period("0D")
+    # Counted from a holiday, spot would put the first fixing in the past.
+    days = terms.spot_days + calendar.isHoliday(today())
+    return ql.SwapRateHelper(quote, tenor, calendar, *fixed_leg, index, no_spread, from_spot, discount, days)
 
 
 def _par_pillar(name: str, key: tuple[str, When], quote: Quoted, discount: Any) -> Pillar:

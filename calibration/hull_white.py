@@ -133,10 +133,8 @@ def _fit(curve: Any, chosen: _Swaptions, mean_reversion: Quoted | None) -> Fit[H
         FitRow("swaption_vol", name, *one.labels, *map(one.in_quoted_units, (one.normal_volatility, value)))
         for one, value in zip(chosen.basket, fitted, strict=True)
     ]
-    sigmas = model.factor().volatility.values
-    if floored := [
-        chosen.basket[np.argmax(groups == k)].labels[0] for k in np.flatnonzero(np.equal(sigmas, 0))
-    ]:
+    labels = {one.expiry: one.labels[0] for one in chosen.basket}
+    if floored := [labels[expiry] for expiry in expiries[model.factor().volatility(expiries) == 0]]:
         warnings.append(
             f"the {name} volatility is floored at 0 before the expiries {', '.join(floored)}: earlier ones already "
             "give more than is quoted there. Check the quotes, or raise the mean reversion"

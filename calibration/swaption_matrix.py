@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
 from itertools import product
 from typing import Any, TypeAlias
 
@@ -19,7 +20,7 @@ Point: TypeAlias = tuple[Tenor, Tenor]  # expiry and tenor
 STRUCTURES = ql.SwaptionVolatilityStructure | ql.SwaptionVolatilityStructureHandle
 
 _OVERHANG = 0.1  # years, so that a spot-starting 10-year swap has a 10-year basket
-_SAMPLED = ("3M", "6M", "1Y", "2Y", "5Y", "10Y", "20Y"), ("1Y", "2Y", "5Y", "10Y", "20Y")
+_SAMPLED = ("3M", "6M", "1Y", "2Y", "5Y", "10Y", "20Y", "30Y"), ("1Y", "2Y", "5Y", "10Y", "20Y", "30Y")
 
 
 class SwaptionMatrix:
@@ -59,22 +60,34 @@ class SwaptionMatrix:
 
 
 class StructureMatrix(SwaptionMatrix):
-    """A QuantLib volatility structure with its own interpolation, held flat beyond its last expiry and tenor."""
+    """A QuantLib volatility structure, with its own interpolation, read at the money.
+
+    A handle does not tell where it was quoted, so the usual expiries and tenors within its range stand in.
+    """
 
     def __init__(self, name: str, structure: Any) -> None:
-        self._name, self._structure = name, structure
         if not structure or structure.volatilityType() != ql.Normal:
             raise InputError(
                 f"the swaption volatilities of {name} must be normal. Use helpers for other kinds"
             )
+        self._name, self._structure = name, structure
         listed = hasattr(structure, "optionTenors")
-        expiries, tenors = (structure.optionTenors(), structure.swapTenors()) if listed else _SAMPLED
-        super().__init__(name, {point: self(point) for point in product(expiries, tenors)})
+        grid = (structure.optionTenors(), structure.swapTenors()) if listed else _SAMPLED
+        quotes: dict[Point, Quoted] = {}
+        for point in product(*grid):
+            with suppress(RuntimeError):  # outside its range
+                quotes[point] = self._read(*point)
+        super().__init__(name, quotes)
 
     def __call__(self, point: Point) -> float:
-        section = self._structure.smileSection(*map(period, point), True)
-        value = section.volatility(0.0 if section.atmLevel() == ql.nullDouble() else section.atmLevel())
-        return check_volatility(value, f"{self._name}, swaption_vol {_label(point)}", point)
+        try:
+            return check_volatility(self._read(*point), f"{self._name}, swaption_vol {_label(point)}", point)
+        except RuntimeError:
+            return super().__call__(point)
+
+    def _read(self, expiry: Tenor, tenor: Tenor) -> float:
+        smile = self._structure.smileSection(period(expiry), period(tenor))
+        return float(smile.volatility(0.0 if smile.atmLevel() == ql.nullDouble() else smile.atmLevel()))
 
 
 def in_years(point: Point) -> tuple[float, float]:

@@ -8,7 +8,6 @@ import numpy as np
 import QuantLib as ql
 
 from xvaql.calibration.quotes import QuoteError, Tenor, period, tenor_years
-from xvaql.errors import InputError
 from xvaql.exposure.flows import Flows
 from xvaql.instruments.trade import Trade
 from xvaql.market.conventions import IndexConvention
@@ -50,7 +49,8 @@ def standard_swaption(
 ) -> QuotedSwaption:
     """An at-the-money swaption on the index's standard swap.
 
-    No `ql.SwaptionHelper` is made: on an overnight index it lists every fixing date, which takes seconds.
+    No `ql.SwaptionHelper` is made: on an overnight index its swap pays every day, which takes seconds
+    to build and is not the swap that is quoted.
     """
     calendar, rule = index.fixingCalendar(), ql.ModifiedFollowing
     exercise = calendar.advance(
@@ -149,6 +149,4 @@ def _normal_volatility(price: float, moneyness: float, expiry: float) -> float:
 
 def _flows(leg: Any) -> Flows:
     (flows,) = Trade(leg).resolve().flows.values()
-    if not len(flows):
-        raise InputError("a swaption's swap has no flows left")
     return flows

@@ -32,7 +32,7 @@ def swaption_price(values: ArrayLike, loadings: ArrayLike, variance: ArrayLike) 
     shape, flat = v.shape[:-1], (int(np.prod(v.shape[:-1])), v.shape[-1])
     v, s = v.reshape(flat), s.reshape(flat)
     scan = (_REACH + np.abs(s).max(axis=1, initial=0))[:, None] * _SCAN
-    exercised = _terms(v[:, None], s[:, None], scan).sum(axis=-1) > 0
+    exercised = np.stack([_terms(v, s, u).sum(axis=1) > 0 for u in scan.T], axis=1)
     option, cell = np.nonzero(exercised[:, 1:] != exercised[:, :-1])
     roots = _roots(v[option], s[option], scan[option, cell], scan[option, cell + 1])
     below = (v[option] * ndtr(roots[:, None] + s[option])).sum(axis=1)

@@ -1,0 +1,84 @@
+import math
+
+import pytest
+import QuantLib as ql
+from hypothesis import given
+from hypothesis import strategies as st
+
+import xvaql as xq
+from support.market import TODAY, flat_curve
+from xvaql.calibration.credit import hazard_curve
+
+SPREADS = {"6M": 0.004, "1Y": 0.005, "2Y": 0.007, "10Y": 0.015}
+
+
+def fitted(spreads, recovery=0.4):
+    return xq.calibrate_default_curve("ACME", spreads, recovery=recovery, discount=flat_curve(0.03))
+
+
+def test_hazards_hold_up_to_their_tenors_and_the_last_beyond():
+    curve = hazard_curve("ACME", {"2Y": 3.0, "1Y": 0.01})
+
+    assert curve.survivalProbability(TODAY + 100) == pytest.approx(math.exp(-0.01 * 100 / 365))
+    assert curve.survivalProbability(TODAY + 3 * 365) == pytest.approx(math.exp(-0.01 - 2 * 3.0))
+
+
+@given(st.permutations(list(SPREADS)))
+def test_spreads_in_any_order_reprice_a_standard_cds(order):
+    fit = fitted({tenor: SPREADS[tenor] for tenor in order})
+
+    cds = ql.MakeCreditDefaultSwap(ql.Period("2Y"), 0.01, dateGenerationRule=ql.DateGeneration.CDS2015)
+    cds.setPricingEngine(ql.MidPointCdsEngine(fit.model, 0.4, flat_curve(0.03)))
+    assert cds.fairSpread() == pytest.approx(0.007, abs=1e-10)
+    assert {row.tenor: row.model for row in fit.rows} == pytest.approx(SPREADS, abs=1e-10)
+
+
+@pytest.mark.parametrize(("spread", "recovery"), [(0, 0.4), (0.01, 0.4), (1.2, 0.4), (0.3, 0.9)])
+def test_the_credit_triangle_holds_for_riskless_to_distressed_names(spread, recovery):
+    curve = fitted({"1Y": spread, "3Y": spread}, recovery).model
+
+    # The midpoint rule's own error is about (hazard / 4)^2 / 12: 5% at a hazard of 3.
+    assert curve.hazardRate(0.5) == pytest.approx(spread * 365 / 360 / (1 - recovery), rel=0.05)
+
+
+def test_a_contract_in_its_last_days_is_left_out_with_a_warning():
+    ql.Settings.instance().evaluationDate = ql.Date(18, 9, 2026)
+
+    with pytest.warns(xq.XvaqlWarning, match="ACME, cds 3M: it is left out"):
+        assert [row.tenor for row in fitted({"3M": 0.01, "6M": 0.01}).rows] == ["6M"]
+
+
+def test_a_curve_on_helpers_follows_its_quote_into_distress():
+    quote, rule = ql.SimpleQuote(0.01), ql.DateGeneration.TwentiethIMM
+    terms = 0, ql.TARGET(), ql.Quarterly, ql.Following, rule, ql.Actual360(), 0.4, flat_curve(0.03)
+    helper = ql.SpreadCdsHelper(ql.QuoteHandle(quote), ql.Period("5Y"), *terms)
+    curve = xq.calibrate_default_curve("ACME", [helper]).model
+
+    quote.setValue(0.9)
+
+    assert curve.hazardRate(30.0) == pytest.approx(0.9 / 0.6, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("spreads", "text", "keys"),
+    [
+        ({"2Y": 0.01, "1Y": 0.1, "5Y": 0.1}, "ACME, cds 2Y: 0.01 needs a negative hazard rate", ("2Y",)),
+        ({"5Y": 120}, "ACME, cds 5Y: no hazard rate gives 120.*use decimals", ("5Y",)),
+        ({"12M": 0.01, "1Y": 0.02}, "cds 12M and cds 1Y both end", ("12M", "1Y")),
+        ({"1M": 0.01}, "cds 1M: no standard contract", ("1M",)),
+    ],
+)
+def test_bad_spreads_are_refused_by_name_and_tenor(spreads, text, keys):
+    with pytest.raises(xq.InputError, match=text) as error:
+        fitted(spreads)
+
+    assert error.value.keys == keys
+
+
+def test_a_bad_recovery_or_hazard_is_refused():
+    with pytest.raises(xq.InputError, match="recovery of ACME is 40"):
+        fitted(SPREADS, 40)
+    with pytest.raises(xq.InputError, match="need a recovery and a discount curve"):
+        xq.calibrate_default_curve("ACME", SPREADS)
+    with pytest.raises(xq.InputError, match="ACME, hazard 1Y: it must be finite and at least 0"):
+        hazard_curve("ACME", {"1Y": -0.01})
