@@ -1,0 +1,67 @@
+"""fixings.csv, and the fixings that it lacks."""
+
+import datetime
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import QuantLib as ql
+
+from xvaql.book import cells
+from xvaql.book.problems import FIXINGS, Place, Problems, listed
+from xvaql.book.tables import Column, Folder, Unique
+from xvaql.instruments.trade import Trade
+from xvaql.market.conventions import INDEXES
+from xvaql.market.dates import today
+
+Fixings: TypeAlias = Mapping[str, Mapping[datetime.date, float]]  # by the index's name in books
+
+_COLUMNS = {
+    "index": Column(cells.index, True),
+    "date": Column(cells.date, True),
+    "value": Column(cells.rate, True),
+}
+
+
+def read_fixings(folder: Folder) -> Fixings:
+    fixings: dict[str, dict[datetime.date, float]] = defaultdict(dict)
+    days = Unique("value", "Keep one")
+    for row in folder.table(FIXINGS, _COLUMNS, required=_COLUMNS) if folder.has(FIXINGS) else ():
+        index, day, value = row.values(_COLUMNS).values()
+        if not row.ok:
+            folder.problems.mark_unread(FIXINGS, index)
+        elif fixings[index].get(day) != value and days.admits(row, (index, day), f"{index} of {day}"):
+            fixings[index][day] = value
+    return dict(fixings)
+
+
+class MissingFixings:
+    """The fixings that trades need and the book lacks, gathered into one problem for each index."""
+
+    def __init__(self) -> None:
+        self._days: dict[str, set[str]] = defaultdict(set)
+        self._trades: dict[str, dict[str, None]] = defaultdict(dict)
+
+    def note(self, trade: Trade, label: str) -> bool:
+        """Find all the fixings that a trade lacks, as QuantLib stops at the first. True if there are any."""
+        for coupon in filter(None, map(ql.as_floating_rate_coupon, trade.observables())):
+            if coupon.accrualStartDate() - 10 <= today() < coupon.date():
+                overnight, index = ql.as_overnight_indexed_coupon(coupon), coupon.index()
+                needed = overnight.fixingDates() if overnight else [coupon.fixingDate()]
+                if days := [
+                    day.ISO() for day in needed if day < today() and not index.hasHistoricalFixing(day)
+                ]:
+                    self._days[index.name()].update(days)
+                    self._trades[index.name()][label] = None
+        return any(label in trades for trades in self._trades.values())
+
+    def report(self, problems: Problems) -> None:
+        book_names = {terms.index().name(): name for name, terms in INDEXES.items()} if self._days else {}
+        for name, missing in self._days.items():
+            index, days = book_names[name], sorted(missing)
+            when = listed(days) if len(days) <= 8 else f"{len(days)} days from {days[0]} to {days[-1]}"
+            if not problems.is_unread(FIXINGS, index):
+                trouble = (
+                    f"the {index} fixing is missing for {when}, needed by {listed(self._trades[name], 3)}"
+                )
+                problems.add(Place(FIXINGS), trouble, f"Add a row for each day, as in {index},{days[0]},RATE")

@@ -1,0 +1,179 @@
+"""A book's quotes built into QuantLib's curves, each when it is first asked for."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+import QuantLib as ql
+
+from xvaql.book.problems import MARKET, SETTINGS, Place, Problem, Problems
+from xvaql.book.quotes import Quote, inverse
+from xvaql.book.settings import Settings
+from xvaql.calibration.credit import calibrate_default_curve, hazard_curve
+from xvaql.calibration.curves import calibrate_curve
+from xvaql.calibration.fit import Fit, FitRow
+from xvaql.calibration.quotes import QuoteError
+from xvaql.errors import InputError, did_you_mean
+from xvaql.market.conventions import INDEXES
+from xvaql.market.party import Party
+
+T = TypeVar("T")
+
+_NOT_FITTED = ("discount", "zero")
+FUNDING_SPREADS = ("borrow_spread", "lend_spread")
+
+
+class BookMarket:
+    """The market that some quotes describe. It lives inside `borrow_quantlib`; for other quotes, make another.
+
+    `fit_rows` and `warnings` grow with each fit.
+    """
+
+    def __init__(self, settings: Settings, quotes: Iterable[Quote]) -> None:
+        self.settings = settings
+        self.fit_rows: list[FitRow] = []
+        self.warnings: list[str] = []
+        self._quotes: dict[str, dict[str, list[Quote]]] = defaultdict(dict)
+        self._built: dict[tuple[str, str], Any] = {}
+        for quote in quotes:
+            self._quotes[quote.family].setdefault(quote.name, []).append(quote)
+
+    def quotes(self, family: str, name: str) -> Sequence[Quote]:
+        return self._quotes[family].get(name, [])
+
+    def fit(self, quotes: Mapping[Any, Quote], calibrate: Callable[[dict[Any, float]], Fit[T]]) -> T:
+        """Fit the quotes' values under the given keys. A refusal names the rows at fault."""
+        try:
+            fit = calibrate({key: quote.value for key, quote in quotes.items()})
+        except InputError as error:
+            keys = error.keys if isinstance(error, QuoteError) else ()
+            rows = sorted(row for key in keys if key in quotes for row in quotes[key].place.rows)
+            raise Problem(str(error), place=Place(MARKET, tuple(rows))) from None
+        self.fit_rows += [row for row in fit.rows if row.type not in _NOT_FITTED]
+        self.warnings += fit.warnings
+        return fit.model
+
+    def curve(self, name: str) -> ql.YieldTermStructureHandle:
+        return self._once(self._curve, name)
+
+    def discount(self, currency: str) -> ql.YieldTermStructureHandle:
+        if currency not in self.settings.discounting:
+            remedy = f'Add {currency} = "CURVE" under [discounting] in {SETTINGS}'
+            raise Problem(f"{currency} has no discount curve", remedy, lacks=(SETTINGS, currency))
+        return self.curve(self.settings.discounting[currency])
+
+    def index(self, name: str) -> ql.IborIndex:
+        return self._once(self._index, name)
+
+    def party(self, name: str) -> Party:
+        return self._once(self._party, name)
+
+    def spot(self, currency: str) -> float:
+        """Units of the base currency for one of `currency`, through the fewest quoted pairs."""
+        base = self.settings.base_currency
+        rates = {pair: quote.value for pair, (quote, *_) in self._quotes["fx"].items()}
+        rates |= {inverse(pair): 1 / rate for pair, rate in rates.items()}
+        spots, reached = {base: 1.0}, [base]
+        for known in reached:
+            for pair in sorted(rates):
+                if pair[3:] == known and pair[:3] not in spots:
+                    spots[pair[:3]] = rates[pair] * spots[known]
+                    reached.append(pair[:3])
+        if currency not in spots:
+            trouble, remedy = (
+                f"no fx row links {currency} to {base}",
+                f"Add one for {currency}{base} to {MARKET}",
+            )
+            raise Problem(trouble, remedy, lacks=(MARKET, currency + base))
+        return spots[currency]
+
+    def check(self, problems: Problems) -> None:
+        """Build every yield curve, and look for misspelt names, whose quotes would be left out in silence."""
+        for currency in (self.settings.base_currency, *self.settings.discounting):
+            with problems.at(Place(SETTINGS, (), f"discounting.{currency}")):
+                self.discount(currency)
+        for name in self._quotes["curve"]:
+            with problems.at(Place(MARKET)):
+                self.curve(name)
+        for problem in self._strays():
+            problems.record(Place(MARKET), problem)
+
+    def _strays(self) -> Iterator[Problem]:
+        curves, own = {*INDEXES, *self.settings.discounting.values()}, self.settings.own_name
+        for name, quotes in self._quotes["curve"].items():
+            if name not in curves:
+                trouble = f"{name} is neither a known index nor a curve of [discounting]"
+                yield Problem(trouble, did_you_mean(name, curves), _place(quotes, "name"))
+        for name in self._quotes["credit"]:
+            if not self.quotes("recovery", name):
+                yield self._no_recovery(name)
+        for family in FUNDING_SPREADS if own else ():
+            for name, quotes in self._quotes[family].items():
+                if name != own:
+                    trouble = f"a {family} belongs to our own name, not to {name}"
+                    yield Problem(trouble, f"Use {own}", _place(quotes, "name"))
+
+    def _once(self, build: Callable[[str], T], name: str) -> T:
+        """What `build` gave for this name before, be it a refusal: every trade on a bad curve asks again."""
+        key = build.__name__, name
+        if key not in self._built:
+            try:
+                self._built[key] = build(name)
+            except Problem as problem:
+                self._built[key] = Problem(problem.text, "", problem.place, problem.lacks)
+        if isinstance(refusal := self._built[key], Problem):
+            raise Problem(refusal.text, "", refusal.place, refusal.lacks)
+        built: T = self._built[key]
+        return built
+
+    def _curve(self, name: str) -> ql.YieldTermStructureHandle:
+        quotes, discount = self._required("curve", name, "rows for the curve"), None
+        par = any(quote.type not in _NOT_FITTED for quote in quotes)
+        if par and name[:3] in self.settings.discounting and name not in self.settings.discounting.values():
+            discount = self.discount(name[:3])
+        keyed = {(quote.type, quote.tenor): quote for quote in quotes}
+        return self.fit(keyed, lambda values: calibrate_curve(name, values, discount=discount))
+
+    def _index(self, name: str) -> ql.IborIndex:
+        return INDEXES[name].index(self.curve(name))
+
+    def _party(self, name: str) -> Party:
+        quotes = self._required("credit", name, "cds or hazard rows for")
+        if not (recoveries := self.quotes("recovery", name)):
+            raise self._no_recovery(name)
+        recovery, own = recoveries[0].value, name == self.settings.own_name
+        spreads = {family: self._spread(family, name) for family in FUNDING_SPREADS if own}
+        return Party(name, self._default_curve(name, quotes, recovery), recovery, **spreads)
+
+    def _default_curve(self, name: str, quotes: Sequence[Quote], recovery: float) -> Any:
+        if len(types := {quote.type: quote for quote in quotes}) > 1:
+            raise Problem(
+                f"{name} has both cds and hazard rows", "Use one kind", _place(types.values(), "type")
+            )
+        keyed = {quote.tenor: quote for quote in quotes}
+        if "hazard" in types:
+            return self.fit(keyed, lambda values: Fit(hazard_curve(name, values), ()))
+        discount = self.discount(self.settings.base_currency)
+        return self.fit(
+            keyed, lambda values: calibrate_default_curve(name, values, recovery=recovery, discount=discount)
+        )
+
+    def _spread(self, family: str, name: str) -> Any:
+        keyed = {("zero", quote.tenor): quote for quote in self.quotes(family, name)}
+        return self.fit(keyed, lambda values: calibrate_curve(f"{name} {family}", values)) if keyed else 0.0
+
+    def _required(self, family: str, name: str, what: str) -> Sequence[Quote]:
+        if not (quotes := self.quotes(family, name)):
+            remedy = f"Add them, or change the name. {did_you_mean(name, self._quotes[family])}".strip()
+            raise Problem(f"{MARKET} has no {what} {name}", remedy, lacks=(MARKET, name))
+        return quotes
+
+    def _no_recovery(self, name: str) -> Problem:
+        remedy = f"Add a row such as recovery,{name},,,0.4, or correct the name"
+        return Problem(
+            f"{name} has no recovery", remedy, _place(self.quotes("credit", name), "name"), (MARKET, name)
+        )
+
+
+def _place(quotes: Iterable[Quote], field: str) -> Place:
+    return Place(MARKET, tuple(sorted(row for quote in quotes for row in quote.place.rows)), field)

@@ -1,0 +1,106 @@
+"""A book's model: the parameters in run.toml, and the others fitted to its quotes."""
+
+from collections.abc import Collection, Iterator, Sequence
+
+from xvaql.book.market import BookMarket
+from xvaql.book.problems import MARKET, SETTINGS, Place, Problem, Problems
+from xvaql.book.quotes import inverse
+from xvaql.book.settings import FxModel, RateModel
+from xvaql.calibration.hull_white import calibrate_hull_white
+from xvaql.calibration.lognormal import calibrate_fx
+from xvaql.market.conventions import SWAPTION_INDEXES
+from xvaql.market.models import CrossAssetModel, FxRate, HullWhite
+from xvaql.models.cross_asset import Dynamics
+from xvaql.models.volatility import PiecewiseVolatility
+
+
+def fit_dynamics(
+    market: BookMarket, currencies: Collection[str], horizon: float, problems: Problems
+) -> Dynamics | None:
+    """The dynamics of the base currency and of `currencies`, for `horizon` years; None if there are problems."""
+    base = market.settings.base_currency
+    foreign = sorted(set(currencies) - {base})
+    rates: dict[str, HullWhite] = {}
+    fx: list[FxRate] = []
+    for currency in (base, *foreign):
+        with problems.at(Place(SETTINGS, (), f"model.{currency}")):
+            rates[currency] = _rates(market, currency, horizon)
+    for currency in foreign:
+        with problems.at(Place(SETTINGS, (), f"model.{currency}{base}")):
+            fx += _fx(market, currency + base, [rates[c] for c in (base, currency) if c in rates])
+    if problems:
+        return None
+    return CrossAssetModel(list(rates.values()), fx, correlation=market.settings.correlation).dynamics()
+
+
+def model_on(market: BookMarket, dynamics: Dynamics) -> CrossAssetModel:
+    """The model with these dynamics on the market's curves and exchange rates."""
+    rates = [
+        HullWhite(market.discount(currency), factor.mean_reversion, factor.volatility, currency=currency)
+        for currency, factor in dynamics.rates.items()
+    ]
+    fx = [FxRate(dynamics.pair(c), market.spot(c), volatility) for c, volatility in dynamics.fx.items()]
+    return CrossAssetModel(rates, fx, correlation=market.settings.correlation)
+
+
+def parameters(dynamics: Dynamics) -> Iterator[tuple[str, object]]:
+    """The parameters, given or fitted, under the dotted keys of run.toml."""
+    for driver, volatility in dynamics.volatilities.items():
+        if driver in dynamics.rates:
+            yield f"model.{driver}.mean_reversion", dynamics.rates[driver].mean_reversion
+        yield f"model.{driver}.volatility", _described(volatility)
+    for k, first in enumerate(drivers := dynamics.drivers):
+        for second in drivers[k + 1 :]:
+            if value := dynamics.correlation(first, second):
+                yield f"correlation.{first}:{second}", value
+
+
+def _rates(market: BookMarket, currency: str, horizon: float) -> HullWhite:
+    table, curve = market.settings.model_of(currency, RateModel), market.discount(currency)
+    if table.volatility is not None:
+        return HullWhite(curve, table.mean_reversion, table.volatility, currency=currency)
+    if currency not in SWAPTION_INDEXES:
+        raise Problem(
+            f"the terms of {currency} swaptions are not known", "Give mean_reversion and volatility"
+        )
+    if not (quotes := market.quotes("swaption_vol", currency)):
+        raise _nothing_to_fit(currency, "swaption_vol", "mean_reversion and volatility")
+    name = SWAPTION_INDEXES[currency]
+    index = market.index(name) if market.quotes("curve", name) else name
+    end = None if table.basket else horizon
+    return market.fit(
+        {(quote.expiry, quote.tenor): quote for quote in quotes},
+        lambda values: calibrate_hull_white(
+            curve, values, table.mean_reversion, index=index, horizon=end, basket=table.basket
+        ),
+    )
+
+
+def _fx(market: BookMarket, pair: str, rates: Sequence[HullWhite]) -> Iterator[FxRate]:
+    """The exchange rate, unless it is to be fitted and one of its two `rates` was refused."""
+    table, spot = market.settings.model_of(pair, FxModel), market.spot(pair[:3])
+    quotes = [*market.quotes("fx_vol", pair), *market.quotes("fx_vol", inverse(pair))]
+    if table.volatility is not None:
+        yield FxRate(pair, spot, table.volatility)
+    elif not quotes:
+        raise _nothing_to_fit(pair, "fx_vol", "volatility")
+    elif len(rates) == 2:
+        yield market.fit(
+            {quote.expiry: quote for quote in quotes},
+            lambda values: calibrate_fx(pair, spot, values, rates, correlation=market.settings.correlation),
+        )
+
+
+def _nothing_to_fit(driver: str, kind: str, keys: str) -> Problem:
+    remedy = f"Give {keys} under [model.{driver}], or add {kind} rows to {MARKET}"
+    return Problem(f"{driver} has no volatility, and no quotes to fit one to", remedy, lacks=(MARKET, driver))
+
+
+def _described(volatility: PiecewiseVolatility) -> float | str:
+    if not volatility.times:
+        return volatility.values[0]
+    pieces = (
+        f"{value:.6g} to {time:.4g}y"
+        for value, time in zip(volatility.values, volatility.times, strict=False)
+    )
+    return f"{', '.join(pieces)}, then {volatility.values[-1]:.6g}"

@@ -1,0 +1,121 @@
+"""What is wrong with a book, collected so that one run lists it all."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from xvaql.errors import InputError
+
+SETTINGS, MARKET, TRADES = "run.toml", "market.csv", "trades.csv"
+NETTING, FIXINGS = "netting.csv", "fixings.csv"
+
+_MOST_ALIKE = 20  # a whole column in the wrong units must not bury the other problems
+
+
+class Place(NamedTuple):
+    """Where something stands. Rows count as in a spreadsheet: the header is row 1."""
+
+    file: str
+    rows: tuple[int, ...] = ()
+    field: str = ""
+
+    def at(self, field: str) -> "Place":
+        return Place(self.file, self.rows, field)
+
+    def beside(self, other: "Place") -> "Place":
+        return self._replace(rows=tuple(sorted({*self.rows, *other.rows})))
+
+    def __str__(self) -> str:
+        rows = self.rows and f"row{'s' * (len(self.rows) > 1)} {listed(map(str, self.rows))}"
+        return ", ".join(part for part in (self.file, rows, self.field) if part)
+
+
+class Problem(InputError):
+    """One thing to put right. Without a `place`, it takes that of the cell or row being worked on.
+
+    `lacks` is the file and the name that were looked for in vain, if that is the trouble.
+    """
+
+    def __init__(
+        self, trouble: str, remedy: str = "", place: Place | None = None, lacks: tuple[str, str] | None = None
+    ) -> None:
+        sentences = (part if part.endswith((".", "?")) else f"{part}." for part in (trouble, remedy) if part)
+        self.text, self.remedy, self.place, self.lacks = " ".join(sentences), remedy, place, lacks
+        super().__init__(f"{place}: {self.text}" if place else self.text)
+
+
+class _Found(NamedTuple):
+    """A problem without its traceback, which would keep QuantLib's objects alive."""
+
+    place: Place
+    text: str
+    remedy: str
+
+
+class Problems:
+    """The errors and warnings found so far."""
+
+    def __init__(self) -> None:
+        self._errors: dict[Hashable, _Found] = {}
+        self._warnings: list[_Found] = []
+        self._unread: set[tuple[str, str | None]] = set()
+
+    def add(self, place: Place, trouble: str, remedy: str = "") -> None:
+        self.record(place, Problem(trouble, remedy))
+
+    def warn(self, place: Place, trouble: str, remedy: str = "") -> None:
+        self._warnings.append(_Found(place, Problem(trouble, remedy).text, remedy))
+
+    def record(self, place: Place, error: InputError) -> None:
+        """Something missing is reported once, and not at all if it may stand on a row that was refused."""
+        for problem in [error] if isinstance(error, Problem) else map(Problem, error.problems):
+            where = problem.place or place
+            if not (problem.lacks and self.is_unread(*problem.lacks)):
+                found = _Found(where, problem.text, problem.remedy or problem.text)
+                self._errors.setdefault((problem.lacks or where, problem.text), found)
+
+    @contextmanager
+    def at(self, place: Place) -> Iterator[None]:
+        """Record the block's bad input and carry on after it."""
+        try:
+            yield
+        except InputError as error:
+            self.record(place, error)
+
+    def mark_unread(self, file: str, name: str | None = None) -> None:
+        """Note that a row about `name`, or else any part of the file, was refused."""
+        self._unread.add((file, name))
+
+    def is_unread(self, file: str, name: str | None = None) -> bool:
+        return not self._unread.isdisjoint([(file, None), (file, name)])
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(_messages(self._warnings))
+
+    def error(self) -> InputError:
+        return InputError(*_messages(self._errors.values()))
+
+    def __bool__(self) -> bool:
+        return bool(self._errors)
+
+
+def listed(items: Iterable[str], most: int = 8) -> str:
+    """The items as in a sentence, with a count in place of those beyond `most`."""
+    shown = list(items)
+    if len(shown) > most:
+        shown[most:] = [f"{len(shown) - most} more"]
+    return " and ".join(filter(None, (", ".join(shown[:-1]), *shown[-1:])))
+
+
+def _messages(found: Iterable[_Found]) -> Iterator[str]:
+    alike: dict[tuple[Place, str], list[int]] = defaultdict(list)
+    for place, text, remedy in sorted(found, key=lambda one: (one.place.file, one.place.rows)):
+        rows = alike[Place(place.file, (), place.field), remedy]
+        rows += place.rows[-1:]
+        if len(rows) <= _MOST_ALIKE:
+            yield f"{place}: {text}"
+    for (column, _), rows in alike.items():
+        if rest := rows[_MOST_ALIKE:]:
+            yield f"{column}: as in row {rows[0]}, also in {len(rest)} more, from row {rest[0]} to {rest[-1]}."

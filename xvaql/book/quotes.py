@@ -1,0 +1,99 @@
+"""market.csv."""
+
+import datetime
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from xvaql.book import cells
+from xvaql.book.problems import MARKET, Place
+from xvaql.book.tables import Column, Folder, Row, Unique
+from xvaql.calibration.quotes import tenor_years
+
+_COLUMNS = ("type", "name", "expiry", "tenor", "value")
+
+
+class QuoteType(NamedTuple):
+    """The parsers of a row's cells; None where it has no such cell. A `family` of types feeds one object."""
+
+    family: str
+    name: Callable[[str], str]
+    value: Callable[[str], float]
+    tenor: Callable[[str], Any] | None = None
+    expiry: Callable[[str], Any] | None = None
+
+
+QUOTE_TYPES = {
+    "discount": QuoteType("curve", str, cells.discount_factor, cells.tenor_or_date),
+    "zero": QuoteType("curve", str, cells.rate, cells.tenor_or_date),
+    "deposit": QuoteType("curve", cells.index, cells.rate, cells.deposit_tenor),
+    "ois": QuoteType("curve", cells.index, cells.rate, cells.tenor),
+    "swap": QuoteType("curve", cells.index, cells.rate, cells.tenor),
+    "swaption_vol": QuoteType(
+        "swaption_vol", cells.currency, cells.normal_volatility, cells.tenor, cells.tenor
+    ),
+    "fx": QuoteType("fx", cells.pair, cells.exchange_rate),
+    "fx_vol": QuoteType("fx_vol", cells.pair, cells.black_volatility, expiry=cells.tenor_or_date),
+    "cds": QuoteType("credit", str, cells.cds_spread, cells.tenor),
+    "hazard": QuoteType("credit", str, cells.hazard_rate, cells.tenor_or_date),
+    "recovery": QuoteType("recovery", str, cells.recovery),
+    "borrow_spread": QuoteType("borrow_spread", str, cells.spread, cells.tenor_or_date),
+    "lend_spread": QuoteType("lend_spread", str, cells.spread, cells.tenor_or_date),
+}
+_type = cells.one_of("type of quote", QUOTE_TYPES)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Quote:
+    """A row of market.csv. An `expiry` or a `tenor` that its type does not have is blank."""
+
+    place: Place
+    type: str
+    name: str
+    expiry: str | datetime.date = ""
+    tenor: str | datetime.date = ""
+    value: float
+
+    @property
+    def family(self) -> str:
+        return QUOTE_TYPES[self.type].family
+
+    def __str__(self) -> str:
+        return " ".join(str(part) for part in (self.type, self.name, self.expiry, self.tenor) if part)
+
+
+def read_quotes(folder: Folder) -> Iterator[Quote]:
+    pillars = Unique("", "Keep one")
+    for row in folder.table(MARKET, _COLUMNS, required=("type", "name", "value")):
+        if not (quote := _quote(row)):
+            name = row.cells["name"]
+            for spelling in (name, name.upper(), inverse(name.upper())):
+                folder.problems.mark_unread(MARKET, spelling)
+        elif pillars.admits(row, _pillar(quote), str(quote)):
+            yield quote
+
+
+def _quote(row: Row) -> Quote | None:
+    if not (kind := row.get("type", _type)):
+        return None
+    parsers = ((name, getattr(QUOTE_TYPES[kind], name)) for name in _COLUMNS[1:])
+    values = row.values({name: Column(parse, required=True) for name, parse in parsers if parse})
+    row.refuse_others(["type", *values], kind)
+    return Quote(place=row.place, type=kind, **values) if row.ok else None
+
+
+def _pillar(quote: Quote) -> tuple[object, ...]:
+    """What two quotes share if they set the same thing: 12M is 1Y, and a pair may be either way round."""
+    name = quote.name
+    if QUOTE_TYPES[quote.type].name is cells.pair:
+        name = min(name, inverse(name))
+    terms = (quote.expiry, quote.tenor)
+    return (
+        quote.family,
+        name,
+        *(tenor_years(t) if isinstance(t, str) and t[:1].isdigit() else t for t in terms),
+    )
+
+
+def inverse(pair: str) -> str:
+    return pair[3:] + pair[:3]

@@ -1,0 +1,200 @@
+"""run.toml."""
+
+import datetime
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from xvaql.book import cells
+from xvaql.book.problems import SETTINGS, Place, Problem, Problems
+from xvaql.book.tables import Folder
+from xvaql.errors import InputError, did_you_mean
+from xvaql.market.conventions import INDEXES
+from xvaql.models.correlation import Correlation
+
+
+def _date(value: object) -> datetime.date:
+    return cells.date(str(value).strip())
+
+
+def _grid(value: object) -> str | tuple[datetime.date, ...]:
+    return tuple(map(_date, value)) if isinstance(value, list) and value else cells.tenor(str(value))
+
+
+def _basket(value: object) -> tuple[tuple[str, str], ...]:
+    points = [str(item).lower().split("x") for item in value] if isinstance(value, list) else []
+    if not points or any(len(point) != 2 for point in points):
+        raise Problem("it is not a list of swaptions", 'Write expiry x tenor, as in ["1Yx9Y", "5Yx5Y"]')
+    return tuple((cells.tenor(expiry.strip()), cells.tenor(tenor.strip())) for expiry, tenor in points)
+
+
+_Currency = Annotated[str, AfterValidator(cells.currency)]
+_MEAN_REVERSION = cells.Number("a mean reversion", "Use a decimal, such as 0.03 for 3% a year", -1, 10)
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, str_strip_whitespace=True)
+
+
+class Simulation(Table):
+    paths: int = Field(default=8192, ge=1, le=2**30)
+    seed: int = Field(default=42, ge=0, lt=2**63)
+    grid: Annotated[str | tuple[datetime.date, ...], BeforeValidator(_grid)] = "3M"
+
+
+class Xva(Table):
+    first_to_default: bool = True
+    wwr: Annotated[str, AfterValidator(cells.one_of("wrong-way method", ["none"]))] = "none"
+
+
+class RateModel(Table):
+    """[model.EUR]. What is left out is fitted to the swaption quotes."""
+
+    mean_reversion: Annotated[float, AfterValidator(_MEAN_REVERSION.check)] | None = None
+    volatility: Annotated[float, AfterValidator(cells.normal_volatility.check)] | None = None
+    basket: Annotated[tuple[tuple[str, str], ...], BeforeValidator(_basket)] | None = None
+
+    @model_validator(mode="after")
+    def _given_or_fitted(self) -> Self:
+        if self.volatility is not None and self.mean_reversion is None:
+            raise Problem(
+                "a given volatility needs a mean_reversion", "Add it, or leave both out to fit them"
+            )
+        if self.volatility is not None and self.basket:
+            raise Problem("a given volatility is not fitted to a basket", "Keep one of the two")
+        return self
+
+
+class FxModel(Table):
+    """[model.USDEUR]. A volatility that is left out is fitted to the option quotes."""
+
+    volatility: Annotated[float, AfterValidator(cells.black_volatility.check)] | None = None
+
+
+TableT = TypeVar("TableT", bound=Table)
+
+
+class Settings(Table):
+    asof: Annotated[datetime.date, BeforeValidator(_date)]
+    base_currency: _Currency
+    own_name: Annotated[str, Field(min_length=1)] | None = None
+    discounting: dict[_Currency, str]
+    simulation: Simulation = Simulation()
+    xva: Xva = Xva()
+    model: dict[str, Any] = {}  # each table is checked as its driver's kind requires
+    correlation: dict[str, float] = {}
+
+    @property
+    def drivers(self) -> dict[str, type[Table]]:
+        """The names that [model] and [correlation] may use, each with its kind of model table."""
+        base, currencies = self.base_currency, [self.base_currency, *self.discounting]
+        return dict.fromkeys(currencies, RateModel) | {c + base: FxModel for c in currencies if c != base}
+
+    def model_of(self, driver: str, kind: type[TableT]) -> TableT:
+        return kind.model_validate(self.model.get(driver, {}))
+
+
+def read_settings(folder: Folder) -> Settings | None:
+    """The settings, less any that were refused; None if the book cannot be looked into without those."""
+    problems = folder.problems
+    with problems.at(Place(SETTINGS)):
+        try:
+            given = tomllib.loads(folder.text(SETTINGS))
+        except tomllib.TOMLDecodeError as error:
+            raise Problem(f"it is not valid TOML: {error}", "Correct that line; text needs quotes") from None
+        refused = _check(Settings, given, (), problems)
+        if not any(key in refused for key, field in Settings.model_fields.items() if field.is_required()):
+            settings = Settings.model_validate({key: given[key] for key in given.keys() - refused})
+            for problem in _conflicts(settings):
+                problems.record(Place(SETTINGS), problem)
+            _check_models(settings, problems)
+            _check_correlation(settings, problems)
+            return settings
+    return None
+
+
+def _check(kind: type[Table], given: object, path: tuple[str, ...], problems: Problems) -> set[str]:
+    """Record what is wrong with a table, and return the keys under which it lies."""
+    try:
+        kind.model_validate(given)
+    except ValidationError as failure:
+        problems.mark_unread(SETTINGS)
+        for error in failure.errors():
+            keys = [str(key) for key in error["loc"] if key != "[key]"]
+            problems.record(_place(*path, *keys), _explained(error, kind, keys))
+        return {str(key) for error in failure.errors() for key in error["loc"][:1]}
+    return set()
+
+
+def _explained(error: Mapping[str, Any], kind: Any, keys: Sequence[str]) -> InputError:
+    if isinstance(cause := error.get("ctx", {}).get("error"), InputError):
+        return cause
+    if error["type"] == "missing":
+        return Problem("it is missing", "Add it")
+    if error["type"] == "extra_forbidden":
+        if keys[-1] in Settings.model_fields:
+            return Problem("it is not a key of this table", "Move it above the first [table]")
+        for key in keys[:-1]:
+            kind = kind.model_fields[key].annotation
+        return Problem("it is not a known key", did_you_mean(keys[-1], kind.model_fields))
+    wanted = "a table" if error["type"] in ("model_type", "dict_type") else _wanted(error["msg"])
+    return Problem(f"{error['input']!r} cannot be used", f"It should be {wanted}")
+
+
+def _wanted(message: str) -> str:
+    return message.removeprefix("Input should be ").replace("a valid boolean", "true or false")
+
+
+def _conflicts(settings: Settings) -> Iterator[Problem]:
+    for currency, curve in settings.discounting.items():
+        if curve in INDEXES and INDEXES[curve].currency != currency:
+            place = _place("discounting", currency)
+            yield Problem(f"{curve} cannot discount {currency}", f"Name a curve in {currency}", place)
+    grid = settings.simulation.grid
+    if not isinstance(grid, str) and (past := [day for day in grid if day < settings.asof]):
+        yield Problem(f"{past[0]} is before asof", "Remove the past dates", _place("simulation", "grid"))
+
+
+def _check_models(settings: Settings, problems: Problems) -> None:
+    for name, table in settings.model.items():
+        if kind := settings.drivers.get(name):
+            _check(kind, table, ("model", name), problems)
+        else:
+            problems.record(_place("model", name), _unknown_driver(name, settings))
+            problems.mark_unread(SETTINGS)
+
+
+def _check_correlation(settings: Settings, problems: Problems) -> None:
+    valid: dict[str, float] = {}
+    for key, value in settings.correlation.items():
+        with problems.at(_place("correlation", f'"{key}"')):
+            for name in sorted(Correlation.of({key: value}).names - settings.drivers.keys()):
+                raise _unknown_driver(name, settings)
+            valid[key] = value
+    if len(valid) == len(settings.correlation):
+        with problems.at(_place("correlation")):
+            Correlation.of(valid).check(list(settings.drivers))
+            return
+    problems.mark_unread(SETTINGS)
+
+
+def _unknown_driver(name: str, settings: Settings) -> Problem:
+    if (inverse := name[3:] + name[:3]) in settings.drivers:
+        remedy = f"Use {inverse}, with the base currency last; its correlations have the opposite sign"
+    else:
+        remedy = did_you_mean(name, settings.drivers)
+    return Problem(f"{name} is neither a currency of [discounting] nor its pair with the base", remedy)
+
+
+def _place(*keys: str) -> Place:
+    return Place(SETTINGS, (), ".".join(keys))

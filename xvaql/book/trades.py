@@ -1,0 +1,36 @@
+"""trades.csv."""
+
+from collections.abc import Iterator
+
+from xvaql.book import cells
+from xvaql.book.problems import TRADES
+from xvaql.book.tables import Folder, Row, Unique, columns_of
+from xvaql.book.trade_types import TRADE_TYPES, BookTrade
+
+# The format's header has these too, and they may stand empty.
+_RESERVED = ("underlying", "option", "expiry", "exercise", "settlement")
+_COLUMNS = {"type", *_RESERVED, *(column for kind in TRADE_TYPES.values() for column in columns_of(kind))}
+_type = cells.one_of("type of trade", TRADE_TYPES)
+
+
+def read_trades(folder: Folder) -> Iterator[BookTrade]:
+    ids = Unique("id", "Give each trade its own id")
+    for row in folder.table(TRADES, _COLUMNS, required=("id", "netting_set", "type")):
+        if name := row.cells["id"]:
+            ids.admits(row, name, name)
+        if trade := _trade(row):
+            yield trade
+
+
+def _trade(row: Row) -> BookTrade | None:
+    if not (kind := row.get("type", _type)):
+        return None
+    columns = columns_of(TRADE_TYPES[kind])
+    values = row.values(columns)
+    row.refuse_others({"type", *columns}, kind)
+    if not row.ok:
+        return None
+    trade = TRADE_TYPES[kind](place=row.place, **values)
+    for column, problem in trade.conflicts():
+        row.refuse(column, problem)
+    return trade if row.ok else None
