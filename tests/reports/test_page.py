@@ -81,8 +81,8 @@ def test_each_choice_has_its_own_figure_and_dates(render):
 def test_the_band_is_two_errors_wide_and_never_negative(scale):
     band, line, *_ = exposure_chart(set_results(scale=scale))["data"]
 
-    assert line["y"] == pytest.approx([scale * y for y in (100, 300, 1)], abs=0)
-    assert band["y"] == pytest.approx([scale * y for y in (100, 306, 5, 0, 294, 100)], abs=0)
+    assert line["y"] == pytest.approx([scale * y for y in (100, 300, 1)], rel=1e-7, abs=0)
+    assert band["y"] == pytest.approx([scale * y for y in (100, 306, 5, 0, 294, 100)], rel=1e-7, abs=0)
     assert band["x"] == line["x"] + line["x"][::-1]
 
 

@@ -78,7 +78,7 @@ def test_a_summary_that_is_cut_says_so_and_still_totals_every_netting_set():
 
     shown = summary(results, limit=1)
 
-    assert shown.columns == ["Netting set", "NPV", "CVA", "CVA error", "Adjusted NPV"]
+    assert shown.columns == ["Netting set", "NPV", "CVA", "CVA error", "Adjusted"]
     assert shown.rows == [
         ("S3", "300,000", "36,000", "1,500", "264,000"),
         ("Total", "600,000", "72,000", "", "528,000"),

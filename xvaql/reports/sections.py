@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import version
 
-import xvaql
 from xvaql.book import BookResults
 from xvaql.calibration.fit import FitRow
 from xvaql.reports.charts import BAND_ERRORS, Figure, exposure_chart, fit_chart
@@ -78,8 +77,8 @@ def inputs(results: BookResults) -> Section:
 
 
 def versions(results: BookResults) -> Section:
-    software = {"xvaql": xvaql.__version__, "Python": platform.python_version()}
-    software |= {name: version(name) for name in ("QuantLib", "numpy", "scipy")}
+    software = {name: version(name) for name in ("xvaql", "QuantLib", "numpy", "scipy")}
+    software["Python"] = platform.python_version()
     return Section("Versions", table=_pairs("Software", "Version", software))
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from xvaql.adjustments.results import ADJUSTMENT_SIGNS, XvaResults
 from xvaql.book import BookResults
 
-_LABELS = {"colva": "ColVA", "cva_error": "CVA error", "adjusted_npv": "Adjusted NPV"}
+_LABELS = {"colva": "ColVA", "cva_error": "CVA error", "adjusted_npv": "Adjusted"}
 
 
 @dataclass(frozen=True, slots=True)
