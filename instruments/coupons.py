@@ -1,6 +1,7 @@
 """QuantLib's cash flows read into `Flow`s, with QuantLib's own forecast of each amount."""
 
 import re
+import threading
 from collections.abc import Iterator
 from typing import Any
 
@@ -22,6 +23,19 @@ _REFUSED_OTHERS = {
     "a notional exchange that resets with an exchange rate": ql.as_fx_reset_notional_exchange,
 }
 _MISSING_FIXING = re.compile(r"Missing (.+) fixing for (\w+) (\d+)\w\w, (\d+)")
+
+
+class _Probe(threading.local):
+    """A pricer with a huge volatility. Each thread has its own, since it remembers its last coupon."""
+
+    def __init__(self) -> None:
+        volatility = ql.ConstantOptionletVolatility(
+            0, ql.NullCalendar(), ql.Following, 10.0, ql.Actual365Fixed(), ql.Normal
+        )
+        self.pricer = ql.BlackIborCouponPricer(ql.OptionletVolatilityStructureHandle(volatility))
+
+
+_PROBE = _Probe()
 
 
 class MissingFixingError(InputError):
@@ -78,8 +92,8 @@ def _floating(
         return
     scale = coupon.nominal() * coupon.accrualPeriod()
     growing = amount + scale * (coupon.gearing() / span - coupon.spread())
-    fixes, starts, ends = (max(day, 0) / DAYS_A_YEAR for day in days)
-    yield Flow(growing, pay, fixes, starts, ends, overnight)
+    fixes, starts = max(fixing, 0) / DAYS_A_YEAR, max(start, 0) / DAYS_A_YEAR
+    yield Flow(growing, pay, fixes, starts, end / DAYS_A_YEAR, overnight)
     yield Flow.known(amount - growing, pay)
 
 
@@ -103,11 +117,13 @@ def _term_period(coupon: Any, origin: int) -> tuple[tuple[int, int, int], float]
         raise _refusal(f"a coupon on {coupon.index().name()}, which is not a term or overnight rate", coupon)
     fixing = coupon.fixingDate()
     start = index.valueDate(fixing)
+    first = start.serialNumber()  # arithmetic on QuantLib's dates is several times slower
     if coupon.isInArrears() or not ql.IborCoupon.usingAtParCoupons():
         end = index.maturityDate(start)
     else:
-        end = start + max(coupon.accrualEndDate() - coupon.accrualStartDate(), 1)
-    days = (fixing.serialNumber() - origin, start.serialNumber() - origin, end.serialNumber() - origin)
+        accrued = coupon.accrualEndDate().serialNumber() - coupon.accrualStartDate().serialNumber()
+        end = ql.Date(first + max(accrued, 1))
+    days = (fixing.serialNumber() - origin, first - origin, end.serialNumber() - origin)
     if days[0] > 0 and _holds_an_option(coupon):
         raise _refusal("a capped, floored or range-accrual coupon", coupon)
     return days, index.dayCounter().yearFraction(start, end)
@@ -118,10 +134,7 @@ def _holds_an_option(coupon: Any) -> bool:
     pricer = coupon.pricer()
     if pricer is not None:
         coupon.rate()  # an option without a volatility fails here
-    volatility = ql.ConstantOptionletVolatility(
-        0, ql.NullCalendar(), ql.Following, 10.0, ql.Actual365Fixed(), ql.Normal
-    )
-    probe = ql.BlackIborCouponPricer(ql.OptionletVolatilityStructureHandle(volatility))
+    probe = _PROBE.pricer
     coupon.setPricer(probe)
     try:
         return bool(abs(coupon.rate() - probe.swapletRate()) > 1e-9)

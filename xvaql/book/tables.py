@@ -118,7 +118,7 @@ class Folder:
         try:
             for number, record in enumerate(reader, start=1):
                 if any(cells := [cell.strip() for cell in record]):
-                    if any("\n" in cell for cell in cells):  # it would swallow the rows below
+                    if any("\n" in cell for cell in record):  # it would swallow the rows below
                         raise csv.Error("a quoted cell runs over several lines")
                     yield number, cells
         except csv.Error as error:
