@@ -1,6 +1,7 @@
 """The public names, which `xvaql` loads on first use."""
 
 from xvaql.adjustments.results import XvaResults
+from xvaql.book import read_book
 from xvaql.calibration.fit import Fit
 from xvaql.calibration.public import (
     calibrate_curve,
@@ -37,4 +38,5 @@ __all__ = [
     "calibrate_default_curve",
     "calibrate_fx",
     "calibrate_hull_white",
+    "read_book",
 ]
