@@ -2,10 +2,13 @@
 
 import datetime
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from types import MappingProxyType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from xvaql.models.intensity_shift import ShiftReport
 from xvaql.numerics.arrays import Floats
 
 if TYPE_CHECKING:
@@ -15,6 +18,33 @@ if TYPE_CHECKING:
 ADJUSTMENT_SIGNS = MappingProxyType(
     {"cva": -1, "dva": 1, "fca": -1, "fba": 1, "colva": -1, "mva": -1, "kva": -1}
 )
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class WrongWayResults:
+    """What dependence adds to a netting set's adjustments. The first four are keyed by "cva", "dva" and so on.
+
+    `independent` + `add_on` is the adjustment; `add_on_error` is a standard error. `truncation_error` estimates
+    what an expansion leaves out. `shifts` tells, by driver, how each stochastic factor fits its curve.
+    """
+
+    independent: Mapping[str, float]
+    add_on: Mapping[str, float]
+    add_on_error: Mapping[str, float]
+    truncation_error: Mapping[str, float]
+    shifts: Mapping[str, ShiftReport]
+    sweep_driver: str | None = None
+    sweep_columns: Mapping[str, Floats] = field(default_factory=dict, repr=False)
+
+    def __post_init__(self) -> None:
+        freeze_mappings(self)
+
+    @property
+    def sweep(self) -> "pd.DataFrame":
+        """`cva`, `cva_error` and `truncation_error` by `correlation`; empty unless the engine had a `sweep`."""
+        import pandas as pd
+
+        return pd.DataFrame(dict(self.sweep_columns), copy=True)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
@@ -40,16 +70,14 @@ class XvaResults:
     fca_error: float | None = None
     fba_error: float | None = None
     paths: int | None = None
+    wrong_way: WrongWayResults | None = None
     warnings: tuple[str, ...] = ()
     trade_npvs: Mapping[str, float] = field(repr=False)
     dates: tuple[datetime.date, ...] = field(repr=False)
     profile: Mapping[str, Floats] = field(repr=False)
 
     def __post_init__(self) -> None:
-        for column in self.profile.values():
-            column.setflags(write=False)
-        object.__setattr__(self, "profile", MappingProxyType(dict(self.profile)))
-        object.__setattr__(self, "trade_npvs", MappingProxyType(dict(self.trade_npvs)))
+        freeze_mappings(self)
 
     @property
     def adjusted_npv(self) -> float:
@@ -64,7 +92,17 @@ class XvaResults:
 
         `epe` and `ene` are discounted to today, net of collateral and never negative. `pfe` is the 95%
         quantile of the undiscounted exposure. A flow paid on a date is already gone on it.
+        With wrong-way risk, `epe_wrong_way` and `ene_wrong_way` are the exposures given a default in the period.
         """
         import pandas as pd
 
         return pd.DataFrame({"date": pd.to_datetime(list(self.dates)), **self.profile}, copy=True)
+
+
+def freeze_mappings(results: Any) -> None:
+    """Make the mappings of a frozen dataclass, and the arrays in them, read-only."""
+    for name in (column.name for column in fields(results)):
+        if isinstance(mapping := getattr(results, name), Mapping):
+            for array in (value for value in mapping.values() if isinstance(value, np.ndarray)):
+                array.setflags(write=False)
+            object.__setattr__(results, name, MappingProxyType(dict(mapping)))

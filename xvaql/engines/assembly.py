@@ -1,7 +1,6 @@
 """From a netting set's exposure profile to its results."""
 
 import datetime
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,27 +11,31 @@ from xvaql.engines.snapshot import SetSnapshot, Snapshot
 from xvaql.errors import InputError
 from xvaql.exposure.profile import Profile
 from xvaql.market.dates import to_days
+from xvaql.wrongway.analysis import Findings
 
 
-def assemble(
-    snapshot: Snapshot, one: SetSnapshot, profile: Profile, paths: int, warnings: Sequence[str]
-) -> XvaResults:
-    market, columns = snapshot.market, profile.columns()
+def assemble(snapshot: Snapshot, one: SetSnapshot, profile: Profile, findings: Findings | None) -> XvaResults:
+    market, columns, warnings = snapshot.market, profile.columns(), [*snapshot.warnings, *one.warnings]
+    costs = one.parties.costs(profile.times, market.curves[market.dynamics.base])
+    adjustments = {name: getattr(profile, SIDES[name]).weighted_sum(cost) for name, cost in costs.items()}
+    if findings is not None:
+        adjustments, columns = findings.adjustments, columns | findings.columns
+        warnings += [f"{one.name}: {text}" for text in findings.warnings]
     if not all(np.isfinite(column).all() for column in columns.values()):
         raise InputError(
             f"{one.name}: the exposure overflows. Check the units of the volatilities and notionals"
         )
     figures: dict[str, Any] = {}
-    for name, cost in one.parties.costs(profile.times, market.curves[market.dynamics.base]).items():
-        estimate = getattr(profile, SIDES[name]).weighted_sum(cost)
+    for name, estimate in adjustments.items():
         figures |= {name: float(estimate.value), f"{name}_error": float(estimate.error)}
     npvs = {payoff.id: payoff.npv(market) for payoff in one.position.payoffs}
     return XvaResults(
         netting_set=one.name,
         counterparty=one.parties.counterparty.name,
         npv=float(sum(npvs.values())),
-        paths=paths,
-        warnings=(*one.warnings, *warnings),
+        paths=profile.paths,
+        wrong_way=findings.results if findings else None,
+        warnings=tuple(warnings),
         trade_npvs=npvs,
         dates=tuple(snapshot.asof + datetime.timedelta(days) for days in to_days(profile.times).tolist()),
         profile=columns,

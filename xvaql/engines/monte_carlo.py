@@ -1,23 +1,25 @@
 """The simulation engine."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, field
-from functools import partial
+from dataclasses import KW_ONLY, dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
 from xvaql.adjustments.results import XvaResults
 from xvaql.engines.assembly import assemble
-from xvaql.engines.snapshot import take_snapshot
+from xvaql.engines.snapshot import SetSnapshot, take_snapshot
+from xvaql.engines.tally import BlockTask, Totals
 from xvaql.engines.workers import map_blocks
 from xvaql.errors import InputError
-from xvaql.exposure.profile import BlockTally, ProfileTally, tally_block
 from xvaql.exposure.simulation import ExposureSimulation
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.grid import Grid, GridLike
 from xvaql.market.models import Model
-from xvaql.numerics.sampling import SCRAMBLES, Block, blocks
+from xvaql.numerics.sampling import SCRAMBLES, blocks
 from xvaql.numerics.sobol import BITS
+from xvaql.wrongway.analysis import Request, WrongWayAnalysis
+from xvaql.wrongway.sweep import CorrelationSweep
+from xvaql.wrongway.weights import WrongWay
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,9 @@ class MonteCarloEngine:
     while the other survives. `exact_fixings` forces running coupons to be simulated on their fixing dates
     (True) or taken from their conditional law (False); by default netting sets of up to 200 floating coupons
     get the first. `workers` (default: every core) changes no result. `progress(done, total)` counts paths.
+
+    `wrong_way`, an `Expansion` or a `JointSimulation`, lets the parties' stochastic factors move with the market;
+    without it they are independent of it. `sweep` adds CVA against one correlation to `results.wrong_way`.
     """
 
     model: Model
@@ -37,6 +42,8 @@ class MonteCarloEngine:
     seed: int = 42
     grid: GridLike = "3M"
     first_to_default: bool = True
+    wrong_way: WrongWay | None = None
+    sweep: CorrelationSweep | None = None
     exact_fixings: bool | None = None
     workers: int | None = None
     progress: Callable[[int, int], None] | None = None
@@ -45,6 +52,10 @@ class MonteCarloEngine:
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model):
             raise InputError(f"model must be an xvaql HullWhite or CrossAssetModel, got {type(self.model)}")
+        if self.wrong_way is not None and not hasattr(self.wrong_way, "prepare"):
+            raise InputError(f"wrong_way must be a method such as xq.Expansion(), got {self.wrong_way!r}")
+        if not isinstance(self.sweep, CorrelationSweep | None):
+            raise InputError(f"sweep must be an xq.CorrelationSweep, got {self.sweep!r}")
         _require_whole("paths", self.paths, 1, SCRAMBLES * 2**BITS)
         _require_whole("seed", self.seed, 0, 2**64 - 1)
         if self.workers is not None:
@@ -59,24 +70,35 @@ class MonteCarloEngine:
         snapshot = take_snapshot(netting_sets, self.model, self._grid, self.first_to_default)
         positions = [one.position for one in snapshot.sets]
         simulation = ExposureSimulation(snapshot.market, positions, self.seed, self.exact_fixings)
+        snapshot = replace(snapshot, warnings=(*snapshot.warnings, *simulation.warnings))
+        analyses = [self._analysis(one, simulation) for one in snapshot.sets]
+        results = []
+        for one, totals, analysis in zip(
+            snapshot.sets, self._run(simulation, analyses), analyses, strict=True
+        ):
+            profile = totals.profile(one.position.grid)
+            findings = analysis.findings(totals.means(), profile) if analysis else None
+            results.append(assemble(snapshot, one, profile, findings))
+        return results
+
+    def _analysis(self, one: SetSnapshot, simulation: ExposureSimulation) -> WrongWayAnalysis | None:
+        if self.wrong_way is None and self.sweep is None:
+            return None
+        return WrongWayAnalysis(Request(self.wrong_way, self.sweep), one.parties, one.position, simulation)
+
+    def _run(
+        self, simulation: ExposureSimulation, analyses: Sequence[WrongWayAnalysis | None]
+    ) -> list[Totals]:
         run = blocks(self.paths)
-        total, done = sum(block.size for block in run), 0
-        tallies = [ProfileTally(position.grid, total) for position in positions]
-        tallied = map_blocks(partial(_tally, simulation, total), run, self.workers)
+        paths, done = sum(block.size for block in run), 0
+        totals = [Totals(paths) for _ in simulation.positions]
+        tallied = map_blocks(BlockTask(simulation, analyses, paths), run, self.workers)
         for block, by_position in zip(run, tallied, strict=True):
-            for position, block_tally in by_position.items():
-                tallies[position].add(block_tally)
+            for position, tally in by_position.items():
+                totals[position].add(tally)
             if self.progress:
-                self.progress(done := done + block.size, total)
-        return [
-            assemble(snapshot, one, tally.profile(), total, simulation.warnings)
-            for one, tally in zip(snapshot.sets, tallies, strict=True)
-        ]
-
-
-def _tally(simulation: ExposureSimulation, paths: int, block: Block) -> dict[int, BlockTally]:
-    netted = simulation.exposures(simulation.generator.paths(block))
-    return {position: tally_block(exposure, deflator, paths) for position, exposure, deflator in netted}
+                self.progress(done := done + block.size, paths)
+        return totals
 
 
 def _require_whole(name: str, value: object, low: int, high: int) -> None:

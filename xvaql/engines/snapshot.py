@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xvaql.adjustments.costs import Parties
-from xvaql.errors import InputError
+from xvaql.errors import InputError, did_you_mean
 from xvaql.exposure.payoff import Payoff
 from xvaql.exposure.position import Position
 from xvaql.instruments.netting_set import NettingSet
@@ -32,6 +32,7 @@ class Snapshot:
     asof: datetime.date
     market: Market
     sets: Sequence[SetSnapshot]
+    warnings: tuple[str, ...]
 
 
 def take_snapshot(
@@ -53,7 +54,8 @@ def take_snapshot(
             payoff.times for one in payoffs for payoff in one
         ]
         sets = [_read(*pair, full, first_to_default) for pair in zip(netting_sets, positions, strict=True)]
-        return Snapshot(today().to_date(), full.read(np.concatenate([[0.0], *times])), sets)
+        market = full.read(np.concatenate([[0.0], *times]))
+        return Snapshot(today().to_date(), market, sets, _unknown_drivers(market, sets))
 
 
 def _resolve(netting_sets: Sequence[NettingSet]) -> list[list[Payoff]]:
@@ -96,5 +98,23 @@ def _read(
             f"{netting_set.name}: the grid ends {maturity - grid[-1]:.2f} years before the last cash flow, "
             "and the adjustments leave that time out. Add later dates"
         )
-    parties = Parties(counterparty.read(grid), own.read(grid) if own else None, first_to_default)
+    dynamics = model.dynamics()
+    correlation = dynamics.correlation.merged(counterparty.read_correlation())
+    correlation = correlation.merged(own.read_correlation()) if own else correlation
+    parties = Parties(counterparty.read(grid), own.read(grid) if own else None, first_to_default, correlation)
+    if parties.factors:
+        drivers = [*dynamics.drivers, *parties.factors]
+        if len(set(drivers)) < len(drivers) or (own and own.name == counterparty.name):
+            raise InputError(
+                f"{netting_set.name}: the parties need names that differ from each other and from the model's drivers"
+            )
+        correlation.check(drivers)
     return SetSnapshot(netting_set.name, position, parties, tuple(warnings))
+
+
+def _unknown_drivers(market: Market, sets: Sequence[SetSnapshot]) -> tuple[str, ...]:
+    known = {*market.dynamics.drivers, *(name for one in sets for name in one.parties.factors)}
+    return tuple(
+        f"the correlations with {name} are ignored, as nothing here has that stochastic driver. {did_you_mean(name, known)}"
+        for name in sorted({name for one in sets for name in one.parties.correlation.names} - known)
+    )

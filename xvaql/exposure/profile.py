@@ -1,12 +1,11 @@
-"""Exposure statistics, gathered block by block."""
+"""Exposure profiles."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from xvaql.numerics.arrays import Floats
-from xvaql.numerics.sampling import SCRAMBLES, Estimate, UpperQuantile, scramble_sums
+from xvaql.numerics.sampling import Estimate
 
 PFE_LEVEL = 0.95
 
@@ -19,6 +18,7 @@ class Profile:
     epe: Estimate
     ene: Estimate
     pfe: Floats
+    paths: int
 
     def columns(self) -> dict[str, Floats]:
         return {
@@ -31,33 +31,8 @@ class Profile:
         }
 
 
-class BlockTally(NamedTuple):
-    """One block's sums of the positive and negative exposure by scramble, and its largest exposures."""
-
-    sums: Floats
-    tail: Floats
-
-
-def tally_block(exposure: Floats, deflator: Floats, paths: int) -> BlockTally:
-    """From undiscounted exposures and deflators shaped (times, block), in a run of `paths` in all."""
+def sides(exposure: Floats, deflator: Floats) -> dict[str, Floats]:
+    """The discounted positive and negative parts of undiscounted exposures."""
     deflated = exposure * deflator
     positive = np.maximum(deflated, 0)
-    sums = np.array([scramble_sums(positive), scramble_sums(np.subtract(positive, deflated, out=deflated))])
-    return BlockTally(sums, UpperQuantile(PFE_LEVEL, paths).tail(exposure))
-
-
-class ProfileTally:
-    """Adds up the blocks of one netting set. Added in a fixed order, they give the same bits every time."""
-
-    def __init__(self, times: Floats, paths: int) -> None:
-        self._times, self._paths = times, paths
-        self._sums = np.zeros((2, len(times), SCRAMBLES))
-        self._quantile = UpperQuantile(PFE_LEVEL, paths)
-
-    def add(self, block: BlockTally) -> None:
-        self._sums += block.sums
-        self._quantile.add(block.tail)
-
-    def profile(self) -> Profile:
-        epe, ene = self._sums * (SCRAMBLES / self._paths)
-        return Profile(self._times, Estimate(epe), Estimate(ene), np.maximum(self._quantile.value(), 0))
+    return {"epe": positive, "ene": np.subtract(positive, deflated, out=deflated)}

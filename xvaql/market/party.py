@@ -1,6 +1,7 @@
 """The parties to a netting set."""
 
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, TypeAlias
 
 import QuantLib as ql
@@ -17,7 +18,9 @@ from xvaql.market.handles import (
     value_of,
     yield_handle,
 )
+from xvaql.models.correlation import Correlation
 from xvaql.models.curve import Curve
+from xvaql.models.intensity import Intensity
 
 Spread: TypeAlias = Quoted | ql.YieldTermStructureHandle
 
@@ -29,6 +32,11 @@ class Party:
     `recovery` is a decimal in [0, 1). The spreads matter only for our own name. They are continuous zero
     spreads over the base currency's discount curve, at which we borrow and lend: a number, a quote, or a
     yield curve whose zero rates are the spread alone.
+
+    `intensity`, such as a `Cir`, makes the default intensity stochastic, and `borrow_factor` and `lend_factor`
+    the spreads; each is shifted to fit its curve. They count when the engine has a `wrong_way` method.
+    `correlation` links the intensity to other drivers, as in {"EUR": 0.3, "BANK": 0.2}; a key with a colon
+    names any pair, as in "EUR:borrow_spread".
     """
 
     name: str
@@ -37,10 +45,26 @@ class Party:
     _: KW_ONLY
     borrow_spread: Spread = 0.0
     lend_spread: Spread = 0.0
+    intensity: Intensity | None = None
+    borrow_factor: Intensity | None = None
+    lend_factor: Intensity | None = None
+    correlation: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "curve", default_handle(self.curve, self._role))
+        object.__setattr__(self, "correlation", {**self.correlation})
         self.read_recovery()
+        for role in ("intensity", "borrow_factor", "lend_factor"):
+            if not isinstance(factor := getattr(self, role), Intensity | None):
+                raise InputError(f"the {role} of {self.name} must be a factor such as xq.Cir, got {factor!r}")
+        if self.name in self.read_correlation().names and self.intensity is None:
+            raise InputError(
+                f"{self.name} has correlations but no stochastic intensity. Give it one, such as xq.Cir"
+            )
+
+    def read_correlation(self) -> Correlation:
+        pairs = [key if ":" in key else (self.name, key) for key in self.correlation]
+        return Correlation.of(dict(zip(pairs, self.correlation.values(), strict=True)))
 
     def read_recovery(self) -> float:
         if not 0 <= (recovery := value_of(self.recovery)) < 1:
@@ -58,6 +82,9 @@ class Party:
             recovery=self.read_recovery(),
             borrow_spread=_read_spread(self.borrow_spread, times, "borrow_spread"),
             lend_spread=_read_spread(self.lend_spread, times, "lend_spread"),
+            intensity=self.intensity,
+            borrow_factor=self.borrow_factor,
+            lend_factor=self.lend_factor,
         )
 
     def warnings(self, horizon: float) -> list[str]:

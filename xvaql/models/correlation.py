@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -19,7 +19,7 @@ class Correlation:
     pairs: Mapping[frozenset[str], float] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, given: Mapping[tuple[str, str], float] | Mapping[str, float]) -> Self:
+    def of(cls, given: Mapping[Any, float]) -> Self:
         """From a mapping whose keys are pairs of names, or strings such as "EUR:USDEUR"."""
         pairs: dict[frozenset[str], float] = {}
         for key, value in given.items():
@@ -38,6 +38,25 @@ class Correlation:
     @property
     def names(self) -> set[str]:
         return {name for pair in self.pairs for name in pair}
+
+    def changed(self, first: str, second: str, value: float) -> "Correlation":
+        return Correlation({**self.pairs, frozenset((first, second)): value})
+
+    def merged(self, other: "Correlation") -> "Correlation":
+        """The pairs of both, which must agree where they overlap."""
+        for pair in self.pairs.keys() & other.pairs.keys():
+            if self.pairs[pair] != other.pairs[pair]:
+                raise InputError(f"the correlation of {' and '.join(sorted(pair))} is given twice. Keep one")
+        return Correlation({**self.pairs, **other.pairs})
+
+    def valid_range(self, first: str, second: str, drivers: Sequence[str]) -> tuple[float, float]:
+        """The values that one pair can take while the others stay as they are."""
+        self.check(drivers)
+        rest = [name for name in drivers if name not in (first, second)]
+        # Given the rest, the two have a fixed covariance, and any correlation between what is left of them.
+        ours, theirs = self.root([*rest, first])[-1], self.root([*rest, second])[-1]
+        centre, radius = float(ours[:-1] @ theirs[:-1]), float(ours[-1] * theirs[-1])
+        return max(centre - radius, -1.0), min(centre + radius, 1.0)
 
     def matrix(self, drivers: Sequence[str]) -> Floats:
         return np.array([[self(row, column) for column in drivers] for row in drivers])

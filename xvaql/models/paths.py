@@ -50,6 +50,10 @@ class PathGenerator:
     def paths(self, block: Block) -> "Paths":
         return Paths(self, block)
 
+    def spare(self, factor: int) -> BrownianSource:
+        """One more motion, numbered on from the market's."""
+        return BrownianSource(1, self.seed, first=factor)
+
     def advance(self, state: Floats, brownian: BrownianPaths, start: int, end: int) -> Floats:
         """The state at tick `end`, from that at `start`. No volatility may change in between."""
         if (start, end) not in self._steps:
@@ -89,6 +93,8 @@ class Paths:
     def __init__(self, generator: PathGenerator, block: Block) -> None:
         self.generator, self.block = generator, block
         self.brownian = BrownianPaths(generator.source, block)
+        self._sources = {0: self.brownian}
+        self._motions: dict[tuple[int, int], Floats] = {}
         self._parts: dict[tuple[str, float], Floats] = {}
         self._latest: tuple[int, Floats] = (0, np.zeros((generator.rows, block.size)))
 
@@ -100,6 +106,21 @@ class Paths:
         """x and I at every time of the skeleton, shaped (times, 2, paths)."""
         row = self.generator.first_row[currency]
         return self._on_skeleton[:, row : row + 2]
+
+    def brownian_mix(self, loadings: Floats, times: Floats) -> Floats:
+        """A combination of independent Brownian motions, shaped (times, paths).
+
+        The first loadings are on the motions behind the market's drivers, as in a row of the correlation's root.
+        Any more are on spare motions, which all netting sets may share since they are valued one at a time.
+        """
+        market, ticks = self.generator.source.factors, to_ticks(times).tolist()
+        mixed = np.zeros((len(ticks), self.block.size))
+        if loadings[:market].any():
+            for row, tick in zip(mixed, ticks, strict=True):
+                np.dot(loadings[:market], self._motion(0, tick), out=row)
+        for factor in (market + np.flatnonzero(loadings[market:])).tolist():
+            mixed += loadings[factor] * np.concatenate([self._motion(factor, tick) for tick in ticks])
+        return mixed
 
     def log_martingale(self, driver: str, time: float) -> Floats:
         """ln Z of a lognormal driver."""
@@ -129,6 +150,13 @@ class Paths:
         for k in range(1, len(ticks)):
             states[k] = self.generator.advance(states[k - 1], self.brownian, ticks[k - 1], ticks[k])
         return states
+
+    def _motion(self, first: int, tick: int) -> Floats:
+        if (first, tick) not in self._motions:
+            if first not in self._sources:
+                self._sources[first] = BrownianPaths(self.generator.spare(first), self.block)
+            self._motions[first, tick] = self._sources[first].at(tick)[:, 0].copy()
+        return self._motions[first, tick]
 
     def _part(self, driver: str, rows: int, time: float) -> Floats:
         # Kept by driver, because a fixing date needs only its own currency and there can be thousands.

@@ -34,15 +34,20 @@ def to_ticks(times: ArrayLike) -> Ints:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class BrownianSource:
-    """Independent standard Brownian motions. Sources that differ in `stream` are independent of each other."""
+    """Independent standard Brownian motions.
+
+    A source that is used beside others is told by `first` how many factors they hold, so that it takes Sobol
+    coordinates and random numbers of its own.
+    """
 
     factors: int
     seed: int
-    stream: int = 0
+    first: int = 0
     directions: Words = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "directions", direction_numbers(_SOBOL_NUMBERS * self.factors))
+        directions = direction_numbers(_SOBOL_NUMBERS * (self.first + self.factors))
+        object.__setattr__(self, "directions", directions[:, _SOBOL_NUMBERS * self.first :])
 
 
 class BrownianPaths:
@@ -51,7 +56,7 @@ class BrownianPaths:
     def __init__(self, source: BrownianSource, block: Block) -> None:
         self._shape = (source.factors, 2, block.size)
         self._sobol = _sobol_normals(source, block)
-        bits = np.random.Philox(np.random.SeedSequence([source.seed, source.stream, 1, block.number]))
+        bits = np.random.Philox(np.random.SeedSequence([source.seed, source.first, 1, block.number]))
         self._generator, self._generator_state = np.random.Generator(bits), bits.state
         self._cuts: OrderedDict[int, Floats] = OrderedDict()
 
@@ -89,7 +94,7 @@ class BrownianPaths:
 def _sobol_normals(source: BrownianSource, block: Block) -> Floats:
     from scipy.special import ndtri
 
-    scrambles = np.random.default_rng([source.seed, source.stream, 0])
+    scrambles = np.random.default_rng([source.seed, source.first, 0])
     keys = scrambles.integers(2**32, size=(_SOBOL_NUMBERS * source.factors, SCRAMBLES), dtype=np.uint32)
     indices = (block.number * BLOCK_SIZE) // SCRAMBLES + np.arange(block.size // SCRAMBLES)
     uniforms = scrambled_points(source.directions, indices, keys)

@@ -28,8 +28,16 @@ def blocks(paths: int) -> list[Block]:
 
 def scramble_sums(samples: Floats) -> Floats:
     """Sums by scramble over the last axis, which holds one block's paths."""
-    by_scramble = samples.reshape(*samples.shape[:-1], SCRAMBLES, samples.shape[-1] // SCRAMBLES)
-    return np.asarray(np.einsum("...p->...", by_scramble))
+    return np.asarray(np.einsum("...p->...", _by_scramble(samples)))
+
+
+def scramble_products(first: Floats, second: Floats) -> Floats:
+    """`scramble_sums` of a product, without forming it."""
+    return np.asarray(np.einsum("...p,...p->...", _by_scramble(first), _by_scramble(second)))
+
+
+def _by_scramble(samples: Floats) -> Floats:
+    return samples.reshape(*samples.shape[:-1], SCRAMBLES, samples.shape[-1] // SCRAMBLES)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -46,6 +54,13 @@ class Estimate:
     def error(self) -> Floats:
         """The standard error of `value`."""
         return np.asarray(self.replicates.std(axis=-1, ddof=1) / math.sqrt(self.replicates.shape[-1]))
+
+    def __add__(self, other: "Estimate") -> "Estimate":
+        return Estimate(self.replicates + other.replicates)
+
+    def total(self) -> "Estimate":
+        """The sum over the first axis."""
+        return Estimate(self.replicates.sum(axis=0))
 
     def weighted_sum(self, weights: Floats) -> "Estimate":
         """The sum over the first axis, whose error allows for the correlation between its terms."""

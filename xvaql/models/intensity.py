@@ -1,0 +1,158 @@
+"""Stochastic default intensities and funding spreads.
+
+An intensity is lambda(t) = y(t) + psi(t). The factor follows dy = kappa (theta - y) dt + v(y) dW, and the shift
+psi is whatever makes E[exp(-int lambda)] the market's survival curve, so the CDS curve is repriced exactly.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from xvaql.errors import InputError, require_finite, require_non_negative
+from xvaql.models.hull_white import RateFactor, decay_integral
+from xvaql.models.volatility import PiecewiseVolatility
+from xvaql.numerics.arrays import Floats
+
+
+@runtime_checkable
+class Intensity(Protocol):
+    """The factor y of an intensity: `initial` is y(0), `mean` is theta and `mean_reversion` is kappa."""
+
+    @property
+    def initial(self) -> float: ...
+    @property
+    def mean(self) -> float: ...
+    @property
+    def mean_reversion(self) -> float: ...
+
+    def diffusion(self, level: Floats) -> tuple[Floats, Floats, Floats]:
+        """v, v' and v'' at each level of y."""
+        ...
+
+    def survival(self, times: ArrayLike) -> Floats:
+        """E[exp(-int y)] from 0 to each time."""
+        ...
+
+    def probability_below(self, levels: Floats, times: Floats) -> Floats:
+        """P(y(t) < level) for each pair of a level and a positive time."""
+        ...
+
+    def step(self, level: Floats, span: float, shocks: Floats) -> Floats:
+        """y after `span` years, given the increments of W over them, divided by sqrt(span)."""
+        ...
+
+
+def expected_level(factor: Intensity, times: ArrayLike) -> Floats:
+    """E[y(t)] = theta + (y(0) - theta) exp(-kappa t), the path about which the expansions are taken."""
+    return np.asarray(
+        factor.mean + (factor.initial - factor.mean) * np.exp(-factor.mean_reversion * np.asarray(times))
+    )
+
+
+def expected_integral(factor: Intensity, times: ArrayLike) -> Floats:
+    """The integral of `expected_level` from 0 to each time."""
+    spans = np.asarray(times, dtype=float)
+    return np.asarray(
+        factor.mean * spans + (factor.initial - factor.mean) * decay_integral(factor.mean_reversion, spans)
+    )
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class _MeanReverting:
+    initial: float
+    mean: float
+    mean_reversion: float
+    volatility: float
+
+    def __post_init__(self) -> None:
+        require_finite(initial=self.initial, mean=self.mean)
+        require_non_negative(mean_reversion=self.mean_reversion, volatility=self.volatility)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class _Positive(_MeanReverting):
+    def __post_init__(self) -> None:
+        _MeanReverting.__post_init__(self)
+        require_non_negative(initial=self.initial, mean=self.mean)
+        if self.initial == 0 and self.mean * self.mean_reversion == 0:
+            raise InputError(
+                "this intensity factor starts at 0 and stays there. Give it a positive initial or mean"
+            )
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Vasicek(_MeanReverting):
+    """dy = mean_reversion (mean - y) dt + volatility dW. It is Gaussian, so it can turn negative."""
+
+    def diffusion(self, level: Floats) -> tuple[Floats, Floats, Floats]:
+        return np.full_like(level, self.volatility), np.zeros_like(level), np.zeros_like(level)
+
+    def survival(self, times: ArrayLike) -> Floats:
+        return np.exp(self._noise.moments(times).ii / 2 - expected_integral(self, times))
+
+    def probability_below(self, levels: Floats, times: Floats) -> Floats:
+        from scipy.special import ndtr
+
+        deviation = np.sqrt(self._noise.moments(times).xx)
+        return ndtr((levels - expected_level(self, times)) / np.maximum(deviation, 1e-100))
+
+    def step(self, level: Floats, span: float, shocks: Floats) -> Floats:
+        deviation = self.volatility * math.sqrt(decay_integral(2 * self.mean_reversion, span))
+        return self.mean + (level - self.mean) * math.exp(-self.mean_reversion * span) + deviation * shocks
+
+    @property
+    def _noise(self) -> RateFactor:
+        return RateFactor(self.mean_reversion, PiecewiseVolatility.constant(self.volatility))
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Cir(_Positive):
+    """dy = mean_reversion (mean - y) dt + volatility sqrt(y) dW. Feller's condition need not hold."""
+
+    def diffusion(self, level: Floats) -> tuple[Floats, Floats, Floats]:
+        v = self.volatility * np.sqrt(level)
+        return v, v / (2 * level), -v / (4 * level**2)
+
+    def survival(self, times: ArrayLike) -> Floats:
+        """exp(-B y(0) - kappa theta int B), where B' = 1 - kappa B - volatility^2 B^2 / 2."""
+        t, kappa = np.asarray(times, dtype=float), self.mean_reversion
+        gamma = math.sqrt(kappa**2 + 2 * self.volatility**2)
+        if self.volatility == 0:
+            return np.exp(-expected_integral(self, t))
+        # Written so that nothing cancels when the volatility is small.
+        span, gap = decay_integral(gamma, t), self.volatility**2 / (gamma + kappa)
+        integral = 2 / (gamma + kappa) * (t + np.log1p(-gap * span) / gap)
+        return np.asarray(np.exp(-span / (1 - gap * span) * self.initial - kappa * self.mean * integral))
+
+    def probability_below(self, levels: Floats, times: Floats) -> Floats:
+        from scipy.special import chndtr
+
+        if self.volatility == 0:
+            return (expected_level(self, times) < levels).astype(float)
+        scale = self.volatility**2 * decay_integral(self.mean_reversion, times) / 4
+        freedom = max(4 * self.mean_reversion * self.mean / self.volatility**2, 1e-12)
+        centre = self.initial * np.exp(-self.mean_reversion * times) / scale
+        return np.asarray(chndtr(np.maximum(levels, 0) / scale, freedom, centre))
+
+    def step(self, level: Floats, span: float, shocks: Floats) -> Floats:
+        """Andersen's quadratic-exponential scheme, which has the exact mean and variance and stays at or above 0."""
+        from scipy.special import log_ndtr
+
+        decay, loading = (
+            math.exp(-self.mean_reversion * span),
+            float(decay_integral(self.mean_reversion, span)),
+        )
+        pull = self.mean * self.mean_reversion * loading
+        mean = decay * level + pull
+        ratio = self.volatility**2 * loading * (mean - pull / 2) / np.maximum(mean**2, 1e-200)
+        # mean (sqrt(1 - w) + sqrt(w) Z)^2, with w chosen to match the variance
+        kept = np.sqrt(1 - np.minimum(ratio, 1.5) / 2)
+        after = mean * (np.sqrt(kept) + np.sqrt(1 - kept) * shocks) ** 2
+        if (near_zero := np.flatnonzero(ratio > 1.5)).size:
+            positive = 2 / (ratio[near_zero] + 1)
+            tail = np.maximum(np.log(positive) - log_ndtr(-shocks[near_zero]), 0)
+            after[near_zero] = mean[near_zero] / positive * tail
+        return np.asarray(after)

@@ -1,0 +1,1 @@
+"""Wrong-way risk: how dependence between default and exposure moves the adjustments."""

@@ -1,0 +1,63 @@
+"""Intensities and funding spreads simulated together with the market: the benchmark for wrong-way risk."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from xvaql.adjustments.costs import Parties, Product
+from xvaql.errors import InputError
+from xvaql.exposure.position import Position
+from xvaql.models.intensity_paths import FactorPaths, even_times
+from xvaql.models.paths import PathGenerator, Paths
+from xvaql.numerics.arrays import Floats
+from xvaql.wrongway.weights import BlockWeights, Weight, lagged
+
+
+@dataclass(frozen=True, slots=True)
+class JointSimulation:
+    """Wrong-way risk from paths of every stochastic intensity and spread, in steps of `step_days`.
+
+    A path's survival is the market's times X(t) = exp(-int y) / E[exp(-int y)], so no default time is drawn.
+    `step_days` is a power of two up to 64, since those times cost least to draw.
+    """
+
+    step_days: int = 4
+
+    def __post_init__(self) -> None:
+        if self.step_days not in (1, 2, 4, 8, 16, 32, 64):
+            raise InputError(f"step_days must be 1, 2, 4, 8, 16, 32 or 64, got {self.step_days}")
+
+    def prepare(
+        self, parties: Parties, position: Position, generator: PathGenerator
+    ) -> Callable[[Paths], BlockWeights]:
+        return _SimulatedWeights(self.step_days, parties, position.grid, generator)
+
+
+class _SimulatedWeights:
+    def __init__(self, step_days: int, parties: Parties, grid: Floats, generator: PathGenerator) -> None:
+        self._factors, self._grid, self._step_days = parties.factors, grid, step_days
+        market = generator.dynamics.drivers
+        root = parties.correlation.root([*market, *self._factors])[len(market) :]
+        self._loadings = dict(zip(self._factors, root, strict=True))
+        self._survivals = {
+            name: factor.model.survival(grid)[:, None] for name, factor in self._factors.items()
+        }
+
+    def __call__(self, paths: Paths) -> BlockWeights:
+        times = even_times(self._grid[-1], self._step_days)
+
+        @cache
+        def relative_survival(driver: str) -> Floats:
+            motion = paths.brownian_mix(self._loadings[driver], times)
+            factor = FactorPaths.simulate(self._factors[driver].model, times, motion)
+            return np.asarray(np.exp(-factor.integral(self._grid)) / self._survivals[driver])
+
+        @cache
+        def weight(product: Product) -> Weight:
+            parts = np.array([lagged(relative_survival(driver), lag) for driver, lag in sorted(product)])
+            # Each X has mean 1, so the control also removes the steps' bias in that mean.
+            return Weight(parts.prod(axis=0) - 1, (parts - 1).sum(axis=0))
+
+        return weight

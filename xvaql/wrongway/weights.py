@@ -1,0 +1,90 @@
+"""Wrong-way risk as weights on the paths of the ordinary simulation."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from xvaql.adjustments.costs import SIDES, Parties, Product, Term
+from xvaql.exposure.position import Position
+from xvaql.exposure.profile import Profile
+from xvaql.models.paths import PathGenerator, Paths
+from xvaql.numerics.arrays import Floats
+from xvaql.numerics.sampling import Estimate, scramble_products, scramble_sums
+
+
+class Weight(NamedTuple):
+    """A product of X(t) = exp(-int y) / E[exp(-int y)], or its mean given the market, less 1: (grid, paths).
+
+    `control` is close to `excess` and has mean zero; it takes the exposure's level out of the sampling error.
+    `neglected` is an estimate of what an approximation leaves out.
+    """
+
+    excess: Floats
+    control: Floats
+    neglected: "Weight | None" = None
+
+
+# The weight of a product, on one block. A factor's lag on the first date, today, may be read as 0.
+BlockWeights = Callable[[Product], Weight]
+
+
+class WrongWay(Protocol):
+    """A method that weights market paths by how likely default is on them."""
+
+    def prepare(
+        self, parties: Parties, position: Position, generator: PathGenerator
+    ) -> Callable[[Paths], BlockWeights]:
+        """Do once what all blocks share. The result must be safe to call from several threads."""
+        ...
+
+
+class Shift(NamedTuple):
+    """By grid date, what dependence adds to an adjustment, and what the method leaves out of that."""
+
+    add_on: Estimate
+    neglected: Estimate | None
+
+
+class WeightedExposure:
+    """Gathers E[exposure x weight] for the terms of some adjustments, under one method and correlation."""
+
+    def __init__(self, weights: Callable[[Paths], BlockWeights], terms: Mapping[str, Iterable[Term]]) -> None:
+        self._weights, self._terms = weights, terms
+        self.wanted = {(SIDES[name], term.product) for name in terms for term in terms[name] if term.product}
+
+    def tally(self, paths: Paths, sides: Mapping[str, Floats]) -> dict[tuple[str, Product], Floats]:
+        """One block's sums by scramble, from its discounted positive and negative exposures."""
+        weight_of, sums = self._weights(paths), {}
+        for product in {product for _, product in self.wanted}:
+            # Lagging every factor only shifts the dates, so those products share their weights.
+            lag = min(lag for _, lag in product)
+            weight = weight_of(frozenset((driver, own_lag - lag) for driver, own_lag in product))
+            parts = [weight] if weight.neglected is None else [weight, weight.neglected]
+            for side in sides:
+                if (side, product) in self.wanted:
+                    sums[side, product] = np.array([_moments(sides[side], part, lag) for part in parts])
+        return sums
+
+    def shifts(self, means: Mapping[tuple[str, Product], Floats], profile: Profile) -> dict[str, Shift]:
+        """By adjustment, from the tallies' means over each scramble's paths."""
+        shifts = {}
+        for name, terms in self._terms.items():
+            exposure: Estimate = getattr(profile, SIDES[name])
+            total = np.zeros((1, *exposure.replicates.shape))
+            for coefficients, product in (term for term in terms if term.product):
+                weighted, control = means[SIDES[name], product].swapaxes(0, 1)
+                total = total + coefficients[:, None] * (weighted - exposure.value[:, None] * control)
+            shifts[name] = Shift(Estimate(total[0]), Estimate(total[1]) if len(total) > 1 else None)
+        return shifts
+
+
+def _moments(exposure: Floats, weight: Weight, lag: int) -> Floats:
+    dates = len(exposure) - lag
+    sums = np.array([scramble_products(exposure[lag:], weight.excess[:dates]), scramble_sums(weight.control[:dates])])
+    return np.concatenate([np.zeros((2, lag, sums.shape[-1])), sums], axis=1)
+
+
+def lagged(values: Floats, lag: int) -> Floats:
+    """Rows moved on by `lag` dates, with the first repeated."""
+    return values[np.maximum(np.arange(len(values)) - lag, 0)] if lag else values
