@@ -1,6 +1,6 @@
 """The public names, which `xvaql` loads on first use."""
 
-from xvaql.adjustments.results import XvaResults
+from xvaql.adjustments.results import WrongWayResults, XvaResults
 from xvaql.book import read_book
 from xvaql.calibration.fit import Fit
 from xvaql.calibration.public import (
@@ -16,22 +16,33 @@ from xvaql.instruments.netting_set import Engine, NettingSet, Portfolio
 from xvaql.instruments.trade import Trade
 from xvaql.market.models import CrossAssetModel, FxRate, HullWhite
 from xvaql.market.party import Party
+from xvaql.models.intensity import Cir, Intensity, Vasicek
 from xvaql.models.volatility import PiecewiseVolatility
+from xvaql.wrongway.expansion import Expansion
+from xvaql.wrongway.joint_simulation import JointSimulation
+from xvaql.wrongway.sweep import CorrelationSweep
 
 __all__ = [
+    "Cir",
+    "CorrelationSweep",
     "CrossAssetModel",
     "Csa",
     "Engine",
+    "Expansion",
     "Fit",
     "FxRate",
     "HullWhite",
     "InputError",
+    "Intensity",
+    "JointSimulation",
     "MonteCarloEngine",
     "NettingSet",
     "Party",
     "PiecewiseVolatility",
     "Portfolio",
     "Trade",
+    "Vasicek",
+    "WrongWayResults",
     "XvaResults",
     "XvaqlWarning",
     "calibrate_curve",

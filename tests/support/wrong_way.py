@@ -15,7 +15,9 @@ MODEL = xq.HullWhite(CURVE, 0.03, 0.01)
 
 def annual_swap(years=10, side=ql.Swap.Payer):
     dates = ql.Schedule([TODAY + 365 * year for year in range(years + 1)])
-    index = ql.IborIndex("Plain", ql.Period("1Y"), 0, ql.EURCurrency(), ql.NullCalendar(), ql.Unadjusted, False, YEAR, CURVE)
+    index = ql.IborIndex(
+        "Plain", ql.Period("1Y"), 0, ql.EURCurrency(), ql.NullCalendar(), ql.Unadjusted, False, YEAR, CURVE
+    )
     return ql.VanillaSwap(side, 1e4, dates, 0.02, YEAR, dates, index, 0.0, YEAR)
 
 

@@ -67,7 +67,9 @@ def test_the_truncation_error_covers_dependence_between_the_parties_alone():
 @pytest.mark.parametrize("method", METHODS)
 def test_without_correlation_nothing_changes(method):
     bank = party("BANK", 0.04, intensity=SLOW, borrow_spread=0.02, borrow_factor=MID, lend_spread=0.01)
-    plain, found = (value(risky(0), m, own=bank, csa=xq.Csa(mpor_days=14), paths=1024) for m in (None, method))
+    plain, found = (
+        value(risky(0), m, own=bank, csa=xq.Csa(mpor_days=14), paths=1024) for m in (None, method)
+    )
 
     for name in ("cva", "dva", "fca", "fba"):
         errors = 4.5 * found.wrong_way.add_on_error[name] if isinstance(method, xq.JointSimulation) else 0
@@ -88,7 +90,9 @@ def test_a_funding_spread_acts_on_fca_as_an_intensity_does_on_cva():
         assert funding.wrong_way.add_on["fba"] == 0
 
 
-@pytest.mark.parametrize("csa", [xq.Csa(threshold_receive=150, mta=20), xq.Csa(threshold_pay=None, mpor_days=30)])
+@pytest.mark.parametrize(
+    "csa", [xq.Csa(threshold_receive=150, mta=20), xq.Csa(threshold_pay=None, mpor_days=30)]
+)
 def test_the_expansion_follows_the_simulation_under_collateral(csa):
     expanded, simulated = (value(risky(0.6), m, csa=csa, years=5, grid="3M", paths=8192) for m in METHODS[1:])
 
@@ -134,8 +138,14 @@ def test_a_factor_far_above_its_curve_warns_of_the_shift_and_of_the_expansion():
         (lambda: xq.Expansion(order=4), "the order of the expansion must be 2 or 3, got 4"),
         (lambda: party(correlation={"EUR": 0.3}), "ACME has correlations but no stochastic intensity"),
         (lambda: party(intensity="cir"), "the intensity of ACME must be a factor such as xq.Cir"),
-        (lambda: value(risky(0.9, BANK=-0.9), None, own=risky(0.9, HIGH, name="BANK")), "of EUR, BANK and ACME cannot"),
-        (lambda: value(risky(0), None, sweep=xq.CorrelationSweep("EURO")), "EURO is not in the model. Did you mean EUR"),
+        (
+            lambda: value(risky(0.9, BANK=-0.9), None, own=risky(0.9, HIGH, name="BANK")),
+            "of EUR, BANK and ACME cannot",
+        ),
+        (
+            lambda: value(risky(0), None, sweep=xq.CorrelationSweep("EURO")),
+            "EURO is not in the model. Did you mean EUR",
+        ),
         (lambda: value(risky(0), "expansion"), r"wrong_way must be a method such as xq.Expansion\(\)"),
     ],
 )

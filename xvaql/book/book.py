@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from xvaql.adjustments.results import XvaResults
+from xvaql.book.factors import Factors, read_factors, wrong_way_options
 from xvaql.book.global_state import borrow_quantlib
 from xvaql.book.inputs import Inputs, read_inputs
 from xvaql.book.market import FUNDING_SPREADS, BookMarket
@@ -33,6 +34,7 @@ class Book:
     _inputs: Inputs
     _payoffs: Mapping[str, Sequence[Payoff]]
     _dynamics: Dynamics
+    _factors: Factors
     _calibration: Sequence[FitRow]
     _warnings: Sequence[str]
 
@@ -55,6 +57,7 @@ class Book:
             "seed": settings.simulation.seed if seed is None else seed,
             "grid": settings.simulation.grid,
             "first_to_default": settings.xva.first_to_default,
+            **wrong_way_options(settings),
         }
         with borrow_quantlib(settings.asof, self._inputs.fixings):
             sets = self._calculate(**options, workers=workers, progress=progress)
@@ -73,12 +76,12 @@ class Book:
     def _calculate(self, **options: Any) -> list[XvaResults]:
         market = BookMarket(self._inputs.settings, self._inputs.quotes)
         engine = MonteCarloEngine(model_on(market, self._dynamics), **options)
-        own = market.party(name) if (name := market.settings.own_name) else None
+        own = self._factors.party(market, name) if (name := market.settings.own_name) else None
         return engine.calculate(
             [
                 NettingSet(
                     self._payoffs.get(one.netting_set, ()),
-                    market.party(one.counterparty),
+                    self._factors.party(market, one.counterparty),
                     own=own,
                     csa=one.csa,
                     name=one.netting_set,
@@ -98,8 +101,9 @@ class Book:
             "simulation.paths": options["paths"],
             "simulation.seed": options["seed"],
             "simulation.grid": grid if isinstance(grid, str) else ", ".join(map(str, grid)),
-            **{f"xva.{key}": value for key, value in settings.xva},
+            **{f"xva.{key}": value for key, value in settings.xva if value is not None},
             **dict(parameters(self._dynamics)),
+            **dict(self._factors.parameters()),
         }
 
 
@@ -135,12 +139,13 @@ def _build(inputs: Inputs, problems: Problems) -> Book | None:
         *inputs.settings.discounting
     }
     horizon = max((payoff.maturity for one in payoffs.values() for payoff in one), default=0.0)
+    factors = read_factors(market, problems)
     if not (dynamics := fit_dynamics(market, currencies, horizon, problems)):
         return None
     for one in inputs.agreements:
         if one.netting_set not in payoffs:
             problems.warn(one.place, f"{one.netting_set} has no trades", "Add some, or remove the row")
-    return Book(inputs, payoffs, dynamics, market.fit_rows, problems.warnings + market.warnings)
+    return Book(inputs, payoffs, dynamics, factors, market.fit_rows, problems.warnings + market.warnings)
 
 
 def _check_parties(inputs: Inputs, market: BookMarket, problems: Problems) -> None:

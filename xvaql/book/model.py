@@ -10,6 +10,7 @@ from xvaql.calibration.hull_white import calibrate_hull_white
 from xvaql.calibration.lognormal import calibrate_fx
 from xvaql.market.conventions import SWAPTION_INDEXES
 from xvaql.market.models import CrossAssetModel, FxRate, HullWhite
+from xvaql.models.correlation import Correlation
 from xvaql.models.cross_asset import Dynamics
 from xvaql.models.volatility import PiecewiseVolatility
 
@@ -30,7 +31,8 @@ def fit_dynamics(
             fx += _fx(market, currency + base, [rates[c] for c in (base, currency) if c in rates])
     if problems:
         return None
-    return CrossAssetModel(list(rates.values()), fx, correlation=market.settings.correlation).dynamics()
+    correlation = Correlation.of(market.settings.correlation).among({*rates, *(rate.pair for rate in fx)})
+    return CrossAssetModel(list(rates.values()), fx, correlation=correlation).dynamics()
 
 
 def model_on(market: BookMarket, dynamics: Dynamics) -> CrossAssetModel:
@@ -40,7 +42,7 @@ def model_on(market: BookMarket, dynamics: Dynamics) -> CrossAssetModel:
         for currency, factor in dynamics.rates.items()
     ]
     fx = [FxRate(dynamics.pair(c), market.spot(c), volatility) for c, volatility in dynamics.fx.items()]
-    return CrossAssetModel(rates, fx, correlation=market.settings.correlation)
+    return CrossAssetModel(rates, fx, correlation=dynamics.correlation.among(dynamics.drivers))
 
 
 def parameters(dynamics: Dynamics) -> Iterator[tuple[str, object]]:

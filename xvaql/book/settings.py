@@ -2,8 +2,8 @@
 
 import datetime
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Annotated, Any, Self, TypeVar
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -21,6 +21,7 @@ from xvaql.book.tables import Folder
 from xvaql.errors import InputError, did_you_mean
 from xvaql.market.conventions import INDEXES
 from xvaql.models.correlation import Correlation
+from xvaql.models.intensity import Cir, Intensity, Vasicek
 
 
 def _date(value: object) -> datetime.date:
@@ -40,6 +41,12 @@ def _basket(value: object) -> tuple[tuple[str, str], ...]:
 
 _Currency = Annotated[str, AfterValidator(cells.currency)]
 _MEAN_REVERSION = cells.Number("a mean reversion", "Use a decimal, such as 0.03 for 3% a year", -1, 10)
+_LEVEL = cells.Number("an intensity or a spread", "Use a decimal, such as 0.02 for 2% a year", -1, 20)
+_SPEED = cells.Number("a mean reversion", "Use a rate a year from 0 to 50, such as 0.5", 0, 50)
+_FACTOR_VOLATILITY = cells.Number("a volatility", "Use a decimal, such as 0.2", 0, 5)
+
+WRONG_WAY = ("none", "simulation", "expansion")
+FACTORS: Mapping[str, Callable[..., Intensity]] = {"cir": Cir, "vasicek": Vasicek}
 
 
 class Table(BaseModel):
@@ -54,7 +61,9 @@ class Simulation(Table):
 
 class Xva(Table):
     first_to_default: bool = True
-    wwr: Annotated[str, AfterValidator(cells.one_of("wrong-way method", ["none"]))] = "none"
+    wwr: Annotated[str, AfterValidator(cells.one_of("wrong-way method", WRONG_WAY))] = "none"
+    expansion_order: Literal[2, 3] = 3
+    sweep: str | None = None  # the driver whose correlation with each counterparty is swept
 
 
 class RateModel(Table):
@@ -81,6 +90,19 @@ class FxModel(Table):
     volatility: Annotated[float, AfterValidator(cells.black_volatility.check)] | None = None
 
 
+class FactorModel(Table):
+    """[model.ACME], [model.borrow_spread] or [model.lend_spread]: a stochastic intensity or spread."""
+
+    type: Annotated[str, AfterValidator(cells.one_of("type of factor", FACTORS))]
+    initial: Annotated[float, AfterValidator(_LEVEL.check)]
+    mean: Annotated[float, AfterValidator(_LEVEL.check)]
+    mean_reversion: Annotated[float, AfterValidator(_SPEED.check)]
+    volatility: Annotated[float, AfterValidator(_FACTOR_VOLATILITY.check)]
+
+    def factor(self) -> Intensity:
+        return FACTORS[self.type](**self.model_dump(exclude={"type"}))
+
+
 TableT = TypeVar("TableT", bound=Table)
 
 
@@ -97,6 +119,17 @@ class Settings(Table):
     @property
     def drivers(self) -> dict[str, type[Table]]:
         """The names that [model] and [correlation] may use, each with its kind of model table."""
+        return self.market_drivers | dict.fromkeys(self.factor_names, FactorModel)
+
+    @property
+    def factor_names(self) -> list[str]:
+        """The credit names and funding spreads with a model table, which its keys tell from a misspelt currency's."""
+        market, own_keys = self.market_drivers, {"type", "initial", "mean"}
+        tables = {name: table for name, table in self.model.items() if isinstance(table, dict)}
+        return [name for name, table in tables.items() if name not in market and own_keys & table.keys()]
+
+    @property
+    def market_drivers(self) -> dict[str, type[Table]]:
         base, currencies = self.base_currency, [self.base_currency, *self.discounting]
         return dict.fromkeys(currencies, RateModel) | {c + base: FxModel for c in currencies if c != base}
 
@@ -166,8 +199,9 @@ def _conflicts(settings: Settings) -> Iterator[Problem]:
 
 
 def _check_models(settings: Settings, problems: Problems) -> None:
+    drivers = settings.drivers
     for name, table in settings.model.items():
-        if kind := settings.drivers.get(name):
+        if kind := drivers.get(name):
             _check(kind, table, ("model", name), problems)
         else:
             problems.record(_place("model", name), _unknown_driver(name, settings))
@@ -175,15 +209,15 @@ def _check_models(settings: Settings, problems: Problems) -> None:
 
 
 def _check_correlation(settings: Settings, problems: Problems) -> None:
-    valid: dict[str, float] = {}
+    drivers, valid = settings.drivers.keys(), 0
     for key, value in settings.correlation.items():
         with problems.at(_place("correlation", f'"{key}"')):
-            for name in sorted(Correlation.of({key: value}).names - settings.drivers.keys()):
+            for name in sorted(name for name in Correlation.of({key: value}).names if name not in drivers):
                 raise _unknown_driver(name, settings)
-            valid[key] = value
-    if len(valid) == len(settings.correlation):
+            valid += 1
+    if valid == len(settings.correlation):
         with problems.at(_place("correlation")):
-            Correlation.of(valid).check(list(settings.drivers))
+            Correlation.of(settings.correlation).check(list(settings.market_drivers))
             return
     problems.mark_unread(SETTINGS)
 
@@ -193,7 +227,8 @@ def _unknown_driver(name: str, settings: Settings) -> Problem:
         remedy = f"Use {inverse}, with the base currency last; its correlations have the opposite sign"
     else:
         remedy = did_you_mean(name, settings.drivers)
-    return Problem(f"{name} is neither a currency of [discounting] nor its pair with the base", remedy)
+    kinds = "a currency of [discounting], its pair with the base, or a name whose model table has a type"
+    return Problem(f"{name} is not a driver: {kinds}", remedy)
 
 
 def _place(*keys: str) -> Place:

@@ -86,7 +86,7 @@ def run(book: BookFolder, out: Out, paths: Paths = None, seed: Seed = None, work
         status.begin("Writing the reports")
         files = report_files(results)
         with terminal.writing(out):
-            write_files(out, files)
+            write_files(out, files, outdated=REPORT_NAMES)
     terminal.say(f"Values on {results.asof}, in {results.base_currency}")
     terminal.show_table(summary(results, limit=terminal.MAX_ROWS))
     terminal.show_warnings(results.warnings)

@@ -1,6 +1,6 @@
 """Correlations between named Brownian drivers."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -38,6 +38,10 @@ class Correlation:
     @property
     def names(self) -> set[str]:
         return {name for pair in self.pairs for name in pair}
+
+    def among(self, drivers: Collection[str]) -> dict[str, float]:
+        """The pairs within `drivers`, written as `of` reads them."""
+        return {":".join(sorted(pair)): value for pair, value in self.pairs.items() if pair.issubset(drivers)}
 
     def changed(self, first: str, second: str, value: float) -> "Correlation":
         return Correlation({**self.pairs, frozenset((first, second)): value})

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from xvaql.adjustments.results import XvaResults
+from xvaql.adjustments.results import WrongWayResults, XvaResults
 from xvaql.calibration.fit import FitRow
 from xvaql.numerics.arrays import Floats
 
@@ -26,11 +26,29 @@ def exposure_chart(results: XvaResults, currency: str = "") -> Figure:
         if (error := profile.get(f"{name}_error")) is not None:
             traces.append(_band(name.upper(), dates, profile[name], BAND_ERRORS * error, colour))
         traces.append(_line(name.upper(), dates, profile[name], colour))
+        if (at_default := profile.get(f"{name}_wrong_way")) is not None:
+            traces.append(_line(f"{name.upper()} given default", dates, at_default, colour, dash="dash"))
     if "pfe" in profile:
         traces.append(_line("PFE 95%", dates, profile["pfe"], _GREY, dash="dot"))
     title = f"{results.netting_set}, facing {results.counterparty}"
     axis = {"title": {"text": _plain(currency)}, "rangemode": "tozero", "hoverformat": ",.6~r"}
     return _figure(traces, title, {"type": "date", "hoverformat": "%Y-%m-%d"}, axis)
+
+
+def sweep_chart(name: str, results: WrongWayResults, currency: str = "") -> Figure:
+    """CVA against correlation, in a band of two standard errors plus the truncation error."""
+    columns = results.sweep_columns
+    correlations, width = (
+        _rounded(columns["correlation"]),
+        BAND_ERRORS * columns["cva_error"] + columns["truncation_error"],
+    )
+    traces = [
+        _band("CVA", correlations, columns["cva"], width, _BLUE),
+        _line("CVA", correlations, columns["cva"], _BLUE),
+    ]
+    xaxis = {"title": {"text": _plain(f"Correlation with {results.sweep_driver}")}, "hoverformat": ".2f"}
+    figure = _figure(traces, name, xaxis, {"title": {"text": _plain(currency)}, "hoverformat": ",.6~r"})
+    return figure | {"layout": figure["layout"] | {"showlegend": False}}
 
 
 def fit_chart(fits: Sequence[FitRow]) -> Figure:
@@ -61,18 +79,18 @@ def _figure(traces: list[Figure], title: str, xaxis: Figure, yaxis: Figure) -> F
     return {"data": traces, "layout": layout}
 
 
-def _line(name: str, x: list[str], y: Floats, colour: str, dash: str = "solid") -> Figure:
+def _line(name: str, x: list[Any], y: Floats, colour: str, dash: str = "solid") -> Figure:
     line = {"color": f"rgb({colour})", "dash": dash}
     return _trace(name, x, y) | {"name": name, "line": line}
 
 
-def _band(name: str, x: list[str], y: Floats, width: Floats, colour: str) -> Figure:
+def _band(name: str, x: list[Any], y: Floats, width: Floats, colour: str) -> Figure:
     outline = np.concatenate([y + width, np.maximum(y - width, 0)[::-1]])
     fill = {"fill": "toself", "fillcolor": f"rgba({colour},0.25)", "line": {"width": 0}}
     return _trace(name, x + x[::-1], outline) | fill | {"hoverinfo": "skip", "showlegend": False}
 
 
-def _trace(group: str, x: list[str], y: Floats) -> Figure:
+def _trace(group: str, x: list[Any], y: Floats) -> Figure:
     return {"type": "scatter", "mode": "lines", "legendgroup": group, "x": x, "y": _rounded(y)}
 
 

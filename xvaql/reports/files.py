@@ -3,19 +3,22 @@
 from collections.abc import Callable, Mapping
 
 from xvaql.book import BookResults
-from xvaql.reports import tables
+from xvaql.reports import tables, wrong_way
 from xvaql.reports.page import render_page
 
 PAGE = "report.html"
-TABLES: Mapping[str, Callable[[BookResults], tables.Table]] = {
+TABLES: Mapping[str, Callable[[BookResults], tables.Table | None]] = {
     "npv.csv": tables.npv_table,
     "exposure.csv": tables.exposure_table,
     "xva.csv": tables.xva_table,
     "calibration.csv": tables.calibration_table,
+    "wrong_way.csv": wrong_way.add_on_table,
+    "correlation_sweep.csv": wrong_way.sweep_table,
 }
 REPORT_NAMES = (*TABLES, PAGE)
 
 
 def report_files(results: BookResults) -> dict[str, bytes]:
-    """The content of each report, by file name."""
-    return {name: table(results).to_csv() for name, table in TABLES.items()} | {PAGE: render_page(results)}
+    """The content of each report, by file name. A table of something that was not asked for is left out."""
+    built = {name: table for name, build in TABLES.items() if (table := build(results))}
+    return {name: table.to_csv() for name, table in built.items()} | {PAGE: render_page(results)}

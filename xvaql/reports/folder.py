@@ -21,10 +21,11 @@ def folder_problems(folder: Path, names: Iterable[str] = ()) -> Iterator[str]:
                 yield f"{folder / name} is a folder, where a file must go. Move it, or name another folder."
 
 
-def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+def write_files(folder: Path, files: Mapping[str, bytes], outdated: Iterable[str] = ()) -> None:
     """Put `files` in `folder` by name, leaving its other files alone. After an error it is as it was.
 
     Everything reaches the disk in a hidden subfolder first, and only renames touch the earlier files.
+    Files named in `outdated` and not in `files` are removed last, so that no earlier result passes for a new one.
     """
     with ExitStack() as undo:
         for path in (*reversed(folder.parents), folder):
@@ -39,6 +40,9 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
                     os.fsync(file.fileno())
             _move_in(Path(staging), folder, list(files))
         undo.pop_all()
+    for name in set(outdated) - files.keys():
+        with suppress(OSError):
+            (folder / name).unlink()
 
 
 def _move_in(staging: Path, folder: Path, names: list[str]) -> None:

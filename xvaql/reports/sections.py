@@ -2,28 +2,15 @@
 
 import platform
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from importlib.metadata import version
 
 from xvaql.book import BookResults
 from xvaql.calibration.fit import FitRow
-from xvaql.reports.charts import BAND_ERRORS, Figure, exposure_chart, fit_chart
+from xvaql.reports import wrong_way
+from xvaql.reports.charts import BAND_ERRORS, exposure_chart, fit_chart
+from xvaql.reports.section import MAX_ROWS, Section
 from xvaql.reports.summary import Display, amounts, by_cva, cut_caption, summary
 from xvaql.reports.tables import trade_values
-
-# Longer tables slow the page down, and are better read from the CSV files.
-MAX_ROWS = 1000
-
-
-@dataclass(frozen=True, slots=True)
-class Section:
-    """The reader picks one of `charts` at a time, by its key, from a list labelled `choice`."""
-
-    title: str
-    note: str = ""
-    table: Display | None = None
-    charts: Mapping[str, Figure] = field(default_factory=dict)
-    choice: str = "Netting set"
 
 
 def adjustments(results: BookResults) -> Section:
@@ -90,6 +77,9 @@ def _pairs(key: str, value: str, pairs: Mapping[str, object]) -> Display:
 SECTIONS: tuple[Callable[[BookResults], Section | None], ...] = (
     adjustments,
     exposure,
+    wrong_way.add_ons,
+    wrong_way.sweeps,
+    wrong_way.factors,
     trades,
     calibration,
     settings,

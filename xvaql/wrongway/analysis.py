@@ -75,8 +75,8 @@ class WrongWayAnalysis:
         adjusted = {name: independent[name] + add_ons[name] for name in independent}
         results = WrongWayResults(
             independent={name: float(estimate.value) for name, estimate in independent.items()},
-            add_on={name: float(estimate.value) for name, estimate in add_ons.items()},
-            add_on_error={name: float(estimate.error) for name, estimate in add_ons.items()},
+            add_on={name: float(estimate.value) for name, estimate in add_ons.items() if self._method},
+            add_on_error={name: float(estimate.error) for name, estimate in add_ons.items() if self._method},
             truncation_error={
                 name: abs(_neglected(shift)) for name, shift in main.items() if shift.neglected
             },

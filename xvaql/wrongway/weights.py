@@ -81,7 +81,9 @@ class WeightedExposure:
 
 def _moments(exposure: Floats, weight: Weight, lag: int) -> Floats:
     dates = len(exposure) - lag
-    sums = np.array([scramble_products(exposure[lag:], weight.excess[:dates]), scramble_sums(weight.control[:dates])])
+    sums = np.array(
+        [scramble_products(exposure[lag:], weight.excess[:dates]), scramble_sums(weight.control[:dates])]
+    )
     return np.concatenate([np.zeros((2, lag, sums.shape[-1])), sums], axis=1)
 
 
