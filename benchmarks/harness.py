@@ -93,6 +93,15 @@ class Bench:
     def plain_run(self) -> Usage:
         return self.xvaql("run", self.book, "--out", self.scratch / "xvaql", "--paths", self.paths)
 
+    def over_plain_run(self, book: Path, command: str = "run") -> float:
+        """The median ratio of a command's time to that of a plain run just before it, as the machine's speed drifts."""
+        options = ("--out", self.scratch / "xvaql", "--paths", self.paths)
+        pairs = (
+            (time_command(XVAQL, "run", self.book, *options), time_command(XVAQL, command, book, *options))
+            for _ in range(self.repeats)
+        )
+        return statistics.median(other.seconds / plain.seconds for plain, other in pairs)
+
     @cached_property
     def peer_run(self) -> Usage | None:
         """Run once, because it takes minutes."""
