@@ -40,11 +40,15 @@ def main() -> None:
     parser.add_argument("--paths", type=int, default=65536)
     paths = parser.parse_args().paths
     warnings.simplefilter("ignore", xq.XvaqlWarning)
-    print(f"| Book | Netting set | Risk | {' | '.join(f'{rho:+}' for rho in CORRELATIONS)} | Standard error |")
+    print(
+        f"| Book | Netting set | Risk | {' | '.join(f'{rho:+}' for rho in CORRELATIONS)} | Standard error |"
+    )
     print("|---|---|---|" + "--:|" * (len(CORRELATIONS) + 1))
     for book in ("swaps", "multi_currency", "collateral"):
         for risk in RISK_SETS:
-            runs = [[run(book, risk, rho, m, paths) for m in ("expansion", "simulation")] for rho in CORRELATIONS]
+            runs = [
+                [run(book, risk, rho, m, paths) for m in ("expansion", "simulation")] for rho in CORRELATIONS
+            ]
             for name in runs[0][0]:
                 pairs = [(expanded[name], simulated[name]) for expanded, simulated in runs]
                 gaps = (

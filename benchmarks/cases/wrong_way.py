@@ -14,10 +14,15 @@ def with_factors(bench: Bench, name: str, options: str) -> Path:
         names = sorted({row["counterparty"] for row in csv.DictReader(file)})
     pairs = "".join(f'\n"EUR:{name}" = 0.3' for name in names)
     settings = (folder / "run.toml").read_text().replace("[correlation]", f"[correlation]{pairs}")
-    settings = settings.replace("[xva]", f"[xva]\n{options}") if "[xva]" in settings else f"{settings}\n[xva]\n{options}"
+    settings = (
+        settings.replace("[xva]", f"[xva]\n{options}")
+        if "[xva]" in settings
+        else f"{settings}\n[xva]\n{options}"
+    )
     for k, name in enumerate(names):
         speed = 0.5 + k / len(names)
-        settings += f'\n[model.{name}]\ntype = "cir"\ninitial = 0.003\nmean = 0.003\nmean_reversion = {speed}\nvolatility = 0.05'
+        settings += f'\n[model.{name}]\ntype = "cir"\nmean_reversion = {speed}\n'
+        settings += "initial = 0.003\nmean = 0.003\nvolatility = 0.05"
     (folder / "run.toml").write_text(settings)
     return folder
 

@@ -25,7 +25,7 @@ MISTAKES = {
         ),
         ("paths = 32", 'own_name = "X"', "Move it above the first [table]"),
         ('"1Y"', "[2026-01-01, 2027-01-01]", "simulation.grid: 2026-01-01 is before asof"),
-        ("[correlation]", '[xva]\nwwr = "expansion"\n[correlation]', "xva.wwr: 'expansion' is not a known"),
+        ("[correlation]", '[xva]\nwwr = "often"\n[correlation]', "xva.wwr: 'often' is not a known"),
         (
             "volatility = 0.008",
             "volatilty = 0.008",
@@ -36,7 +36,7 @@ MISTAKES = {
         ("volatility = 0.008", "", "model.EUR: EUR has no volatility, and no quotes to fit one to"),
         ("volatility = 0.008", 'basket = ["5Y"]', "model.EUR.basket: it is not a list of swaptions"),
         ("model.USDEUR", "model.EURUSD", "Use USDEUR, with the base currency last"),
-        ("EUR:USD", "EUR:ACME", 'correlation."EUR:ACME": ACME is neither a currency'),
+        ("EUR:USD", "EUR:ACME", 'correlation."EUR:ACME": ACME is not a driver'),
         ("= 0.5", "= 50", "the correlation of EUR and USD is 50, outside [-1, 1]"),
         ("= 0.5", '= 0.9\n"EUR:USDEUR" = 0.9\n"USD:USDEUR" = -0.9', "EUR, USD and USDEUR cannot all hold"),
         ('"USD-SOFR"', '"USD-SOFA"', "discounting.USD: market.csv has no rows for the curve USD-SOFA"),

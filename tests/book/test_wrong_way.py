@@ -19,7 +19,7 @@ def book(tmp_path):
 
 
 def test_the_methods_agree_and_none_gives_their_independent_figure(book):
-    book.edit("run.toml", '"EUR:ACME" = 0.4', '"USDEUR:ACME" = 0.7\n"borrow_spread:USDEUR" = -0.6')
+    book.edit("run.toml", '"EUR:ACME" = 0.4', '"EUR:ACME" = 0.7\n"borrow_spread:EUR" = -0.6')
     book.add("run.toml", "[model.borrow_spread]", *CIR)
     book.add("market.csv", "borrow_spread,BANK,,5Y,0.02")
     expanded = book.run(paths=2048).netting_sets["MAIN"]
@@ -32,7 +32,9 @@ def test_the_methods_agree_and_none_gives_their_independent_figure(book):
     assert expanded.wrong_way.independent["cva"] == plain.cva < 0.95 * expanded.cva
     assert expanded.fca < 0.95 * plain.fca
     for name in ("cva", "fca"):
-        assert expanded.wrong_way.add_on[name] == pytest.approx(simulated.add_on[name], abs=4.5 * simulated.add_on_error[name])
+        assert expanded.wrong_way.add_on[name] == pytest.approx(
+            simulated.add_on[name], abs=4.5 * simulated.add_on_error[name]
+        )
 
 
 def test_correlations_need_only_hold_for_one_counterparty_at_a_time(book):
@@ -57,10 +59,13 @@ def test_the_reports_hold_the_add_on_and_the_sweep_only_while_they_are_asked_for
     book.edit("run.toml", 'sweep = "EUR"\nwwr = "expansion"', "")
 
     (xva,), (cva, *_), sweep = (
-        list(csv.DictReader(files[name].splitlines())) for name in ("xva.csv", "wrong_way.csv", "correlation_sweep.csv")
+        list(csv.DictReader(files[name].splitlines()))
+        for name in ("xva.csv", "wrong_way.csv", "correlation_sweep.csv")
     )
     assert float(xva["cva"]) == pytest.approx(float(cva["independent"]) + float(cva["add_on"]))
-    assert [float(sweep[k]["correlation"]) for k in (0, 10, 20)] == pytest.approx([-(0.75**0.5), 0, 0.75**0.5])
+    assert [float(sweep[k]["correlation"]) for k in (0, 10, 20)] == pytest.approx(
+        [-(0.75**0.5), 0, 0.75**0.5]
+    )
     assert float(sweep[10]["cva"]) == pytest.approx(float(cva["independent"]))
     assert "Correlation with EUR" in files["report.html"]
     assert "epe_wrong_way" in files["exposure.csv"]
@@ -71,12 +76,28 @@ def test_the_reports_hold_the_add_on_and_the_sweep_only_while_they_are_asked_for
     ("old", "new", "message"),
     [
         ('"cir"', '"cri"', "run.toml, model.ACME.type: 'cri' is not a known type of factor."),
-        ("mean = 0.01", "mean = -0.01", "run.toml, model.ACME: mean must be finite and at least 0, got -0.01."),
-        ('ACME" = 0.4', 'ACME" = 0.9', "run.toml, correlation: the correlations of EUR, USD and ACME cannot all hold"),
+        (
+            "mean = 0.01",
+            "mean = -0.01",
+            "run.toml, model.ACME: mean must be finite and at least 0, got -0.01.",
+        ),
+        (
+            'ACME" = 0.4',
+            'ACME" = 0.9',
+            "run.toml, correlation: the correlations of EUR, USD and ACME cannot all hold",
+        ),
         ('"EUR:ACME"', '"EUR:BANK"', 'run.toml, correlation."EUR:BANK": BANK is not a driver'),
         ("ACME", "ACMEE", "run.toml, model.ACMEE: market.csv has no cds or hazard rows for ACMEE."),
-        ("[xva]", '[xva]\nsweep = "EURO"', "run.toml, xva.sweep: EURO is not a market driver or one of ours. Did you"),
-        ("[xva]", "[xva]\nexpansion_order = 4", "run.toml, xva.expansion_order: 4 cannot be used. It should be 2 or 3."),
+        (
+            "[xva]",
+            '[xva]\nsweep = "EURO"',
+            "run.toml, xva.sweep: EURO is not a market driver or one of ours. Did you",
+        ),
+        (
+            "[xva]",
+            "[xva]\nexpansion_order = 4",
+            "run.toml, xva.expansion_order: 4 cannot be used. It should be 2 or 3.",
+        ),
     ],
 )
 def test_each_mistake_gets_one_message(book, old, new, message):

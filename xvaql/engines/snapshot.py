@@ -115,6 +115,7 @@ def _read(
 def _unknown_drivers(market: Market, sets: Sequence[SetSnapshot]) -> tuple[str, ...]:
     known = {*market.dynamics.drivers, *(name for one in sets for name in one.parties.factors)}
     return tuple(
-        f"the correlations with {name} are ignored, as nothing here has that stochastic driver. {did_you_mean(name, known)}"
+        f"the correlations with {name} are ignored, as nothing here has that stochastic driver. "
+        f"{did_you_mean(name, known)}"
         for name in sorted({name for one in sets for name in one.parties.correlation.names} - known)
     )

@@ -22,8 +22,8 @@ class ShiftReport:
         chance = f"its intensity is negative with a probability of up to {self.negative_probability:.1%}"
         if self.lowest_shift < -1e-6:
             return [
-                f"{name} needs a negative shift (down to {self.lowest_shift:.2%}) to fit its credit curve, and {chance}. "
-                "Lower the factor's initial value and mean"
+                f"{name} needs a negative shift (down to {self.lowest_shift:.2%}) to fit its credit curve, "
+                f"and {chance}. Lower the factor's initial value and mean"
             ]
         if self.negative_probability > _WORRYING_PROBABILITY:
             return [f"{name} has a Gaussian factor, and {chance}. Lower its volatility, or use a CIR factor"]

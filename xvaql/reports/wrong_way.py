@@ -45,7 +45,7 @@ def sweeps(results: BookResults) -> Section | None:
         for one in by_cva(results)
         if one.wrong_way and one.wrong_way.sweep_driver
     }
-    note = "CVA by expansion, over the correlations that the others allow. The band is its sampling and truncation error."
+    note = "CVA by expansion, over the correlations that the others allow. The band holds both its errors."
     return Section("Correlation sweep", note, charts=charts) if charts else None
 
 
