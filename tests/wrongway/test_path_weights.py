@@ -30,8 +30,14 @@ def assert_add_on(results, name, expected, slack=0.0):
 )
 @pytest.mark.filterwarnings("ignore:.*its terms shrink too slowly")
 def test_a_swaps_add_on_under_each_method(counterparty, independent, expected):
-    for method, cva in zip(METHODS, expected, strict=True):
-        assert_add_on(value(counterparty, method, paths=8192), "cva", cva - independent, slack=0.005)
+    second, third, exact = (cva - independent for cva in expected)
+    plain_series = xq.Expansion(3, resummed=False)
+
+    for method, add_on in ((METHODS[0], second), (plain_series, third), (METHODS[2], exact)):
+        assert_add_on(value(counterparty, method, paths=8192), "cva", add_on, slack=0.005)
+    default = value(counterparty, xq.Expansion(), paths=8192).wrong_way
+    assert default.add_on["cva"] == pytest.approx(exact, rel=0.02)
+    assert abs(default.add_on["cva"] - exact) < default.truncation_error["cva"]
 
 
 def test_the_third_order_weights_converge_to_the_formula_in_greeks(monkeypatch):
@@ -49,7 +55,7 @@ def test_first_to_default_with_correlated_intensities():
     acme, bank = risky(0.7, BANK=0.5), replace(risky(0.6, SLOW, 0.04, "BANK"), recovery=0.45)
     expected = [(128.155026, 20.436445), (125.144766, 21.446334), (125.144766, 21.446334)]
 
-    for method, (cva, dva), slack in zip(METHODS, expected, (0.005, 0.05, 0.005), strict=True):
+    for method, (cva, dva), slack in zip(METHODS, expected, (0.005, 0.015, 0.005), strict=True):
         found = value(acme, method, own=bank, paths=8192)
 
         assert_add_on(found, "cva", cva - 109.69, slack)
@@ -59,9 +65,10 @@ def test_first_to_default_with_correlated_intensities():
 def test_the_truncation_error_covers_dependence_between_the_parties_alone():
     acme, bank = replace(risky(0, SLOW, 0.04, BANK=0.8), recovery=0.45), risky(0, name="BANK")
 
-    found = value(acme, xq.Expansion(), own=bank)
+    plain, resummed = (value(acme, xq.Expansion(resummed=on), own=bank).wrong_way for on in (False, True))
 
-    assert found.wrong_way.truncation_error["cva"] == pytest.approx(27.714434 - 27.472792, rel=0.25)
+    assert plain.truncation_error["cva"] == pytest.approx(27.714434 - 27.472792, rel=0.25)
+    assert resummed.add_on["cva"] - plain.add_on["cva"] == pytest.approx(27.714434 - 27.472792, rel=0.25)
 
 
 @pytest.mark.parametrize("method", METHODS)

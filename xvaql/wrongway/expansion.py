@@ -17,6 +17,9 @@ added to y1^2. Let U be the variance of A1 given the market, and K the covarianc
 With C = Var A1 / 2 for each factor alone, the weight is 1 + (that - 1 - sum C) / prod (1 + C), which is exactly 1
 without correlation. It applies to any exposure: discounted, margined or path-dependent. For a function of a
 Gaussian state it integrates by parts to the formulas in Greeks of Iben Taarit's thesis, chapters 5 and 6.
+
+One part of T only turns v into E[v(y)] = v (1 + c) within N, with c = v'' Var y1 / (2 v). Resumming puts
+v / (1 - c) for v in every term instead, which changes nothing below order 4 and removes most of the error there.
 """
 
 import math
@@ -40,9 +43,6 @@ from xvaql.wrongway.weights import BlockWeights, Weight, lagged
 
 _LONGEST_STEP = 0.27  # years; a quarter is not split
 _LARGEST_DECAY = 0.43  # kappa times a step
-_NEXT_TERM = (
-    0.5  # the error of order 3 as a share of its last term: it was between 0.03 and 0.8 where measured
-)
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,9 +50,12 @@ class Expansion:
     """Wrong-way risk as a correction to the ordinary exposure, of `order` 2 or 3 in the credit volatility.
 
     It needs no simulation of the intensities. Its truncation error is estimated from the third-order term.
+    Order 3 is `resummed` unless that is False, which gives the plain series; the two differ only for a factor
+    whose diffusion is concave, such as CIR.
     """
 
     order: int = 3
+    resummed: bool = True
 
     def __post_init__(self) -> None:
         if self.order not in (2, 3):
@@ -61,7 +64,7 @@ class Expansion:
     def prepare(
         self, parties: Parties, position: Position, generator: PathGenerator
     ) -> Callable[[Paths], BlockWeights]:
-        return _ExpansionWeights(self.order, parties, position, generator)
+        return _ExpansionWeights(self, parties, position, generator)
 
 
 class _Chaos(NamedTuple):
@@ -75,7 +78,7 @@ class _Chaos(NamedTuple):
 class _Kernels:
     """One factor's integrals as matrices on the increments of M over `steps`, for the horizons `grid`."""
 
-    def __init__(self, factor: Intensity, steps: Floats, grid: Floats) -> None:
+    def __init__(self, factor: Intensity, steps: Floats, grid: Floats, resummed: bool) -> None:
         kappa, self.spans = factor.mean_reversion, np.diff(steps)
         nodes, weights = gauss_legendre(steps[:-1], steps[1:], 2)
         weights /= self.spans[:, None]
@@ -91,9 +94,16 @@ class _Kernels:
         )
         self.within = np.exp(-kappa * self.spans / 3)[:, None] / 2
         np.fill_diagonal(self.decay, self.within[:, 0])
-        self.level_variance = (self.decay**2) @ (self.v**2 * self.spans[:, None])
-        self.level_variance += self.within * (1 - self.within) * self.v**2 * self.spans[:, None]
-        self.convexity = self.curvature * self.level_variance / np.maximum(2 * self.v, 1e-100)
+        variance = self._seen_variance() + self.within * (1 - self.within) * self.v**2 * self.spans[:, None]
+        self.convexity = self.curvature * variance / np.maximum(2 * self.v, 1e-100)  # c
+        if resummed:
+            self.v, self.convexity = self.v / (1 - self.convexity), self.convexity**2
+            variance = np.zeros_like(variance)
+        self._variance, self._seen = variance, self._seen_variance()
+
+    def _seen_variance(self) -> Floats:
+        """The variance of y1 that is due to the increments of W over whole steps."""
+        return np.asarray(self.decay**2 @ (self.v**2 * self.spans[:, None]))
 
     def chaos(self, increments: Floats, explained: float) -> _Chaos:
         """From increments of M, whose variance a year is `explained`. Terms in `variance` are Ito's corrections."""
@@ -101,7 +111,7 @@ class _Kernels:
         level = self.decay @ shocks
         second = self.slope * (level * increments - self.within * self.v * variance)
         # The variance of y1 that the increments leave open: the rest's, and M's own within the step.
-        unseen = self.level_variance - explained * (self.decay**2) @ (self.v**2 * self.spans[:, None])
+        unseen = self._variance - explained * self._seen
         third = (self.slope * (self.decay @ second) + self.curvature / 2 * (level**2 + unseen)) * increments
         third -= (variance * self.within * (self.slope**2 + self.curvature * self.v)) * level
         third -= (variance * self.within**2 * self.slope**2) * shocks
@@ -126,14 +136,18 @@ class _Constants(NamedTuple):
 
 
 class _ExpansionWeights:
-    def __init__(self, order: int, parties: Parties, position: Position, generator: PathGenerator) -> None:
+    def __init__(
+        self, method: Expansion, parties: Parties, position: Position, generator: PathGenerator
+    ) -> None:
         factors, market = parties.factors, generator.dynamics.drivers
-        self._order, self._correlation = order, parties.correlation
+        self._order, self._correlation = method.order, parties.correlation
+        resummed = method.resummed and method.order == 3
         root = parties.correlation.root([*market, *factors])[len(market) :, : len(market)]
         self._loadings = dict(zip(factors, root, strict=True))
         self._steps = _steps(position.times, max(factor.model.mean_reversion for factor in factors.values()))
         self._kernels = {
-            name: _Kernels(factor.model, self._steps, position.grid) for name, factor in factors.items()
+            name: _Kernels(factor.model, self._steps, position.grid, resummed)
+            for name, factor in factors.items()
         }
         self._constants: dict[Product, _Constants] = {}
 
@@ -158,10 +172,10 @@ class _ExpansionWeights:
         for driver, matrix in c.cross.items():
             third += matrix @ driven(driver)[0]
         third *= c.scale
-        excess, neglected = (second + third, _NEXT_TERM * third) if self._order == 3 else (second, third)
+        excess = second + third if self._order == 3 else second
         if len(product) == 1:
-            return Weight(excess, excess, Weight(neglected, neglected))
-        return Weight(excess, excess - c.mean, Weight(neglected + c.next_mean, neglected))
+            return Weight(excess, excess, Weight(third, third))
+        return Weight(excess, excess - c.mean, Weight(third + c.next_mean, third))
 
     def _constants_of(self, product: Product) -> _Constants:
         lags, spans = dict(sorted(product)), np.diff(self._steps)
