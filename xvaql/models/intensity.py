@@ -5,6 +5,7 @@ psi is whatever makes E[exp(-int lambda)] the market's survival curve, so the CD
 """
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
@@ -15,6 +16,8 @@ from xvaql.errors import InputError, require_finite, require_non_negative
 from xvaql.models.hull_white import RateFactor, decay_integral
 from xvaql.models.volatility import PiecewiseVolatility
 from xvaql.numerics.arrays import Floats
+
+_CLOUD, _CLOUD_STRIDE = 1597, 987  # a Fibonacci lattice
 
 
 @runtime_checkable
@@ -139,20 +142,97 @@ class Cir(_Positive):
 
     def step(self, level: Floats, span: float, shocks: Floats) -> Floats:
         """Andersen's quadratic-exponential scheme, which has the exact mean and variance and stays at or above 0."""
-        from scipy.special import log_ndtr
-
         decay, loading = (
             math.exp(-self.mean_reversion * span),
             float(decay_integral(self.mean_reversion, span)),
         )
         pull = self.mean * self.mean_reversion * loading
         mean = decay * level + pull
-        ratio = self.volatility**2 * loading * (mean - pull / 2) / np.maximum(mean**2, 1e-200)
-        # mean (sqrt(1 - w) + sqrt(w) Z)^2, with w chosen to match the variance
-        kept = np.sqrt(1 - np.minimum(ratio, 1.5) / 2)
-        after = mean * (np.sqrt(kept) + np.sqrt(1 - kept) * shocks) ** 2
-        if (near_zero := np.flatnonzero(ratio > 1.5)).size:
-            positive = 2 / (ratio[near_zero] + 1)
-            tail = np.maximum(np.log(positive) - log_ndtr(-shocks[near_zero]), 0)
-            after[near_zero] = mean[near_zero] / positive * tail
-        return np.asarray(after)
+        return _quadratic_exponential(mean, self.volatility**2 * loading * (mean - pull / 2), shocks)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class _Power(_Positive, ABC):
+    """A factor without closed forms."""
+
+    @abstractmethod
+    def diffusion(self, level: Floats) -> tuple[Floats, Floats, Floats]: ...
+
+    @abstractmethod
+    def _diffuse(self, level: Floats, span: float, shocks: Floats) -> Floats:
+        """A step of dy = v(y) dW."""
+
+    def survival(self, times: ArrayLike) -> Floats:
+        from xvaql.models.intensity_pde import tilted_survival
+
+        return tilted_survival(self, times)
+
+    def probability_below(self, levels: Floats, times: Floats) -> Floats:
+        """To about 0.005, from a cloud of levels that is sorted before each step and moved by a lattice of shocks."""
+        from scipy.special import ndtri
+
+        chances, cloud, now = np.zeros(len(levels)), np.full(_CLOUD, float(self.initial)), 0.0
+        wanted = np.flatnonzero(levels > 0)
+        lattice = ndtri((np.arange(_CLOUD) * _CLOUD_STRIDE % _CLOUD + 0.5) / _CLOUD)
+        lattice, turn = np.tile(lattice / lattice.std(), 2), 0
+        for k in wanted[np.argsort(times[wanted])]:
+            steps = math.ceil((times[k] - now) / min(0.1, max(times[k], 1e-9) / 8))
+            for _ in range(steps):
+                turn = (5 * turn + 661) % _CLOUD
+                cloud = np.sort(self.step(cloud, (times[k] - now) / steps, lattice[turn : turn + _CLOUD]))
+            chances[k], now = np.searchsorted(cloud, levels[k]) / _CLOUD, times[k]
+        return chances
+
+    def step(self, level: Floats, span: float, shocks: Floats) -> Floats:
+        """Half the drift, the noise, and the other half. The mean is exact, and y stays at or above 0."""
+        pulled = -math.expm1(-self.mean_reversion * span / 2)
+        level = self._diffuse(level + (self.mean - level) * pulled, span, shocks)
+        return level + (self.mean - level) * pulled
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Lognormal(_Power):
+    """dy = mean_reversion (mean - y) dt + volatility y dW. It is y that reverts, not its logarithm."""
+
+    def diffusion(self, level: Floats) -> tuple[Floats, Floats, Floats]:
+        return self.volatility * level, np.full_like(level, self.volatility), np.zeros_like(level)
+
+    def _diffuse(self, level: Floats, span: float, shocks: Floats) -> Floats:
+        deviation = self.volatility * math.sqrt(span)
+        return level * np.exp(deviation * shocks - deviation**2 / 2)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Cev(_Power):
+    """dy = mean_reversion (mean - y) dt + volatility y^elasticity dW, from CIR at 0.5 to lognormal at 1."""
+
+    elasticity: float
+
+    def __post_init__(self) -> None:
+        _Positive.__post_init__(self)
+        if not 0.5 <= self.elasticity <= 1:
+            raise InputError(f"elasticity must be from 0.5 (CIR) to 1 (lognormal), got {self.elasticity}")
+
+    def diffusion(self, level: Floats) -> tuple[Floats, Floats, Floats]:
+        power, v = self.elasticity, self.volatility * level**self.elasticity
+        return v, power * v / level, power * (power - 1) * v / level**2
+
+    def _diffuse(self, level: Floats, span: float, shocks: Floats) -> Floats:
+        return _quadratic_exponential(
+            level, self.volatility**2 * span * level ** (2 * self.elasticity), shocks
+        )
+
+
+def _quadratic_exponential(mean: Floats, variance: Floats, shocks: Floats) -> Floats:
+    """A level at or above 0 with this mean and variance, driven by standard normal shocks."""
+    from scipy.special import log_ndtr
+
+    ratio = variance / np.maximum(mean**2, 1e-200)
+    # mean (sqrt(1 - w) + sqrt(w) Z)^2, with w chosen to match the variance
+    kept = np.sqrt(1 - np.minimum(ratio, 1.5) / 2)
+    after = mean * (np.sqrt(kept) + np.sqrt(1 - kept) * shocks) ** 2
+    if (near_zero := np.flatnonzero(ratio > 1.5)).size:
+        positive = 2 / (ratio[near_zero] + 1)
+        tail = np.maximum(np.log(positive) - log_ndtr(-shocks[near_zero]), 0)
+        after[near_zero] = mean[near_zero] / positive * tail
+    return np.asarray(after)
