@@ -11,9 +11,18 @@ from xvaql.calibration.public import (
 )
 from xvaql.collateral.csa import Csa
 from xvaql.engines.monte_carlo import MonteCarloEngine
+from xvaql.engines.vulnerable_option import (
+    VulnerableCorrelationEngine,
+    VulnerableDriftEngine,
+    VulnerableMonteCarloEngine,
+    VulnerableTransformEngine,
+    VulnerableVolatilityEngine,
+)
 from xvaql.errors import InputError, XvaqlWarning
 from xvaql.instruments.netting_set import Engine, NettingSet, Portfolio
 from xvaql.instruments.trade import Trade
+from xvaql.instruments.vulnerable_option import VulnerableOption
+from xvaql.market.implied_curve import implied_default_curve
 from xvaql.market.models import CrossAssetModel, FxRate, HullWhite
 from xvaql.market.party import Party
 from xvaql.models.intensity import Cir, Intensity, Vasicek
@@ -21,6 +30,7 @@ from xvaql.models.volatility import PiecewiseVolatility
 from xvaql.wrongway.expansion import Expansion
 from xvaql.wrongway.joint_simulation import JointSimulation
 from xvaql.wrongway.sweep import CorrelationSweep
+from xvaql.wrongway.vulnerable_model import VulnerableResults
 
 __all__ = [
     "Cir",
@@ -42,6 +52,13 @@ __all__ = [
     "Portfolio",
     "Trade",
     "Vasicek",
+    "VulnerableCorrelationEngine",
+    "VulnerableDriftEngine",
+    "VulnerableMonteCarloEngine",
+    "VulnerableOption",
+    "VulnerableResults",
+    "VulnerableTransformEngine",
+    "VulnerableVolatilityEngine",
     "WrongWayResults",
     "XvaResults",
     "XvaqlWarning",
@@ -49,5 +66,6 @@ __all__ = [
     "calibrate_default_curve",
     "calibrate_fx",
     "calibrate_hull_white",
+    "implied_default_curve",
     "read_book",
 ]

@@ -1,0 +1,70 @@
+"""The engines of a `VulnerableOption`. Each also prices a `VulnerableModel`, on plain years, by `calculate`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from xvaql.engines.monte_carlo import _require_whole
+from xvaql.numerics.sampling import SCRAMBLES
+from xvaql.numerics.sobol import BITS
+from xvaql.wrongway import vulnerable_formulas as formulas
+from xvaql.wrongway.vulnerable_model import VulnerableModel, VulnerableResults
+from xvaql.wrongway.vulnerable_simulation import simulate
+
+
+class _WithoutMarket:
+    def observables(self) -> list[Any]:
+        return []
+
+
+@dataclass(frozen=True)
+class VulnerableCorrelationEngine(_WithoutMarket):
+    """The Taylor series in the correlation, to `order` 1 or 2: the engine to start with."""
+
+    order: int = 2
+
+    def __post_init__(self) -> None:
+        formulas.require_order(self.order)
+
+    def calculate(self, model: VulnerableModel) -> VulnerableResults:
+        return formulas.correlation_expansion(model, self.order)
+
+
+@dataclass(frozen=True)
+class VulnerableVolatilityEngine(_WithoutMarket):
+    """The expansion to first order in the intensity's volatility."""
+
+    def calculate(self, model: VulnerableModel) -> VulnerableResults:
+        return formulas.volatility_expansion(model)
+
+
+@dataclass(frozen=True)
+class VulnerableDriftEngine(_WithoutMarket):
+    """Brigo and Vrins's adjustment of the asset's drift given a default. It takes a `Cir` intensity only."""
+
+    def calculate(self, model: VulnerableModel) -> VulnerableResults:
+        return formulas.drift_adjustment(model)
+
+
+@dataclass(frozen=True)
+class VulnerableTransformEngine(_WithoutMarket):
+    """The exact solution: a PDE in the intensity for each Fourier frequency of the asset."""
+
+    def calculate(self, model: VulnerableModel) -> VulnerableResults:
+        return formulas.transform_solution(model)
+
+
+@dataclass(frozen=True, kw_only=True)
+class VulnerableMonteCarloEngine(_WithoutMarket):
+    """Scrambled Sobol paths of the intensity, in steps of at most `step_days`, with a standard error."""
+
+    paths: int = 8192
+    seed: int = 42
+    step_days: int = 2
+
+    def __post_init__(self) -> None:
+        _require_whole("paths", self.paths, 1, SCRAMBLES * 2**BITS)
+        _require_whole("seed", self.seed, 0, 2**64 - 1)
+        _require_whole("step_days", self.step_days, 1, 365)
+
+    def calculate(self, model: VulnerableModel) -> VulnerableResults:
+        return simulate(model, paths=self.paths, seed=self.seed, step_days=self.step_days)

@@ -1,0 +1,126 @@
+"""The vulnerable option without simulation: three approximations, and the exact solution.
+
+Q is the survival probability, c Black's value, and Gn its nth derivative in the log of the forward.
+"""
+
+import math
+
+import numpy as np
+
+from xvaql.errors import InputError
+from xvaql.models.hull_white import decay_integral
+from xvaql.models.intensity import Cir, expected_integral, expected_level
+from xvaql.models.intensity_pde import tilt_coefficients
+from xvaql.numerics.arrays import Floats
+from xvaql.numerics.quadrature import gauss_legendre
+from xvaql.wrongway.transform import surviving_value
+from xvaql.wrongway.vulnerable_model import VulnerableModel, VulnerableResults
+
+_LARGE_TRUNCATION = 0.025  # as a share of the CVA
+_CHECKING_ORDER = 4
+_DEFAULT_PERIODS, _POINTS = 512, 32
+
+
+def correlation_expansion(model: VulnerableModel, order: int = 2) -> VulnerableResults:
+    """u = Q sum_n (rho sigma)^n (phi_n / phi_0) Gn, where phi_n are the tilted survival's Taylor coefficients.
+
+    Order 1 is the paper's, and is linear in the rate correlation too. Order 2 takes that correlation exactly.
+    """
+    require_order(order)
+    terms = _series(model)
+    value = terms[: order + 1].sum()
+    if order == 1 and model.rate_correlation:
+        base = model.claim.with_variance(model.variance(0.0))
+        greeks = base.derivatives(2)
+        by_rate = (greeks[2] - greeks[1]) / 2 * (model.claim.variance - base.variance)
+        value = _weights(model)[:2] @ greeks[:2] + model.survival * by_rate
+    return _checked(model, f"correlation expansion of order {order}", value, terms)
+
+
+def require_order(order: int) -> None:
+    if order not in (1, 2) or not isinstance(order, int | np.integer):
+        raise InputError(f"the order of the correlation expansion must be 1 or 2, got {order!r}")
+
+
+def volatility_expansion(model: VulnerableModel) -> VulnerableResults:
+    """u = Q (c - rho G1 int sigma v(m(t)) (1 - exp(-kappa (T - t))) / kappa dt), with m = E[y].
+
+    This is first order in the intensity's volatility, after Kim and Kunitomo. Without a curve, Q is exp(-int m).
+    """
+    times, weights = model.response()
+    value, delta = model.claim.derivatives(1)
+    survival = model.survival
+    if model.curve is None:
+        survival = math.exp(-expected_integral(model.factor, model.maturity))
+    shift = model.correlation * weights @ model.volatility(times)
+    return _checked(model, "volatility expansion", survival * (value - shift * delta), _series(model))
+
+
+def drift_adjustment(model: VulnerableModel) -> VulnerableResults:
+    """c - u = -int c(forward exp(Theta(t))) dQ(t), for a CIR factor, after Brigo and Vrins.
+
+    Theta(t) = rho int_0^t sigma v(m(s)) [B' / (B' m(s) + kappa theta B + psi(t)) - B] ds is the asset's drift given
+    a default at t, with the factor held at its mean m. B is the factor's loading over t - s.
+    """
+    if model.correlation == 0:
+        return model.results(model.survival * float(model.claim.value()), truncation=0.0)
+    if not isinstance(factor := model.factor, Cir):
+        raise InputError(
+            f"the drift adjustment needs a Cir intensity, not a {type(factor).__name__}. Use another engine"
+        )
+    edges = np.linspace(0, model.maturity, _DEFAULT_PERIODS + 1)
+    unshifted = np.log(factor.survival(edges))
+    logs = unshifted if model.curve is None else model.curve.log(edges)
+    defaults = (edges[1:] + edges[:-1]) / 2
+    times, weights = gauss_legendre(0.0, defaults, _POINTS)
+    level, loading = expected_level(factor, times), _cir_loading(factor, defaults[:, None] - times)
+    slope = np.maximum(1 - factor.mean_reversion * loading - (factor.volatility * loading) ** 2 / 2, 0)
+    hazard = slope * level + factor.mean_reversion * factor.mean * loading
+    hazard += (np.diff(unshifted - logs) / np.diff(edges))[:, None]
+    if hazard.min() <= 0:
+        raise InputError(
+            "the drift adjustment needs a positive intensity, but the shift takes it below 0. "
+            "Lower the factor's initial value and mean, or use another engine"
+        )
+    drift = model.volatility(times) * factor.diffusion(level)[0] * (slope / hazard - loading)
+    lost = -np.diff(np.exp(logs)) @ model.claim.value(model.correlation * (weights * drift).sum(axis=1))
+    return _checked(model, "drift adjustment", float(model.claim.value() - lost), _series(model))
+
+
+def transform_solution(model: VulnerableModel) -> VulnerableResults:
+    """u by Fourier inversion of the tilted survival: exact for a constant volatility."""
+    if model.covariance == 0:
+        return model.results(model.survival * float(model.claim.value()))
+    unshifted = surviving_value(model.claim, model.factor, model.maturity, model.covariance)
+    return model.results(unshifted * model.survival / model.factor_survival)
+
+
+def _cir_loading(factor: Cir, spans: Floats) -> Floats:
+    gamma = math.sqrt(factor.mean_reversion**2 + 2 * factor.volatility**2)
+    decayed = decay_integral(gamma, spans)
+    return decayed / (1 - (gamma - factor.mean_reversion) / 2 * decayed)
+
+
+def _weights(model: VulnerableModel) -> Floats:
+    """Those of G0, G1, ... in u."""
+    powers = model.survival * model.covariance ** np.arange(_CHECKING_ORDER + 1)
+    if model.covariance == 0:
+        return powers
+    coefficients = np.ravel(tilt_coefficients(model.factor, model.maturity, _CHECKING_ORDER))
+    return np.asarray(powers * coefficients / coefficients[0])
+
+
+def _series(model: VulnerableModel) -> Floats:
+    return _weights(model) * model.claim.derivatives(_CHECKING_ORDER)
+
+
+def _checked(model: VulnerableModel, method: str, value: float, terms: Floats) -> VulnerableResults:
+    """An approximation's error is taken as its gap to a longer series in the correlation, plus that one's last term."""
+    error = float(abs(terms.sum() - value) + abs(terms[-1]))
+    warnings = []
+    if error > _LARGE_TRUNCATION * abs(model.claim.value() - value) + 1e-12 * model.forward:
+        warnings.append(
+            f"the {method} may miss the option's CVA by more than {_LARGE_TRUNCATION:.1%}. "
+            "Use xq.VulnerableTransformEngine"
+        )
+    return model.results(value, truncation=error, warnings=warnings)
