@@ -10,6 +10,7 @@ from xvaql.calibration.public import (
     calibrate_hull_white,
 )
 from xvaql.collateral.csa import Csa
+from xvaql.engines.credit import CreditExpansionEngine, CreditMonteCarloEngine
 from xvaql.engines.monte_carlo import MonteCarloEngine
 from xvaql.engines.vulnerable_option import (
     VulnerableCorrelationEngine,
@@ -19,6 +20,7 @@ from xvaql.engines.vulnerable_option import (
     VulnerableVolatilityEngine,
 )
 from xvaql.errors import InputError, XvaqlWarning
+from xvaql.instruments.credit import ContingentCds, CreditDefaultSwap, CreditResults, DefaultableBond
 from xvaql.instruments.netting_set import Engine, NettingSet, Portfolio
 from xvaql.instruments.trade import Trade
 from xvaql.instruments.vulnerable_option import VulnerableOption
@@ -34,9 +36,15 @@ from xvaql.wrongway.vulnerable_model import VulnerableResults
 
 __all__ = [
     "Cir",
+    "ContingentCds",
     "CorrelationSweep",
+    "CreditDefaultSwap",
+    "CreditExpansionEngine",
+    "CreditMonteCarloEngine",
+    "CreditResults",
     "CrossAssetModel",
     "Csa",
+    "DefaultableBond",
     "Engine",
     "Expansion",
     "Fit",

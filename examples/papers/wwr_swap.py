@@ -1,0 +1,99 @@
+"""Iben Taarit (2018), Pricing of XVA adjustments, chapters 5 and 6: a swap's CVA and DVA with wrong-way risk.
+
+By default: the risk sets of Table 5.6.6 on an annual Hull-White swap, for which the thesis prints no figures.
+"""
+
+from functools import cache
+
+import QuantLib as ql
+from _cases import Row, run
+
+import xvaql as xq
+from xvaql.engines.credit import expand_adjustments
+from xvaql.engines.snapshot import take_snapshot
+from xvaql.market.grid import Grid
+
+TODAY, YEAR = ql.Date(31, 3, 2026), ql.Actual365Fixed()
+PATHS = 2**16
+FACTORS = {"vasicek": xq.Vasicek, "cir": xq.Cir, "lognormal": xq.Lognormal}
+SIDES = {"payer": ql.Swap.Payer, "receiver": ql.Swap.Receiver}
+METHODS = ("independent", "order2", "order3", "exact")
+QUANTITIES = ("unilateral_cva", "unilateral_dva", "bilateral_cva", "bilateral_dva")
+
+SWAP = {"direction": "payer", "notional": 10000, "maturity": 10, "fixed_rate": 0.02}
+RATES = {"zero_rate": 0.02, "rate_reversion": 0.03, "rate_volatility": 0.01}
+CREDIT = ("model", "hazard", "lgd", "initial", "reversion", "long_run", "volatility", "rate_correlation")
+RISK_SETS = {
+    "mid_cir": ("cir", 0.033333, 0.6, 0.01, 1.0, 0.02, 0.2, 0.3),
+    "mid_lognormal": ("lognormal", 0.033333, 0.6, 0.01, 1.0, 0.02, 0.5, 0.3),
+    "high_cir": ("cir", 0.133333, 0.6, 0.03, 1.6, 0.08, 0.5, 0.9),
+    "high_lognormal": ("lognormal", 0.133333, 0.6, 0.03, 1.6, 0.08, 1.0, 0.9),
+}
+CASES = [
+    {"case": case, "method": method, "quantity": "unilateral_cva", **SWAP, **RATES}
+    | {f"counterparty_{column}": cell for column, cell in zip(CREDIT, cells, strict=True)}
+    for case, cells in RISK_SETS.items()
+    for method in METHODS
+]
+
+
+def read_party(row: Row, role: str, correlation: dict[str, float]) -> xq.Party:
+    curve = ql.FlatHazardRate(TODAY, ql.makeQuoteHandle(row.optional(f"{role}_hazard") or 0.0), YEAR)
+    if not row[f"{role}_model"]:
+        return xq.Party(role, curve)
+    lgd, initial, reversion, mean, volatility, rho = (row.number(f"{role}_{name}") for name in CREDIT[2:])
+    factor = FACTORS[row[f"{role}_model"]](
+        initial=initial, mean=mean, mean_reversion=reversion, volatility=volatility
+    )
+    return xq.Party(role, curve, 1 - lgd, intensity=factor, correlation={"EUR": rho, **correlation})
+
+
+def read_case(row: Row) -> tuple[xq.NettingSet, xq.HullWhite, list[ql.Date]]:
+    """Years of 365 days make QuantLib's dates the thesis's plain years."""
+    ql.Settings.instance().evaluationDate = TODAY
+    curve = ql.YieldTermStructureHandle(ql.FlatForward(TODAY, row.number("zero_rate"), YEAR))
+    dates = [TODAY + 365 * year for year in range(round(row.number("maturity")) + 1)]
+    index = ql.IborIndex(
+        "Plain", ql.Period("365D"), 0, ql.EURCurrency(), ql.NullCalendar(), ql.Unadjusted, False, YEAR, curve
+    )
+    schedule, side = ql.Schedule(dates), SIDES[row["direction"]]
+    swap = ql.VanillaSwap(
+        side, row.number("notional"), schedule, row.number("fixed_rate"), YEAR, schedule, index, 0.0, YEAR
+    )
+    mutual = {"own": rho} if (rho := row.optional("intensity_correlation")) else {}
+    netting_set = xq.NettingSet(
+        [swap], read_party(row, "counterparty", mutual), own=read_party(row, "own", {})
+    )
+    return (
+        netting_set,
+        xq.HullWhite(curve, row.number("rate_reversion"), row.number("rate_volatility")),
+        dates,
+    )
+
+
+@cache
+def simulate(cells: tuple[tuple[str, str], ...], bilateral: bool) -> xq.XvaResults:
+    netting_set, model, dates = read_case(Row(cells))
+    method = xq.JointSimulation(step_days=8)
+    engine = xq.MonteCarloEngine(model, paths=PATHS, grid=dates, first_to_default=bilateral, wrong_way=method)
+    return engine.calculate([netting_set])[0]
+
+
+def price(row: Row) -> float:
+    models = [(f"{role}_model", FACTORS) for role in ("counterparty", "own") if row[f"{role}_model"]]
+    for column, choices in (("method", METHODS), ("quantity", QUANTITIES), ("direction", SIDES), *models):
+        if row[column] not in choices:
+            raise ValueError(f"{column} must be one of {', '.join(choices)}")
+    bilateral, name = row["quantity"].startswith("bilateral"), row["quantity"][-3:]
+    if row["method"] == "exact":
+        return getattr(
+            simulate(tuple(cell for cell in row.items() if cell[0] != "quantity"), bilateral), name
+        )
+    netting_set, model, dates = read_case(row)
+    snapshot = take_snapshot([netting_set], model, Grid(dates), bilateral)
+    series = expand_adjustments(snapshot.market, snapshot.sets[0])[name]
+    return (series.leading if row["method"] == "independent" else series.value(int(row["method"][-1]))).sum()
+
+
+if __name__ == "__main__":
+    run(price, CASES)

@@ -1,0 +1,164 @@
+"""Defaultable bonds, credit default swaps and contingent ones: lazy instruments on one party's default."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import QuantLib as ql
+
+from xvaql.errors import InputError
+from xvaql.exposure.credit_flows import CreditFlows
+from xvaql.instruments.credit_flows import read_bond, read_cds
+from xvaql.instruments.lazy import LazyInstrument
+from xvaql.instruments.netting_set import NettingSet
+from xvaql.market.grid import Grid, GridLike
+from xvaql.market.party import Party
+
+_WITH_OPTIONS = (
+    ql.CallableBond,
+    ql.ConvertibleFixedCouponBond,
+    ql.ConvertibleFloatingRateBond,
+    ql.ConvertibleZeroCouponBond,
+)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class CreditResults:
+    """`legs` add up to `npv`. `independent` is the value without correlation between the rate and the intensity.
+
+    A simulation gives the standard `error` of `npv`, and an expansion an estimate of its `truncation_error`.
+    """
+
+    legs: Mapping[str, float]
+    independent: float
+    error: float | None = None
+    truncation_error: float | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def npv(self) -> float:
+        return sum(self.legs.values())
+
+    @property
+    def add_on(self) -> float:
+        """What the correlation adds to the value."""
+        return self.npv - self.independent
+
+
+class CreditEngine(ABC):
+    """What a credit instrument asks of a pricing engine."""
+
+    @abstractmethod
+    def calculate(self, instrument: "CreditInstrument") -> CreditResults:
+        """The results on QuantLib's evaluation date."""
+
+    @abstractmethod
+    def observables(self) -> Iterable[Any]:
+        """The QuantLib quotes and handles whose changes make those results stale."""
+
+
+class CreditInstrument(LazyInstrument[CreditEngine, CreditResults]):
+    def __init__(self, party: Party) -> None:
+        super().__init__()
+        if not isinstance(party, Party):
+            raise InputError(f"the name that can default must be an xq.Party, got {type(party).__name__}")
+        self._party = party
+
+    @property
+    def party(self) -> Party:
+        return self._party
+
+    def setPricingEngine(self, engine: CreditEngine) -> None:
+        if not isinstance(engine, CreditEngine):
+            raise InputError(
+                f"a {type(self).__name__} takes an xq.CreditExpansionEngine or an xq.CreditMonteCarloEngine, "
+                f"not a {type(engine).__name__}"
+            )
+        super().setPricingEngine(engine)
+
+    def NPV(self) -> float:
+        return self._current().npv
+
+    def results(self) -> CreditResults:
+        """The value by leg, the value without correlation, and the error."""
+        return self._current()
+
+    def observables(self) -> list[Any]:
+        return self._party.observables()
+
+    def _calculate(self, engine: CreditEngine) -> tuple[CreditResults, Sequence[str]]:
+        results = engine.calculate(self)
+        return results, results.warnings
+
+
+class DefaultableBond(CreditInstrument):
+    """A fixed, floating or zero-coupon `bond` of `issuer`, valued on the evaluation date with accrued interest.
+
+    With `recovery_of` = "par", a default pays the recovery R times the notional. With "market_value" it pays R
+    times the value just before, so that each flow c is worth E[c exp(-int r + (1 - R) lambda)].
+    """
+
+    def __init__(
+        self, bond: ql.Bond, issuer: Party, *, recovery_of: Literal["par", "market_value"] = "par"
+    ) -> None:
+        super().__init__(issuer)
+        if not isinstance(bond, ql.Bond) or isinstance(bond, _WITH_OPTIONS):
+            raise InputError(f"bond must be a ql.Bond with no call or conversion, got {type(bond).__name__}")
+        if recovery_of not in ("par", "market_value"):
+            raise InputError(f"recovery_of must be 'par' or 'market_value', got {recovery_of!r}")
+        self._bond, self._of_market_value = bond, recovery_of == "market_value"
+
+    def flows(self) -> CreditFlows:
+        return read_bond(self._bond, self.party.read_recovery(), of_market_value=self._of_market_value)
+
+    def observables(self) -> list[Any]:
+        return [*super().observables(), *self._bond.cashflows()]
+
+
+class CreditDefaultSwap(CreditInstrument):
+    """A `ql.CreditDefaultSwap` on `reference`, from its own side, with its accrual on default and its upfront.
+
+    With S = exp(-int lambda), protection is worth (1 - R) sum E[D(middle) (S(start) - S(end))] over the periods.
+    """
+
+    def __init__(self, cds: ql.CreditDefaultSwap, reference: Party) -> None:
+        super().__init__(reference)
+        if not isinstance(cds, ql.CreditDefaultSwap):
+            raise InputError(f"cds must be a ql.CreditDefaultSwap, got {type(cds).__name__}")
+        self._cds = cds
+
+    def flows(self) -> CreditFlows:
+        return read_cds(self._cds, self.party.read_recovery())
+
+    def fair_spread(self) -> float:
+        """The running spread at which the swap, without its upfront, is worth nothing."""
+        legs = self._current().legs
+        if not (premium := legs["premium"] + legs["rebate"]):
+            raise InputError("a fair spread needs a running spread other than 0, and a coupon still to pay")
+        return float(-self._cds.runningSpread() * legs["protection"] / premium)
+
+
+class ContingentCds(CreditInstrument):
+    """Protection that pays 1 - R times the positive value of `swap` when `reference` defaults.
+
+    It is worth (1 - R) sum E[D(k) V(k)+ (S(k-1) - S(k))] over the dates of `grid`: the swap's unilateral CVA.
+    `swap` is anything in one currency that a netting set takes as a trade.
+    """
+
+    def __init__(self, swap: Any, reference: Party, *, grid: GridLike = "3M") -> None:
+        super().__init__(reference)
+        self._netting_set = NettingSet([swap], reference)
+        self._grid = list(grid) if isinstance(grid, Iterable) and not isinstance(grid, str) else grid
+        Grid(self._grid)
+
+    @property
+    def netting_set(self) -> NettingSet:
+        return self._netting_set
+
+    @property
+    def grid(self) -> GridLike:
+        return self._grid
+
+    def observables(self) -> list[Any]:
+        return self._netting_set.observables()

@@ -1,0 +1,78 @@
+"""QuantLib's bonds and credit default swaps read into `CreditFlows`.
+
+Defaults fall in the middle of their periods, as in QuantLib's `RiskyBondEngine` and `MidPointCdsEngine`.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import QuantLib as ql
+
+from xvaql.exposure.credit_flows import CreditFlow, CreditFlows
+from xvaql.exposure.flows import Flow
+from xvaql.instruments.coupons import leg_currency, read_leg
+from xvaql.market.dates import today, years
+
+_QUARTER = 91  # days
+
+
+def read_bond(bond: ql.Bond, recovery: float, *, of_market_value: bool = False) -> CreditFlows:
+    """A long position. A default pays `recovery` times the notional, or times the value just before it."""
+    legs = {"promised": [CreditFlow(flow, flow.pay) for flow in read_leg(bond.cashflows())]}
+    if not of_market_value:
+        legs["recovery"] = [
+            _on_default(recovery * notional, start, end, _middle(start, end))
+            for start, end, notional in _notional_periods(bond)
+        ]
+    lost_share = 1 - recovery if of_market_value else 1.0
+    return replace(CreditFlows.of(legs), currency=leg_currency(bond.cashflows()), lost_share=lost_share)
+
+
+def read_cds(cds: ql.CreditDefaultSwap, recovery: float) -> CreditFlows:
+    """From the swap's own side. The claim is the face value: the bindings do not show any other."""
+    sign = 1.0 if cds.side() == ql.Protection.Buyer else -1.0
+    premium, protection, loss = [], [], sign * (1 - recovery) * cds.notional()
+    for number, coupon in enumerate(map(ql.as_coupon, cds.coupons())):
+        if (pay := years(coupon.date())) <= 0:
+            continue
+        premium.append(CreditFlow(Flow.known(-sign * coupon.amount(), pay), pay))
+        start = max(coupon.accrualStartDate() if number else cds.protectionStartDate(), today())
+        if start < (end := coupon.accrualEndDate()):
+            paid = _middle(start, end) if cds.paysAtDefaultTime() else coupon.date()
+            protection.append(_on_default(loss, start, end, paid))
+            if cds.settlesAccrual():
+                accrued = coupon.accruedAmount(paid) if cds.paysAtDefaultTime() else coupon.amount()
+                premium.append(_on_default(-sign * accrued, start, end, paid))
+    upfront, rebate = _certain(cds.upfrontPayment(), -sign), _certain(cds.accrualRebate(), sign)
+    return CreditFlows.of(
+        {"protection": protection, "premium": premium, "upfront": upfront, "rebate": rebate}
+    )
+
+
+def _notional_periods(bond: ql.Bond) -> Iterator[tuple[ql.Date, ql.Date, float]]:
+    coupons = [coupon for coupon in map(ql.as_coupon, bond.cashflows()) if coupon]
+    if not coupons:  # QuantLib's engine lets a zero-coupon bond recover nothing
+        start, end = max(today(), bond.issueDate()), bond.cashflows()[-1].date()
+        days = [*range(start.serialNumber(), end.serialNumber(), _QUARTER), end.serialNumber()]
+        yield from ((first, last, bond.notional(first)) for first, last in pairwise(map(ql.Date, days)))
+        return
+    start = max(today(), bond.startDate())
+    for coupon in coupons:
+        if coupon.date() > start:
+            yield start, coupon.date(), coupon.nominal()
+            start = coupon.date()
+
+
+def _middle(start: ql.Date, end: ql.Date) -> ql.Date:
+    return start + (end - start) // 2
+
+
+def _on_default(amount: float, start: ql.Date, end: ql.Date, paid: ql.Date) -> CreditFlow:
+    return CreditFlow(Flow.known(amount, years(paid)), years(start), years(end))
+
+
+def _certain(payment: Any, sign: float) -> list[CreditFlow]:
+    flows = read_leg([payment] if payment else [])
+    return [CreditFlow(Flow.known(sign * flow.amount, flow.pay)) for flow in flows]
