@@ -27,7 +27,7 @@ from xvaql.instruments.vulnerable_option import VulnerableOption
 from xvaql.market.implied_curve import implied_default_curve
 from xvaql.market.models import CrossAssetModel, FxRate, HullWhite
 from xvaql.market.party import Party
-from xvaql.models.intensity import Cir, Intensity, Vasicek
+from xvaql.models.intensity import Cev, Cir, Intensity, Lognormal, Vasicek
 from xvaql.models.volatility import PiecewiseVolatility
 from xvaql.wrongway.expansion import Expansion
 from xvaql.wrongway.joint_simulation import JointSimulation
@@ -35,6 +35,7 @@ from xvaql.wrongway.sweep import CorrelationSweep
 from xvaql.wrongway.vulnerable_model import VulnerableResults
 
 __all__ = [
+    "Cev",
     "Cir",
     "ContingentCds",
     "CorrelationSweep",
@@ -53,6 +54,7 @@ __all__ = [
     "InputError",
     "Intensity",
     "JointSimulation",
+    "Lognormal",
     "MonteCarloEngine",
     "NettingSet",
     "Party",
