@@ -1,8 +1,9 @@
 """A European option whose seller can default."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import QuantLib as ql
@@ -23,12 +24,16 @@ _PERIODS = 32  # in which the credit curve and the volatility are read
 _NO_FACTOR = Vasicek(initial=0.0, mean=0.0, mean_reversion=0.0, volatility=0.0)
 
 
-class VulnerableEngine(Protocol):
+class VulnerableEngine(ABC):
     """What a vulnerable option asks of a pricing engine."""
 
-    def calculate(self, model: VulnerableModel) -> VulnerableResults: ...
+    @abstractmethod
+    def calculate(self, model: VulnerableModel) -> VulnerableResults:
+        """The results on plain years and numbers."""
 
-    def observables(self) -> Iterable[Any]: ...
+    def observables(self) -> Iterable[Any]:
+        """None by default: the option holds the whole market."""
+        return []
 
 
 class VulnerableOption(LazyInstrument[VulnerableEngine, VulnerableResults]):
@@ -66,6 +71,14 @@ class VulnerableOption(LazyInstrument[VulnerableEngine, VulnerableResults]):
         self._expiry, self._process, self._seller = exercise.lastDate(), process, seller
         self._asset, self._rates, self._rate_correlation = asset, rates, rate_correlation
         self._correlation = self._read_correlation()
+
+    def setPricingEngine(self, engine: VulnerableEngine) -> None:
+        if not isinstance(engine, VulnerableEngine):
+            raise InputError(
+                "a VulnerableOption takes an engine such as xq.VulnerableCorrelationEngine(), "
+                f"not a {type(engine).__name__}"
+            )
+        super().setPricingEngine(engine)
 
     def NPV(self) -> float:
         """The value after CVA. As in QuantLib, it is 0 from the expiry date on."""

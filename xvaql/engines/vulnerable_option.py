@@ -1,9 +1,9 @@
 """The engines of a `VulnerableOption`. Each also prices a `VulnerableModel`, on plain years, by `calculate`."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from xvaql.engines.monte_carlo import _require_whole
+from xvaql.instruments.vulnerable_option import VulnerableEngine
 from xvaql.numerics.sampling import SCRAMBLES
 from xvaql.numerics.sobol import BITS
 from xvaql.wrongway import vulnerable_formulas as formulas
@@ -11,13 +11,8 @@ from xvaql.wrongway.vulnerable_model import VulnerableModel, VulnerableResults
 from xvaql.wrongway.vulnerable_simulation import simulate
 
 
-class _WithoutMarket:
-    def observables(self) -> list[Any]:
-        return []
-
-
 @dataclass(frozen=True)
-class VulnerableCorrelationEngine(_WithoutMarket):
+class VulnerableCorrelationEngine(VulnerableEngine):
     """The Taylor series in the correlation, to `order` 1 or 2: the engine to start with."""
 
     order: int = 2
@@ -30,7 +25,7 @@ class VulnerableCorrelationEngine(_WithoutMarket):
 
 
 @dataclass(frozen=True)
-class VulnerableVolatilityEngine(_WithoutMarket):
+class VulnerableVolatilityEngine(VulnerableEngine):
     """The expansion to first order in the intensity's volatility."""
 
     def calculate(self, model: VulnerableModel) -> VulnerableResults:
@@ -38,7 +33,7 @@ class VulnerableVolatilityEngine(_WithoutMarket):
 
 
 @dataclass(frozen=True)
-class VulnerableDriftEngine(_WithoutMarket):
+class VulnerableDriftEngine(VulnerableEngine):
     """Brigo and Vrins's adjustment of the asset's drift given a default. It takes a `Cir` intensity only."""
 
     def calculate(self, model: VulnerableModel) -> VulnerableResults:
@@ -46,7 +41,7 @@ class VulnerableDriftEngine(_WithoutMarket):
 
 
 @dataclass(frozen=True)
-class VulnerableTransformEngine(_WithoutMarket):
+class VulnerableTransformEngine(VulnerableEngine):
     """The exact solution: a PDE in the intensity for each Fourier frequency of the asset."""
 
     def calculate(self, model: VulnerableModel) -> VulnerableResults:
@@ -54,7 +49,7 @@ class VulnerableTransformEngine(_WithoutMarket):
 
 
 @dataclass(frozen=True, kw_only=True)
-class VulnerableMonteCarloEngine(_WithoutMarket):
+class VulnerableMonteCarloEngine(VulnerableEngine):
     """Scrambled Sobol paths of the intensity, in steps of at most `step_days`, with a standard error."""
 
     paths: int = 8192

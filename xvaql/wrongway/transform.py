@@ -108,7 +108,7 @@ def surviving_value(
         return float(linear)
 
     def remainder(frequencies: Floats) -> Complexes:
-        z = (1j * frequencies - d2) / s
+        z = np.asarray((1j * frequencies - d2) / s, dtype=complex)
         slope = (survival(z) - plain) / z
         return np.asarray(claim.sign * slope if digital else (slope - (by_asset - plain)) / (z - 1))
 

@@ -10,7 +10,7 @@ import numpy as np
 from xvaql.errors import InputError
 from xvaql.models.hull_white import decay_integral
 from xvaql.models.intensity import Cir, expected_integral, expected_level
-from xvaql.models.intensity_pde import tilt_coefficients
+from xvaql.models.intensity_pde import tilted_survival
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.quadrature import gauss_legendre
 from xvaql.wrongway.transform import surviving_value
@@ -78,10 +78,7 @@ def drift_adjustment(model: VulnerableModel) -> VulnerableResults:
     hazard = slope * level + factor.mean_reversion * factor.mean * loading
     hazard += (np.diff(unshifted - logs) / np.diff(edges))[:, None]
     if hazard.min() <= 0:
-        raise InputError(
-            "the drift adjustment needs a positive intensity, but the shift takes it below 0. "
-            "Lower the factor's initial value and mean, or use another engine"
-        )
+        raise InputError("the drift adjustment needs a positive hazard rate up to expiry. Use another engine")
     drift = model.volatility(times) * factor.diffusion(level)[0] * (slope / hazard - loading)
     lost = -np.diff(np.exp(logs)) @ model.claim.value(model.correlation * (weights * drift).sum(axis=1))
     return _checked(model, "drift adjustment", float(model.claim.value() - lost), _series(model))
@@ -91,8 +88,18 @@ def transform_solution(model: VulnerableModel) -> VulnerableResults:
     """u by Fourier inversion of the tilted survival: exact for a constant volatility."""
     if model.covariance == 0:
         return model.results(model.survival * float(model.claim.value()))
+    if model.covariance**2 * model.maturity > 1.000001 * model.claim.variance:
+        raise InputError(
+            "the transform cannot take so high a correlation with a volatility that varies in time. "
+            "Use xq.VulnerableMonteCarloEngine"
+        )
     unshifted = surviving_value(model.claim, model.factor, model.maturity, model.covariance)
-    return model.results(unshifted * model.survival / model.factor_survival)
+    value = unshifted * model.survival / model.factor_survival
+    if not model.volatility.times:
+        return model.results(value)
+    return _reported(
+        model, "transform at an average volatility", value, _averaging_error(model, _series(model))
+    )
 
 
 def _cir_loading(factor: Cir, spans: Floats) -> Floats:
@@ -103,24 +110,41 @@ def _cir_loading(factor: Cir, spans: Floats) -> Floats:
 
 def _weights(model: VulnerableModel) -> Floats:
     """Those of G0, G1, ... in u."""
-    powers = model.survival * model.covariance ** np.arange(_CHECKING_ORDER + 1)
+    orders = np.arange(_CHECKING_ORDER + 1)
     if model.covariance == 0:
-        return powers
-    coefficients = np.ravel(tilt_coefficients(model.factor, model.maturity, _CHECKING_ORDER))
-    return np.asarray(powers * coefficients / coefficients[0])
+        return np.where(orders == 0, model.survival, 0.0)
+    # Cauchy's formula on eight tilts in conjugate pairs: at this order, several times faster than `tilt_coefficients`.
+    radius, circle = 0.25 / math.sqrt(model.maturity), np.exp(1j * np.pi * np.arange(1, 8, 2) / 8)
+    scaled = (
+        tilted_survival(model.factor, model.maturity, radius * circle) @ circle[:, None] ** -orders
+    ).real
+    return np.asarray(model.survival * (model.covariance / radius) ** orders * scaled / scaled[0])
 
 
 def _series(model: VulnerableModel) -> Floats:
     return _weights(model) * model.claim.derivatives(_CHECKING_ORDER)
 
 
+def _averaging_error(model: VulnerableModel, terms: Floats) -> float:
+    """What one average for sigma(t) may miss: the terms beyond the first, times half its relative spread."""
+    if not model.volatility.times or model.covariance == 0:
+        return 0.0
+    sigmas = model.volatility(np.linspace(0, model.maturity, 256))
+    return float(np.abs(terms[2:]).sum() * sigmas.std() / sigmas.mean() / 2)
+
+
 def _checked(model: VulnerableModel, method: str, value: float, terms: Floats) -> VulnerableResults:
     """An approximation's error is taken as its gap to a longer series in the correlation, plus that one's last term."""
-    error = float(abs(terms.sum() - value) + abs(terms[-1]))
+    error = float(abs(terms.sum() - value) + abs(terms[-1])) + _averaging_error(model, terms)
+    return _reported(model, method, value, error)
+
+
+def _reported(model: VulnerableModel, method: str, value: float, error: float) -> VulnerableResults:
     warnings = []
     if error > _LARGE_TRUNCATION * abs(model.claim.value() - value) + 1e-12 * model.forward:
+        better = "MonteCarlo" if model.volatility.times else "Transform"
         warnings.append(
             f"the {method} may miss the option's CVA by more than {_LARGE_TRUNCATION:.1%}. "
-            "Use xq.VulnerableTransformEngine"
+            f"Use xq.Vulnerable{better}Engine"
         )
     return model.results(value, truncation=error, warnings=warnings)

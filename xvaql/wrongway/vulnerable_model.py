@@ -105,9 +105,7 @@ class VulnerableModel:
         times, weights = self.response()
         if not weights.any():
             return 0.0
-        average = self.correlation * float(weights @ self.volatility(times) / weights.sum())
-        limit = math.sqrt(self.claim.variance / self.maturity)  # a correlation of 1
-        return min(max(average, -limit), limit)
+        return self.correlation * float(weights @ self.volatility(times) / weights.sum())
 
     def response(self) -> tuple[Floats, Floats]:
         """Times, and weights for integrals against v(m(t)) (1 - exp(-kappa (T - t))) / kappa, with m = E[y]."""
