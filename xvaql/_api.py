@@ -8,6 +8,7 @@ from xvaql.calibration.public import (
     calibrate_default_curve,
     calibrate_fx,
     calibrate_hull_white,
+    calibrate_intensity,
 )
 from xvaql.collateral.csa import Csa
 from xvaql.engines.credit import CreditExpansionEngine, CreditMonteCarloEngine
@@ -76,6 +77,7 @@ __all__ = [
     "calibrate_default_curve",
     "calibrate_fx",
     "calibrate_hull_white",
+    "calibrate_intensity",
     "implied_default_curve",
     "read_book",
 ]

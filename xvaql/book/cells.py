@@ -55,6 +55,9 @@ normal_volatility = Number(
     "a normal volatility", "Use a decimal, such as 0.008 for 80 bp", 0, 0.1, usual=0.04
 )
 black_volatility = Number("a Black volatility", "Use a decimal, such as 0.1 for 10%", 0, 3, usual=1)
+spread_volatility = Number(
+    "a Black volatility", "Use a decimal above 0, such as 0.5 for 50%", _TINY, 5, usual=2
+)
 cds_spread = Number("a CDS spread", "Use a decimal, such as 0.012 for 120 bp", 0, 5, usual=0.5)
 hazard_rate = Number("a hazard rate", "Use a decimal, such as 0.02 for 2% a year", 0, 20, usual=1)
 recovery = Number("a recovery", "Use a decimal below 1, such as 0.4 for 40%", 0, math.nextafter(1, 0))

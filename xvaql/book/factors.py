@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from xvaql.book.market import FUNDING_SPREADS, BookMarket
-from xvaql.book.problems import SETTINGS, Place, Problem, Problems
-from xvaql.book.settings import FactorModel, Settings
+from xvaql.book.problems import MARKET, SETTINGS, Place, Problem, Problems, listed
+from xvaql.book.settings import FACTORS, FactorModel, Settings
+from xvaql.calibration.intensity import calibrate_intensity
 from xvaql.errors import did_you_mean
 from xvaql.market.party import Party
 from xvaql.models.correlation import Correlation
@@ -49,7 +50,7 @@ def read_factors(market: BookMarket, problems: Problems) -> Factors:
                 market.party(name)
             elif not settings.own_name:
                 raise Problem("a funding spread belongs to our own name", "Add own_name")
-            models[name] = settings.model_of(name, FactorModel).factor()
+            models[name] = _factor(market, name)
         with problems.at(Place(SETTINGS, (), "correlation")):
             correlation.check(shared if name in shared else [*shared, name])
     _check_use(settings, problems)
@@ -61,6 +62,25 @@ def wrong_way_options(settings: Settings) -> dict[str, object]:
     xva = settings.xva
     methods = {"none": None, "simulation": JointSimulation(), "expansion": Expansion(xva.expansion_order)}
     return {"wrong_way": methods[xva.wwr], "sweep": CorrelationSweep(xva.sweep) if xva.sweep else None}
+
+
+def _factor(market: BookMarket, name: str) -> Intensity:
+    table = market.settings.model_of(name, FactorModel)
+    kind, quotes = FACTORS[table.type], market.quotes("cds_option_vol", name)
+    # Stand-ins for what is to be fitted, so that a bad value is blamed on this table and not on the quotes.
+    factor = kind(**dict.fromkeys(table.left_out, 0.01), **table.given)
+    if not table.left_out:
+        return factor
+    if name in FUNDING_SPREADS:
+        raise Problem("the factor of a funding spread is not fitted", f"Add {listed(table.left_out)}")
+    if table.volatility is None and not quotes:
+        remedy = f"Give it, or add cds_option_vol rows to {MARKET}"
+        raise Problem(f"{name} has no volatility, and no quotes to fit one to", remedy, lacks=(MARKET, name))
+    party, discount = market.party(name), market.discount(market.settings.base_currency)
+    return market.fit(
+        {(quote.expiry, quote.tenor): quote for quote in quotes if table.volatility is None},
+        lambda values: calibrate_intensity(party, kind, values, discount=discount, **table.given),
+    )
 
 
 def _ours(settings: Settings) -> list[str]:

@@ -107,6 +107,13 @@ class BookMarket:
         for name in self._quotes["credit"]:
             if not self.quotes("recovery", name):
                 yield self._no_recovery(name)
+        for name, quotes in self._quotes["cds_option_vol"].items():
+            if not self.quotes("credit", name):
+                trouble, remedy = (
+                    f"{name} has no cds or hazard rows",
+                    did_you_mean(name, self._quotes["credit"]),
+                )
+                yield Problem(trouble, remedy, _place(quotes, "name"), (MARKET, name))
         for family in FUNDING_SPREADS if own else ():
             for name, quotes in self._quotes[family].items():
                 if name != own:

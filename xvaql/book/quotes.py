@@ -36,6 +36,9 @@ QUOTE_TYPES = {
     "fx_vol": QuoteType("fx_vol", cells.pair, cells.black_volatility, expiry=cells.tenor_or_date),
     "cds": QuoteType("credit", str, cells.cds_spread, cells.tenor),
     "hazard": QuoteType("credit", str, cells.hazard_rate, cells.tenor_or_date),
+    "cds_option_vol": QuoteType(
+        "cds_option_vol", str, cells.spread_volatility, cells.tenor, cells.tenor_or_date
+    ),
     "recovery": QuoteType("recovery", str, cells.recovery),
     "borrow_spread": QuoteType("borrow_spread", str, cells.spread, cells.tenor_or_date),
     "lend_spread": QuoteType("lend_spread", str, cells.spread, cells.tenor_or_date),

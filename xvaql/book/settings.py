@@ -21,7 +21,7 @@ from xvaql.book.tables import Folder
 from xvaql.errors import InputError, did_you_mean
 from xvaql.market.conventions import INDEXES
 from xvaql.models.correlation import Correlation
-from xvaql.models.intensity import Cir, Intensity, Vasicek
+from xvaql.models.intensity import Cev, Cir, Intensity, Lognormal, Vasicek
 
 
 def _date(value: object) -> datetime.date:
@@ -44,9 +44,15 @@ _MEAN_REVERSION = cells.Number("a mean reversion", "Use a decimal, such as 0.03 
 _LEVEL = cells.Number("an intensity or a spread", "Use a decimal, such as 0.02 for 2% a year", -1, 20)
 _SPEED = cells.Number("a mean reversion", "Use a rate a year from 0 to 50, such as 0.5", 0, 50)
 _FACTOR_VOLATILITY = cells.Number("a volatility", "Use a decimal, such as 0.2", 0, 5)
+_ELASTICITY = cells.Number("an elasticity", "Use a power from 0.5 (cir) to 1 (lognormal)", 0.5, 1)
 
 WRONG_WAY = ("none", "simulation", "expansion")
-FACTORS: Mapping[str, Callable[..., Intensity]] = {"cir": Cir, "vasicek": Vasicek}
+FACTORS: Mapping[str, Callable[..., Intensity]] = {
+    "cir": Cir,
+    "lognormal": Lognormal,
+    "vasicek": Vasicek,
+    "cev": Cev,
+}
 
 
 class Table(BaseModel):
@@ -91,16 +97,30 @@ class FxModel(Table):
 
 
 class FactorModel(Table):
-    """[model.ACME], [model.borrow_spread] or [model.lend_spread]: a stochastic intensity or spread."""
+    """[model.ACME], [model.borrow_spread] or [model.lend_spread]. What a party's table leaves out is fitted."""
 
     type: Annotated[str, AfterValidator(cells.one_of("type of factor", FACTORS))]
-    initial: Annotated[float, AfterValidator(_LEVEL.check)]
-    mean: Annotated[float, AfterValidator(_LEVEL.check)]
-    mean_reversion: Annotated[float, AfterValidator(_SPEED.check)]
-    volatility: Annotated[float, AfterValidator(_FACTOR_VOLATILITY.check)]
+    initial: Annotated[float, AfterValidator(_LEVEL.check)] | None = None
+    mean: Annotated[float, AfterValidator(_LEVEL.check)] | None = None
+    mean_reversion: Annotated[float, AfterValidator(_SPEED.check)] | None = None
+    volatility: Annotated[float, AfterValidator(_FACTOR_VOLATILITY.check)] | None = None
+    elasticity: Annotated[float, AfterValidator(_ELASTICITY.check)] | None = None
 
-    def factor(self) -> Intensity:
-        return FACTORS[self.type](**self.model_dump(exclude={"type"}))
+    @model_validator(mode="after")
+    def _elasticity_is_for_cev(self) -> Self:
+        if self.type == "cev" and self.elasticity is None:
+            raise Problem("a cev factor needs an elasticity", _ELASTICITY.remedy)
+        if self.type != "cev" and self.elasticity is not None:
+            raise Problem(f"a {self.type} factor has no elasticity", 'Remove it, or use type = "cev"')
+        return self
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return self.model_dump(exclude={"type"}, exclude_none=True)
+
+    @property
+    def left_out(self) -> list[str]:
+        return [key for key, value in self if value is None and key != "elasticity"]
 
 
 TableT = TypeVar("TableT", bound=Table)

@@ -5,7 +5,6 @@ psi is whatever makes E[exp(-int lambda)] the market's survival curve, so the CD
 """
 
 import math
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
@@ -16,8 +15,6 @@ from xvaql.errors import InputError, require_finite, require_non_negative
 from xvaql.models.hull_white import RateFactor, decay_integral
 from xvaql.models.volatility import PiecewiseVolatility
 from xvaql.numerics.arrays import Floats
-
-_CLOUD, _CLOUD_STRIDE = 1597, 987  # a Fibonacci lattice
 
 
 @runtime_checkable
@@ -142,52 +139,27 @@ class Cir(_Positive):
 
     def step(self, level: Floats, span: float, shocks: Floats) -> Floats:
         """Andersen's quadratic-exponential scheme, which has the exact mean and variance and stays at or above 0."""
-        decay, loading = (
-            math.exp(-self.mean_reversion * span),
-            float(decay_integral(self.mean_reversion, span)),
-        )
-        pull = self.mean * self.mean_reversion * loading
-        mean = decay * level + pull
-        return _quadratic_exponential(mean, self.volatility**2 * loading * (mean - pull / 2), shocks)
+        return _quadratic_exponential(*_step_moments(self, level, span), shocks)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class _Power(_Positive, ABC):
+class _Power(_Positive):
     """A factor without closed forms."""
 
-    @abstractmethod
-    def diffusion(self, level: Floats) -> tuple[Floats, Floats, Floats]: ...
-
-    @abstractmethod
-    def _diffuse(self, level: Floats, span: float, shocks: Floats) -> Floats:
-        """A step of dy = v(y) dW."""
-
-    def survival(self, times: ArrayLike) -> Floats:
+    def survival(self: Intensity, times: ArrayLike) -> Floats:
         from xvaql.models.intensity_pde import tilted_survival
 
         return tilted_survival(self, times)
 
-    def probability_below(self, levels: Floats, times: Floats) -> Floats:
-        """To about 0.005, from a cloud of levels that is sorted before each step and moved by a lattice of shocks."""
-        from scipy.special import ndtri
+    def probability_below(self: Intensity, levels: Floats, times: Floats) -> Floats:
+        """By quadrature: to about 0.005, but worse where y piles up at 0."""
+        from xvaql.models.intensity_law import distributions
 
-        chances, cloud, now = np.zeros(len(levels)), np.full(_CLOUD, float(self.initial)), 0.0
-        wanted = np.flatnonzero(levels > 0)
-        lattice = ndtri((np.arange(_CLOUD) * _CLOUD_STRIDE % _CLOUD + 0.5) / _CLOUD)
-        lattice, turn = np.tile(lattice / lattice.std(), 2), 0
-        for k in wanted[np.argsort(times[wanted])]:
-            steps = math.ceil((times[k] - now) / min(0.1, max(times[k], 1e-9) / 8))
-            for _ in range(steps):
-                turn = (5 * turn + 661) % _CLOUD
-                cloud = np.sort(self.step(cloud, (times[k] - now) / steps, lattice[turn : turn + _CLOUD]))
-            chances[k], now = np.searchsorted(cloud, levels[k]) / _CLOUD, times[k]
+        chances, wanted = np.zeros(len(levels)), np.flatnonzero(levels > 0)
+        wanted = wanted[np.argsort(times[wanted])]
+        for k, (reached, masses) in zip(wanted, distributions(self, times[wanted]), strict=True):
+            chances[k] = np.interp(levels[k], reached, np.cumsum(masses) - masses / 2, left=0, right=1)
         return chances
-
-    def step(self, level: Floats, span: float, shocks: Floats) -> Floats:
-        """Half the drift, the noise, and the other half. The mean is exact, and y stays at or above 0."""
-        pulled = -math.expm1(-self.mean_reversion * span / 2)
-        level = self._diffuse(level + (self.mean - level) * pulled, span, shocks)
-        return level + (self.mean - level) * pulled
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -197,9 +169,11 @@ class Lognormal(_Power):
     def diffusion(self, level: Floats) -> tuple[Floats, Floats, Floats]:
         return self.volatility * level, np.full_like(level, self.volatility), np.zeros_like(level)
 
-    def _diffuse(self, level: Floats, span: float, shocks: Floats) -> Floats:
-        deviation = self.volatility * math.sqrt(span)
-        return level * np.exp(deviation * shocks - deviation**2 / 2)
+    def step(self, level: Floats, span: float, shocks: Floats) -> Floats:
+        """Half the drift, the exact noise, and the other half. The mean is exact, and y stays positive."""
+        pulled, deviation = -math.expm1(-self.mean_reversion * span / 2), self.volatility * math.sqrt(span)
+        level = (level + (self.mean - level) * pulled) * np.exp(deviation * shocks - deviation**2 / 2)
+        return np.asarray(level + (self.mean - level) * pulled)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -217,10 +191,19 @@ class Cev(_Power):
         power, v = self.elasticity, self.volatility * level**self.elasticity
         return v, power * v / level, power * (power - 1) * v / level**2
 
-    def _diffuse(self, level: Floats, span: float, shocks: Floats) -> Floats:
-        return _quadratic_exponential(
-            level, self.volatility**2 * span * level ** (2 * self.elasticity), shocks
-        )
+    def step(self, level: Floats, span: float, shocks: Floats) -> Floats:
+        """CIR's scheme, with the volatility that gives this factor's v halfway through the step."""
+        mean, variance = _step_moments(self, level, span)
+        local = ((level + mean) / 2) ** (2 * self.elasticity - 1)
+        return _quadratic_exponential(mean, variance * local, shocks)
+
+
+def _step_moments(factor: _Positive, level: Floats, span: float) -> tuple[Floats, Floats]:
+    """The mean of y after `span`, and its variance if v(y) is volatility sqrt(y)."""
+    loading = float(decay_integral(factor.mean_reversion, span))
+    pull = factor.mean * factor.mean_reversion * loading
+    mean = math.exp(-factor.mean_reversion * span) * level + pull
+    return mean, factor.volatility**2 * loading * (mean - pull / 2)
 
 
 def _quadratic_exponential(mean: Floats, variance: Floats, shocks: Floats) -> Floats:

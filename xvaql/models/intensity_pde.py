@@ -17,7 +17,7 @@ from numpy.polynomial.chebyshev import chebder, chebpts2, chebvander
 from numpy.typing import ArrayLike, NDArray
 
 from xvaql.errors import InputError, require_non_negative
-from xvaql.models.hull_white import RateFactor
+from xvaql.models.hull_white import RateFactor, decay_integral
 from xvaql.models.intensity import Intensity, expected_integral
 from xvaql.models.volatility import PiecewiseVolatility
 from xvaql.numerics.arrays import Floats
@@ -38,9 +38,9 @@ def tilted_survival(
     if _is_gaussian(factor) or not spans.any():
         level, slope = _gaussian_logs(factor, spans, scale)
         return np.asarray(np.exp(level + np.multiply.outer(tilts, slope)))
-    grid = _Collocation.build(factor, scale, _ceiling(factor, spans.max(), tilts.real.max(), scale), nodes)
+    grid = _Collocation.build(factor, scale, _extent(factor, spans.max(), tilts.real.max(), scale), nodes)
     generators = grid.generator + tilts.reshape(-1, 1, 1) * grid.tilt
-    values = _propagate(generators, np.ones(len(grid.reading)), spans.ravel()) @ grid.reading
+    values = _propagate(generators, np.ones(nodes), spans.ravel()) @ grid.reading(factor.initial)
     return np.asarray(values.reshape(tilts.shape + spans.shape))
 
 
@@ -53,13 +53,23 @@ def tilt_coefficients(factor: Intensity, time: ArrayLike, order: int, scale: flo
     if _is_gaussian(factor) or not spans.any():
         level, slope = _gaussian_logs(factor, spans, scale)
         return np.array([np.exp(level) * slope**n / math.factorial(n) for n in range(count)])
-    grid = _Collocation.build(factor, scale, _ceiling(factor, spans.max(), 0.0, scale), _NODES)
-    size = len(grid.reading)
+    grid = _Collocation.build(factor, scale, _extent(factor, spans.max(), 0.0, scale), _NODES)
+    size, reading = _NODES, grid.reading(factor.initial)
     blocks, start = np.zeros((count, size, count, size)), np.zeros(count * size)
     rows = np.arange(count)
     blocks[rows, :, rows], blocks[rows[1:], :, rows[:-1]], start[:size] = grid.generator, grid.tilt, 1
     states = _propagate(blocks.reshape(1, len(start), -1), start, spans.ravel())
-    return np.asarray((states.reshape(-1, count, size) @ grid.reading).T.reshape(count, *spans.shape))
+    return np.asarray((states.reshape(-1, count, size) @ reading).T.reshape(count, *spans.shape))
+
+
+def conditional_survival(factor: Intensity, levels: Floats, times: Floats) -> Floats:
+    """E[exp(-int_0^t y)] if y started at each of `levels`, shaped (levels, times)."""
+    if _is_gaussian(factor):
+        loadings = decay_integral(factor.mean_reversion, times)
+        return np.asarray(factor.survival(times) * np.exp(np.outer(factor.initial - levels, loadings)))
+    typical, ceiling = _extent(factor, times.max(), 0.0, 1.0)
+    grid = _Collocation.build(factor, 1.0, (typical, ceiling + 2 * levels.max()), _NODES)
+    return np.asarray(grid.reading(levels) @ _propagate(grid.generator[None], np.ones(_NODES), times)[0].T)
 
 
 def _checked(times: ArrayLike, scale: float) -> Floats:
@@ -87,7 +97,7 @@ def _typical_level(factor: Intensity, horizon: float) -> float:
     return max(factor.initial, factor.initial + (factor.mean - factor.initial) * pulled, 1e-8)
 
 
-def _ceiling(factor: Intensity, horizon: float, tilt: float, scale: float) -> tuple[float, float]:
+def _extent(factor: Intensity, horizon: float, tilt: float, scale: float) -> tuple[float, float]:
     """A typical level of y, and one that it is unlikely to reach, and survive, by the horizon.
 
     That chance is below exp(rate horizon - int p) for any rate, with v^2 p^2 / 2 + drift p = scale y + rate.
@@ -114,11 +124,12 @@ def _chebyshev(count: int) -> tuple[Floats, Floats, Floats, Floats]:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class _Collocation:
-    """du/dt = (generator + tilt `tilt`) u on the nodes, and u(y(0)) = `reading` u."""
+    """du/dt = (generator + tilt `tilt`) u on the nodes."""
 
     generator: Floats
     tilt: Floats
-    reading: Floats
+    typical: float
+    width: float
 
     @classmethod
     def build(cls, factor: Intensity, scale: float, extent: tuple[float, float], count: int) -> Self:
@@ -140,9 +151,13 @@ class _Collocation:
             1:
         ]
         generator[1:, 1:] -= np.diag(scale * y)
-        angle = math.acos(2 * math.asinh(math.sqrt(factor.initial / typical)) / width - 1)
-        reading = np.cos(angle * np.arange(count + 1)) @ coefficients
-        return cls(generator, tilt, reading)
+        return cls(generator, tilt, typical, width)
+
+    def reading(self, levels: ArrayLike) -> Floats:
+        """The nodes' weights in u at each level, along a new last axis."""
+        coefficients = _chebyshev(len(self.generator))[1]
+        angles = np.arccos(2 * np.arcsinh(np.sqrt(np.divide(levels, self.typical))) / self.width - 1)
+        return np.asarray(np.cos(np.multiply.outer(angles, np.arange(len(coefficients)))) @ coefficients)
 
 
 def _propagate(generators: NDArray[Any], start: Floats, times: Floats) -> NDArray[Any]:

@@ -9,6 +9,7 @@ from xvaql.models.intensity import Intensity
 from xvaql.numerics.arrays import Floats
 
 _WORRYING_PROBABILITY = 0.01
+_NEGLIGIBLE = 1e-6  # a year
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,7 +21,7 @@ class ShiftReport:
 
     def warnings(self, name: str) -> list[str]:
         chance = f"its intensity is negative with a probability of up to {self.negative_probability:.1%}"
-        if self.lowest_shift < -1e-6:
+        if self.lowest_shift < -_NEGLIGIBLE:
             return [
                 f"{name} needs a negative shift (down to {self.lowest_shift:.2%}) to fit its credit curve, "
                 f"and {chance}. Lower the factor's initial value and mean"
@@ -35,4 +36,5 @@ def report_shift(factor: Intensity, curve: Curve, times: Floats) -> ShiftReport:
     if len(times) < 2:
         return ShiftReport(0.0, 0.0)
     shifts = np.diff(np.log(factor.survival(times)) - curve.log(times)) / np.diff(times)
-    return ShiftReport(float(shifts.min()), float(factor.probability_below(-shifts, times[1:]).max()))
+    chances = factor.probability_below(-shifts - _NEGLIGIBLE, times[1:])
+    return ShiftReport(float(shifts.min()), float(chances.max()))
