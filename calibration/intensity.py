@@ -48,7 +48,7 @@ def calibrate_intensity(
             f"a default curve does not tell the volatility of {party.name}. Give it, or CDS options"
         )
     with QUANTLIB_LOCK:
-        days = to_years(np.arange(to_days(max(horizon, _SHIFT_YEARS)) + 1))
+        days = to_years(np.arange(int(to_days(max(horizon, _SHIFT_YEARS))) + 1))
         target = CurveTarget(
             read_curve(party.curve, days, f"the default curve of {party.name}"), days, horizon
         )
@@ -145,7 +145,7 @@ def _fit_options(
         residuals,
         np.full(len(names), 5.0),
         bounds=tuple(bounds),
-        diff_step=2e-3,
+        diff_step=[2e-3],
         xtol=2e-4,
         ftol=1e-3,
         max_nfev=20,

@@ -14,7 +14,6 @@ _USUAL_REVERSION = 0.5
 
 _PRIOR = 0.01  # a factor of e in the mean reversion costs as much as a shift of this share of the hazard rate
 _NEGATIVE_COST = 30.0
-_KNOTS = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +33,7 @@ class CurveTarget:
         """The shift between `times`. The factor's curve is smooth, so a spline saves most of its cost."""
         from scipy.interpolate import CubicSpline
 
-        knots = self.days[-1] * np.linspace(0, 1, _KNOTS) ** 3
+        knots = self.days[-1] * np.linspace(0, 1, max(48, len(times) // 50)) ** 3
         logs = CubicSpline(knots, np.log(np.clip(factor.survival(knots), 1e-300, 1e300)))
         return np.asarray(np.diff(logs(times) - self.curve.log(times)) / np.diff(times))
 
@@ -80,7 +79,9 @@ class CurveTarget:
             "mean_reversion": (_USUAL_REVERSION, 0.01),
         }
         start, lowest = np.array([ranges[name] for name in free]).T
-        found = least_squares(residuals, start, bounds=(lowest, 20), diff_step=1e-5, ftol=1e-6, max_nfev=100)
+        found = least_squares(
+            residuals, start, bounds=(lowest, 20), diff_step=[1e-5], ftol=1e-6, max_nfev=100
+        )
         return np.asarray(found.x)
 
 

@@ -52,5 +52,5 @@ class ForwardCds:
         """At the money, where Black's price is the protection leg times 2 N(volatility sqrt(T) / 2) - 1."""
         from scipy.special import ndtri
 
-        share = self.payer_option(factor, self.spread) / (self.protection @ self.survival)
+        share = self.payer_option(factor, self.spread) / float(self.protection @ self.survival)
         return 2 * float(ndtri((1 + min(share, 1 - 1e-12)) / 2)) / math.sqrt(self.times[0])

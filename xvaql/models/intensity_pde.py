@@ -135,7 +135,7 @@ class _Collocation:
     def build(cls, factor: Intensity, scale: float, extent: tuple[float, float], count: int) -> Self:
         """On y = c sinh(x)^2. That is a square near 0, where CIR reflects, and spans a lognormal tail far out."""
         typical, ceiling = extent
-        points, coefficients, first, second = _chebyshev(count)
+        points, _, first, second = _chebyshev(count)
         width = math.asinh(math.sqrt(ceiling / typical))
         x = width * points[1:]
         y, slope, bend = typical * np.sinh(x) ** 2, typical * np.sinh(2 * x), 2 * typical * np.cosh(2 * x)
