@@ -3,7 +3,7 @@
 By default: the risk sets of Table 5.6.6 on an annual Hull-White swap, for which the thesis prints no figures.
 """
 
-from functools import cache
+import math
 
 import QuantLib as ql
 from _cases import Row, run
@@ -14,7 +14,8 @@ from xvaql.engines.snapshot import take_snapshot
 from xvaql.market.grid import Grid
 
 TODAY, YEAR = ql.Date(31, 3, 2026), ql.Actual365Fixed()
-PATHS = 2**16
+FEWEST_PATHS, MOST_PATHS, TARGET_ERROR = 2**13, 2**19, 0.0009  # the error is relative
+RUNS: dict[object, xq.XvaResults] = {}
 FACTORS = {"vasicek": xq.Vasicek, "cir": xq.Cir, "lognormal": xq.Lognormal}
 SIDES = {"payer": ql.Swap.Payer, "receiver": ql.Swap.Receiver}
 METHODS = ("independent", "order2", "order3", "exact")
@@ -71,12 +72,20 @@ def read_case(row: Row) -> tuple[xq.NettingSet, xq.HullWhite, list[ql.Date]]:
     )
 
 
-@cache
-def simulate(cells: tuple[tuple[str, str], ...], bilateral: bool) -> xq.XvaResults:
-    netting_set, model, dates = read_case(Row(cells))
-    method = xq.JointSimulation(step_days=8)
-    engine = xq.MonteCarloEngine(model, paths=PATHS, grid=dates, first_to_default=bilateral, wrong_way=method)
-    return engine.calculate([netting_set])[0]
+def simulate(row: Row, bilateral: bool, name: str) -> float:
+    """With as many paths as the target takes. A case's CVA and DVA share their runs."""
+    netting_set, model, dates = read_case(row)
+    case, paths = (bilateral, *(cell for cell in row.items() if cell[0] != "quantity")), FEWEST_PATHS
+    settings = {"grid": dates, "first_to_default": bilateral, "wrong_way": xq.JointSimulation(step_days=8)}
+    while True:
+        if case not in RUNS or RUNS[case].paths < paths:
+            (RUNS[case],) = xq.MonteCarloEngine(model, paths=paths, **settings).calculate([netting_set])
+        found = RUNS[case]
+        value, error = getattr(found, name), getattr(found, f"{name}_error")
+        if error <= TARGET_ERROR * abs(value) or found.paths >= MOST_PATHS:
+            return value
+        doublings = round(2 * math.log2(error / (TARGET_ERROR * abs(value))))
+        paths = min(found.paths * 2 ** max(doublings, 1), MOST_PATHS)
 
 
 def price(row: Row) -> float:
@@ -86,9 +95,7 @@ def price(row: Row) -> float:
             raise ValueError(f"{column} must be one of {', '.join(choices)}")
     bilateral, name = row["quantity"].startswith("bilateral"), row["quantity"][-3:]
     if row["method"] == "exact":
-        return getattr(
-            simulate(tuple(cell for cell in row.items() if cell[0] != "quantity"), bilateral), name
-        )
+        return simulate(row, bilateral, name)
     netting_set, model, dates = read_case(row)
     snapshot = take_snapshot([netting_set], model, Grid(dates), bilateral)
     series = expand_adjustments(snapshot.market, snapshot.sets[0])[name]

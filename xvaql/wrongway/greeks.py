@@ -4,8 +4,8 @@ Let k stand for a derivative in the state, so that k^n means the Greek G_n. Weig
 factor's driver a drift theta(t), its covariance rate with the state, which is linear in k. In the notation of
 `expansion`, with n = L[v theta], w the variance of y1, and sums over the factors of a product:
 
-    A = sum int b v theta        Z = sum int b v' n theta        T = sum int b theta (v' L[v' n theta] + v'' (n^2 + w) / 2)
-    f = sum_j rho_j b_j v_j      C = sum int b v f / 2           K = sum int b v' (n f + theta L[v f])
+    A = sum int b v theta      Z = sum int b v' n theta      f = sum_j rho_j b_j v_j      C = sum int b v f / 2
+    K = sum int b v' (n f + theta L[v f])      T = sum int b theta (v' L[v' n theta] + v'' (n^2 + w) / 2)
 
     E[h exp(-sum int (y - m))] = 1 + C - A - Z + A^2 / 2         (order 2)
                                    - T + K + A (Z - C - A^2 / 6)  (order 3)
@@ -161,6 +161,7 @@ class _Factor:
 
     def integrals(self, theta: Floats, shared: Floats) -> Floats:
         """This factor's parts of A, Z and K - T, given theta and f."""
+        theta = np.broadcast_to(theta, (len(theta), *self.b.shape))
         b, n = self.b * self._weights, self._damped(self.v * theta)
         drift, bend = b * theta, self.curvature / 2
         pushed = self.slope * _product(n, theta)
