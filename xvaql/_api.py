@@ -23,10 +23,11 @@ from xvaql.engines.vulnerable_option import (
 from xvaql.errors import InputError, XvaqlWarning
 from xvaql.instruments.credit import ContingentCds, CreditDefaultSwap, CreditResults, DefaultableBond
 from xvaql.instruments.netting_set import Engine, NettingSet, Portfolio
+from xvaql.instruments.spot_options import EquityForward
 from xvaql.instruments.trade import Trade
 from xvaql.instruments.vulnerable_option import VulnerableOption
 from xvaql.market.implied_curve import implied_default_curve
-from xvaql.market.models import CrossAssetModel, FxRate, HullWhite
+from xvaql.market.models import CrossAssetModel, Equity, FxRate, HullWhite
 from xvaql.market.party import Party
 from xvaql.models.intensity import Cev, Cir, Intensity, Lognormal, Vasicek
 from xvaql.models.volatility import PiecewiseVolatility
@@ -48,6 +49,8 @@ __all__ = [
     "Csa",
     "DefaultableBond",
     "Engine",
+    "Equity",
+    "EquityForward",
     "Expansion",
     "Fit",
     "FxRate",

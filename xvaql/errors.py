@@ -3,7 +3,10 @@
 import difflib
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+T = TypeVar("T")
 
 
 class InputError(ValueError):
@@ -25,6 +28,19 @@ def warn(messages: Iterable[str], *, stacklevel: int = 3) -> None:
     """Issue each distinct message as an `XvaqlWarning`, blamed by default on our caller's caller."""
     for message in dict.fromkeys(messages):
         warnings.warn(message, XvaqlWarning, stacklevel=stacklevel)
+
+
+def collect(tasks: Iterable[Callable[[], T]]) -> list[T]:
+    """Each task's result, or one `InputError` with the problems of all that fail."""
+    results, problems = [], list[str]()
+    for task in tasks:
+        try:
+            results.append(task())
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(*problems)
+    return results
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:

@@ -6,7 +6,7 @@ from scipy.special import ndtr
 import xvaql as xq
 from support.market import TODAY, flat_curve, party
 from support.paths import DYNAMICS
-from xvaql.models.forward_variance import Kernel, bond_kernel, fx_forward_kernels, variance
+from xvaql.models.forward_variance import Kernel, bond_kernel, delivery_kernels, variance
 
 CORRELATION = {"EUR:USD": 0.4, "EUR:USDEUR": -0.3, "USD:USDEUR": 0.5}
 
@@ -35,7 +35,6 @@ def test_variances_from_many_starts_match_the_closed_form_without_mean_reversion
     left = np.maximum(7.5 - starts, 0)
     expected = sigma**2 * left + rho * sigma * 0.01 * left**2 + 0.01**2 * left**3 / 3
     assert variance(kernels, DYNAMICS.correlation, starts, 7.5) == pytest.approx(expected)
-    assert variance(fx_forward_kernels(DYNAMICS, "EUR", 7.5), DYNAMICS.correlation, 0.0, 7.5) == 0
 
 
 def test_without_rate_volatility_the_pieces_are_forward_volatilities():
@@ -60,7 +59,8 @@ def test_a_simulated_forward_has_blacks_exposure_at_the_quoted_volatility():
     at_expiry = book.results().exposure.iloc[1]
     black = worth * (2 * ndtr(0.14 * 10**0.5 / 2) - 1)
     assert abs(at_expiry.epe - black) < 4 * at_expiry.epe_error < 0.02 * black
-    kernels = fx_forward_kernels(model.dynamics(), "USD", 10.0)
+    dollar, (euro,) = (delivery_kernels(model.dynamics(), currency, 10.0) for currency in ("USD", "EUR"))
+    kernels = [*dollar, -euro]
     assert variance(kernels, model.dynamics().correlation, 0.0, 10.0) == pytest.approx(0.14**2 * 10)
 
 

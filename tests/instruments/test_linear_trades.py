@@ -141,7 +141,7 @@ def cms_leg():
             lambda: ql.OvernightLeg([1e6], future(), estr(), averagingMethod=ql.RateAveraging.Simple),
             "an arithmetically averaged overnight coupon",
         ),
-        (lambda: ql.Stock(quote_handle(1.0)), "a Stock cannot be valued on paths"),
+        (lambda: ql.Stock(quote_handle(1.0)), "a Stock has no formula on paths"),
         (lambda: swap(ql.Euribor6M()), "QuantLib cannot forecast the flow paid on 2026-10-14"),
         (
             lambda: swap(ql.Euribor6M(PROJECTION), start=TODAY - 29),

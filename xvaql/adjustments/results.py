@@ -53,6 +53,7 @@ class XvaResults:
 
     `npv` is the clean value. Each adjustment is positive in its own sense, and None if it was not asked for;
     an `..._error` is its standard error. `profile` holds the columns of `exposure` as arrays.
+    `diagnostics` tells, for each trade that is valued by an approximation, how good that is.
     """
 
     netting_set: str
@@ -73,6 +74,7 @@ class XvaResults:
     wrong_way: WrongWayResults | None = None
     warnings: tuple[str, ...] = ()
     trade_npvs: Mapping[str, float] = field(repr=False)
+    diagnostics: Mapping[str, Mapping[str, float]] = field(default_factory=dict, repr=False)
     dates: tuple[datetime.date, ...] = field(repr=False)
     profile: Mapping[str, Floats] = field(repr=False)
 

@@ -10,33 +10,36 @@ from xvaql.adjustments.results import XvaResults
 from xvaql.engines.snapshot import SetSnapshot, Snapshot
 from xvaql.errors import InputError
 from xvaql.exposure.profile import Profile
+from xvaql.exposure.trade_values import PreparedTrades
 from xvaql.market.dates import to_days
 from xvaql.wrongway.analysis import Findings
 
 
-def assemble(snapshot: Snapshot, one: SetSnapshot, profile: Profile, findings: Findings | None) -> XvaResults:
+def assemble(
+    snapshot: Snapshot, one: SetSnapshot, trades: PreparedTrades, profile: Profile, findings: Findings | None
+) -> XvaResults:
     market, columns, warnings = snapshot.market, profile.columns(), [*snapshot.warnings, *one.warnings]
+    name = one.position.name
+    warnings += [f"{name}, {text}" for text in trades.warnings]
     costs = one.parties.costs(profile.times, market.curves[market.dynamics.base])
     adjustments = {name: getattr(profile, SIDES[name]).weighted_sum(cost) for name, cost in costs.items()}
     if findings is not None:
         adjustments, columns = findings.adjustments, columns | findings.columns
-        warnings += [f"{one.name}: {text}" for text in findings.warnings]
+        warnings += [f"{name}: {text}" for text in findings.warnings]
     if not all(np.isfinite(column).all() for column in columns.values()):
-        raise InputError(
-            f"{one.name}: the exposure overflows. Check the units of the volatilities and notionals"
-        )
+        raise InputError(f"{name}: the exposure overflows. Check the units of the volatilities and notionals")
     figures: dict[str, Any] = {}
-    for name, estimate in adjustments.items():
-        figures |= {name: float(estimate.value), f"{name}_error": float(estimate.error)}
-    npvs = {payoff.id: payoff.npv(market) for payoff in one.position.payoffs}
+    for measure, estimate in adjustments.items():
+        figures |= {measure: float(estimate.value), f"{measure}_error": float(estimate.error)}
     return XvaResults(
-        netting_set=one.name,
+        netting_set=name,
         counterparty=one.parties.counterparty.name,
-        npv=float(sum(npvs.values())),
+        npv=float(sum(trades.npvs.values())),
         paths=profile.paths,
         wrong_way=findings.results if findings else None,
         warnings=tuple(warnings),
-        trade_npvs=npvs,
+        trade_npvs=trades.npvs,
+        diagnostics=trades.diagnostics,
         dates=tuple(snapshot.asof + datetime.timedelta(days) for days in to_days(profile.times).tolist()),
         profile=columns,
         **figures,

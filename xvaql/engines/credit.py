@@ -155,7 +155,7 @@ def expand_adjustments(market: Market, one: SetSnapshot, *, resummed: bool = Fal
     base, grid, parties = market.dynamics.base, one.position.grid, one.parties
     flows = one.position.present_flows(market)
     if one.position.csa is not None or set(flows) - {base}:
-        raise InputError(f"{one.name}: the Greeks are known only for flows in {base}, without collateral")
+        raise InputError(f"{one.position.name}: the Greeks are known only for flows in {base}, without collateral")
     sides = exposure_greeks(
         flows.get(base, Flows.of([])), market.dynamics.rates[base], grid, partial(parties.correlation, base)
     )

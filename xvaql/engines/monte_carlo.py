@@ -72,13 +72,13 @@ class MonteCarloEngine:
         simulation = ExposureSimulation(snapshot.market, positions, self.seed, self.exact_fixings)
         snapshot = replace(snapshot, warnings=(*snapshot.warnings, *simulation.warnings))
         analyses = [self._analysis(one, simulation) for one in snapshot.sets]
-        results = []
-        for one, totals, analysis in zip(
-            snapshot.sets, self._run(simulation, analyses), analyses, strict=True
+        results, all_totals = [], self._run(simulation, analyses)
+        for one, trades, totals, analysis in zip(
+            snapshot.sets, simulation.trades, all_totals, analyses, strict=True
         ):
             profile = totals.profile(one.position.grid)
             findings = analysis.findings(totals.means(), profile) if analysis else None
-            results.append(assemble(snapshot, one, profile, findings))
+            results.append(assemble(snapshot, one, trades, profile, findings))
         return results
 
     def _analysis(self, one: SetSnapshot, simulation: ExposureSimulation) -> WrongWayAnalysis | None:

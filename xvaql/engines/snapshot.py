@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xvaql.adjustments.costs import Parties
-from xvaql.errors import InputError, did_you_mean
+from xvaql.errors import InputError, collect, did_you_mean
 from xvaql.exposure.payoff import Payoff
 from xvaql.exposure.position import Position
 from xvaql.instruments.netting_set import NettingSet
@@ -19,7 +19,6 @@ from xvaql.models.cross_asset import Market
 
 @dataclass(frozen=True, slots=True, eq=False)
 class SetSnapshot:
-    name: str
     position: Position
     parties: Parties
     warnings: tuple[str, ...]
@@ -40,14 +39,14 @@ def take_snapshot(
 ) -> Snapshot:
     """Read everything on QuantLib's evaluation date, or list every trade that cannot be valued."""
     with QUANTLIB_LOCK:
-        payoffs = _resolve(netting_sets)
+        payoffs = collect(netting_set.payoffs for netting_set in netting_sets)
         full = as_cross_asset(model, (c for one in payoffs for payoff in one for c in payoff.currencies))
         _check_currencies(netting_sets, payoffs, full)
         last_flows = [int(to_days(max((payoff.maturity for payoff in one), default=0))) for one in payoffs]
         lags = [int(netting_set.csa.mpor_days) if netting_set.csa else 0 for netting_set in netting_sets]
         days = grid.days(max(last_flows, default=0) + max(lags, default=0))
         positions = [
-            Position(one, to_years(days_at_risk(days, last_flow, lag)), netting_set.csa)
+            Position(netting_set.name, one, to_years(days_at_risk(days, last_flow, lag)), netting_set.csa)
             for netting_set, one, last_flow, lag in zip(netting_sets, payoffs, last_flows, lags, strict=True)
         ]
         times = [position.times for position in positions] + [
@@ -56,18 +55,6 @@ def take_snapshot(
         sets = [_read(*pair, full, first_to_default) for pair in zip(netting_sets, positions, strict=True)]
         market = full.read(np.concatenate([[0.0], *times]))
         return Snapshot(today().to_date(), market, sets, _unknown_drivers(market, sets))
-
-
-def _resolve(netting_sets: Sequence[NettingSet]) -> list[list[Payoff]]:
-    payoffs, problems = [], list[str]()
-    for netting_set in netting_sets:
-        try:
-            payoffs.append(netting_set.payoffs())
-        except InputError as error:
-            problems += error.problems
-    if problems:
-        raise InputError(*problems)
-    return payoffs
 
 
 def _check_currencies(
@@ -93,6 +80,9 @@ def _read(
     warnings = (
         model.warnings(maturity) + counterparty.warnings(maturity) + (own.warnings(maturity) if own else [])
     )
+    warnings += [
+        f"{position.name}, trade {one.id}: {text}" for one in position.payoffs for text in one.warnings
+    ]
     if grid[-1] < maturity:
         warnings.append(
             f"{netting_set.name}: the grid ends {maturity - grid[-1]:.2f} years before the last cash flow, "
@@ -109,7 +99,7 @@ def _read(
                 f"{netting_set.name}: the parties need names that differ from each other and from the model's drivers"
             )
         correlation.check(drivers)
-    return SetSnapshot(netting_set.name, position, parties, tuple(warnings))
+    return SetSnapshot(position, parties, tuple(warnings))
 
 
 def _unknown_drivers(market: Market, sets: Sequence[SetSnapshot]) -> tuple[str, ...]:

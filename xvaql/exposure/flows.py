@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from xvaql.models.cross_asset import Market
 from xvaql.models.hull_white import RateFactor
 from xvaql.numerics.arrays import Bools, Floats, Ints
 
@@ -48,6 +49,10 @@ class Flows:
         return cls(amount, pay, fixing, start, end, overnight.astype(bool))
 
     @classmethod
+    def known(cls, amounts: Floats, pay: Floats) -> Self:
+        return cls(amounts, pay, pay, pay, pay, np.zeros(len(pay), dtype=bool))
+
+    @classmethod
     def join(cls, parts: Sequence["Flows"]) -> Self:
         if not parts:
             return cls.of([])
@@ -63,6 +68,10 @@ class Flows:
 
     def scaled(self, factor: float | Floats) -> Self:
         return replace(self, amount=self.amount * factor)
+
+    def present(self, market: Market, currency: str) -> Self:
+        """With each amount replaced by its value today, in the base currency."""
+        return self.scaled(market.delivery_value(currency, self.pay))
 
     @property
     def floating(self) -> Bools:

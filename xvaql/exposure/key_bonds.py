@@ -69,6 +69,17 @@ class KeyBonds:
         return weights.reshape(-1, self._owners, self._rank)
 
 
+def fewer_bonds(values: Floats, loadings: Floats, deviation: float) -> tuple[Floats, Floats]:
+    """Values and loadings of bonds worth the same on one date, where x has this standard deviation."""
+    distinct, group = np.unique(loadings, return_inverse=True)
+    centre, radius = (distinct[-1] + distinct[0]) / 2, (distinct[-1] - distinct[0]) / 2
+    if len(distinct) <= (rank := _rank(2 * radius * deviation)):
+        return np.asarray(np.bincount(group, values), dtype=float), distinct
+    return values @ chebyshev.lagrange_weights(
+        (loadings - centre) / radius, rank
+    ), centre + radius * chebyshev.nodes(rank)
+
+
 def _ranges(offset: Floats, scale: Floats, held: Bonds, passing: Bonds) -> tuple[Floats, Floats]:
     """The centre and radius, by date, of an interval that holds every loading."""
     low, high = np.zeros(len(offset) + 1), np.full(len(offset) + 1, 0.01)

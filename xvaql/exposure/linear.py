@@ -6,7 +6,7 @@ import numpy as np
 
 from xvaql.exposure.flows import Flows
 from xvaql.exposure.key_bonds import Bonds, KeyBonds
-from xvaql.exposure.running_coupons import BridgedCoupons, ConditionalCoupons, RunningCoupons
+from xvaql.exposure.running_coupons import BridgedCoupons, ConditionalCoupons, RunningCoupons, running_dates
 from xvaql.models.paths import PathGenerator, Paths
 from xvaql.numerics.arrays import Bools, Floats
 
@@ -62,13 +62,9 @@ class _CurrencyFlows:
         factor, times = generator.dynamics.rates[currency], times[times < flows.pay.max()]
         self._currency, self._times, self._moments = currency, times, factor.moments(times)
 
-        paid = np.searchsorted(times, flows.pay)
-        fixed = np.minimum(np.searchsorted(times, flows.fixing, side="right"), paid)
+        fixed, row, date = running_dates(flows, times)
         unfixed = Bonds(fixed - 1, owner, flows.loading(factor, times[fixed - 1]), flows.amount)
-        row = np.repeat(np.arange(len(flows)), paid - fixed)
-        date = np.arange(len(row)) + (paid - np.cumsum(paid - fixed))[row]
-        order = np.argsort(date, kind="stable")
-        running = RunningCoupons.of(flows[row[order]], owner[row[order]], date[order], times, factor)
+        running = RunningCoupons.of(flows[row], owner[row], date, times, factor)
         exact = bridged[running.owner] | (running.linearisation_error > _LINEARISATION_TOLERANCE)
 
         self.key_bonds = KeyBonds(factor, times, len(parts), unfixed, running[~exact].as_bonds())

@@ -1,42 +1,107 @@
 """What a trade pays, free of QuantLib."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
 from xvaql.exposure.flows import Flows
 from xvaql.models.cross_asset import Market
+from xvaql.models.paths import PathGenerator, Paths
 from xvaql.numerics.arrays import Floats
 
 BASE = ""  # stands for the base currency in flows that name none
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Payoff:
-    """One trade's future flows by currency, as read on one evaluation date."""
+class Pricer:
+    """A claim made ready for paths. It holds only arrays, and `values` may be called from several threads.
 
-    id: str
-    flows: Mapping[str, Flows]
+    `npv` is in the base currency. `values` gives the deflated value, in the base currency, shaped (times, paths);
+    a flow paid at a time is already gone. `diagnostics` says how good an approximate valuation is.
+    """
+
+    npv: float
+    values: Callable[[Paths], Floats]
+    warnings: Sequence[str] = ()
+    diagnostics: Mapping[str, float] = field(default_factory=dict)
+
+
+class Claim(Protocol):
+    """A payoff that cannot be netted as flows, such as an option."""
 
     @property
     def currencies(self) -> set[str]:
-        return set(self.flows) - {BASE}
+        """Those that it names."""
+        ...
 
     @property
     def times(self) -> Floats:
-        """The times at which its value needs today's discount factors."""
-        return np.concatenate([[0.0], *(flows.pay for flows in self.flows.values())])
+        """The times at which it needs today's curves."""
+        ...
+
+    @property
+    def maturity(self) -> float:
+        """The time of its last possible payment."""
+        ...
+
+    def prepare(self, market: Market, times: Floats, generator: PathGenerator) -> Pricer:
+        """Do once what all paths share, for values at `times`, which increase from 0."""
+        ...
+
+
+class Holding(NamedTuple):
+    quantity: float
+    claim: Claim
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Payoff:
+    """One trade's future flows by currency and its other claims, as read on one evaluation date."""
+
+    id: str = ""
+    flows: Mapping[str, Flows] = field(default_factory=dict)
+    holdings: Sequence[Holding] = ()
+    warnings: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, claim: Claim) -> Self:
+        return cls(holdings=[Holding(1.0, claim)])
+
+    @classmethod
+    def join(cls, parts: Sequence["Payoff"]) -> Self:
+        currencies = dict.fromkeys(currency for part in parts for currency in part.flows)
+        return cls(
+            flows={c: Flows.join([part.flows[c] for part in parts if c in part.flows]) for c in currencies},
+            holdings=[holding for part in parts for holding in part.holdings],
+            warnings=[text for part in parts for text in part.warnings],
+        )
+
+    def scaled(self, factor: float) -> Self:
+        flows = {currency: part.scaled(factor) for currency, part in self.flows.items()}
+        return replace(self, flows=flows, holdings=[Holding(factor * q, claim) for q, claim in self.holdings])
+
+    @property
+    def currencies(self) -> set[str]:
+        return set(self.flows).union(*(claim.currencies for _, claim in self.holdings)) - {BASE}
+
+    @property
+    def times(self) -> Floats:
+        """The times at which its value needs today's curves."""
+        paid = (flows.pay for flows in self.flows.values())
+        return np.concatenate([[0.0], *paid, *(claim.times for _, claim in self.holdings)])
 
     @property
     def maturity(self) -> float:
         """The time of the last payment; 0 if none is left."""
-        return float(self.times.max())
+        paid = (float(flows.pay.max(initial=0)) for flows in self.flows.values())
+        return max([0.0, *paid, *(claim.maturity for _, claim in self.holdings)])
 
     def present_flows(self, market: Market) -> list[tuple[str, Flows]]:
         """The flows by currency, each amount replaced by its value today in the base currency."""
         named = [(currency or market.dynamics.base, flows) for currency, flows in self.flows.items()]
-        return [(c, flows.scaled(market.spot(c) * market.curves[c](flows.pay))) for c, flows in named]
+        return [(currency, flows.present(market, currency)) for currency, flows in named]
 
-    def npv(self, market: Market) -> float:
+    def linear_npv(self, market: Market) -> float:
         return float(sum(flows.amount.sum() for _, flows in self.present_flows(market)))

@@ -17,6 +17,7 @@ from xvaql.numerics.arrays import Floats
 class Position:
     """`grid` holds the exposure times in years, increasing from 0."""
 
+    name: str
     payoffs: Sequence[Payoff]
     grid: Floats
     csa: Csa | None = None
@@ -34,8 +35,9 @@ class Position:
                 parts[currency].append(flows)
         return {currency: Flows.join(flows) for currency, flows in parts.items()}
 
-    def exposure(self, values: Floats, times: Floats) -> Floats:
+    def exposure(self, values: Floats) -> Floats:
         """The value less the collateral on the grid, from undiscounted `values` shaped (times, paths)."""
+        times = self.times
         on_grid = values[np.searchsorted(times, self.grid)]
         if self.csa is not None:
             on_grid -= self.csa.collateral(

@@ -16,6 +16,16 @@ from xvaql.models.paths import Paths
 from xvaql.numerics.arrays import Bools, Floats, Ints
 
 
+def running_dates(flows: Flows, times: Floats) -> tuple[Ints, Ints, Ints]:
+    """For each flow, the number of `times` before it runs or is paid; and each running flow and date, by date."""
+    paid = np.searchsorted(times, flows.pay)
+    fixed = np.minimum(np.searchsorted(times, flows.fixing, side="right"), paid)
+    row = np.repeat(np.arange(len(flows)), paid - fixed)
+    date = np.arange(len(row)) + (paid - np.cumsum(paid - fixed))[row]
+    order = np.argsort(date, kind="stable")
+    return fixed, row[order], date[order]
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class RunningCoupons:
     """One row for each flow on each date on which it is running, ordered by date.

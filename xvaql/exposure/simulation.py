@@ -2,12 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from xvaql.errors import collect
 from xvaql.exposure.linear import LinearValuation
 from xvaql.exposure.position import Position
+from xvaql.exposure.trade_values import prepare_trades
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator, Paths
 from xvaql.numerics.arrays import Floats
@@ -35,7 +38,7 @@ class ExposureSimulation:
     """The part of a simulation that is prepared once. It holds only arrays, and any block can be replayed.
 
     `exact_fixings` says whether running coupons are bridged or taken from their conditional law; None decides
-    for each netting set by its size alone, so that its figures do not depend on the others.
+    for each netting set by its own trades alone, so that its figures do not depend on the others.
     """
 
     def __init__(
@@ -44,6 +47,9 @@ class ExposureSimulation:
         self.market, self.positions, self._exact_fixings = market, positions, exact_fixings
         horizon = max((position.grid[-1] for position in positions), default=0.0)
         self.generator = PathGenerator(market.dynamics, horizon, seed)
+        self.trades = collect(
+            partial(prepare_trades, position, market, self.generator) for position in positions
+        )
         self._groups = [self._group(members) for members in _alike(positions)]
 
     @property
@@ -61,16 +67,25 @@ class ExposureSimulation:
         for members, times, linear in self._groups:
             values = linear.values(paths)
             deflator = paths.deflated_unit(self.market, self.market.dynamics.base, times)
-            values /= deflator
-            for member, own_values in zip(members, values, strict=True):
+            for member, linear_values in zip(members, values, strict=True):
                 position = self.positions[member]
-                on_grid = deflator[np.searchsorted(times, position.grid)]
-                yield NettedPaths(member, position.exposure(own_values, times), on_grid)
+                rows = np.searchsorted(times, position.times)
+                netted = linear_values[rows]
+                self.trades[member].add_claims(paths, netted)
+                netted /= deflator[rows]
+                yield NettedPaths(
+                    member, position.exposure(netted), deflator[np.searchsorted(times, position.grid)]
+                )
 
     def _group(self, members: list[int]) -> _Group:
         times = np.unique(np.concatenate([self.positions[member].times for member in members]))
         flows = [self.positions[member].present_flows(self.market) for member in members]
-        few = [sum(part.floating.sum() for part in one.values()) <= _FEW_COUPONS for one in flows]
+        # Options see exact fixings, so the swaps that hedge them must too.
+        few = [
+            bool(self.trades[member].claims)
+            or sum(part.floating.sum() for part in one.values()) <= _FEW_COUPONS
+            for member, one in zip(members, flows, strict=True)
+        ]
         bridged = np.array(few if self._exact_fixings is None else [self._exact_fixings] * len(members))
         return _Group(members, times, LinearValuation(flows, bridged, times, self.generator))
 

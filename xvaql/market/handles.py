@@ -7,11 +7,12 @@ import numpy as np
 import QuantLib as ql
 from numpy.typing import ArrayLike
 
-from xvaql.errors import InputError
+from xvaql.errors import InputError, require_finite
 from xvaql.market.dates import to_days, to_years, today
 from xvaql.models.curve import Curve
 
 Quoted: TypeAlias = float | ql.Quote | ql.QuoteHandle
+Yield: TypeAlias = Quoted | ql.YieldTermStructureHandle
 
 _SMALLEST = 1e-300  # keeps the logarithm finite where a distressed name's survival underflows
 
@@ -65,6 +66,14 @@ def read_curve(handle: Any, times: ArrayLike, role: str) -> Curve:
     if not np.isfinite(logs).all():
         raise InputError(f"{role} gives a value that is not a number. Check its quotes")
     return Curve(to_years(days), logs - logs[0])
+
+
+def read_yield(rate: Yield, times: ArrayLike, role: str) -> Curve:
+    """exp(-rate t) for a continuous rate, or a yield curve's discount factors."""
+    if isinstance(rate, ql.YieldTermStructure | ql.YieldTermStructureHandle):
+        return read_curve(yield_handle(rate, role), times, role)
+    require_finite(**{role: value_of(rate)})
+    return Curve.flat(value_of(rate))
 
 
 def extrapolation_warnings(handle: Any, horizon: float, role: str) -> list[str]:

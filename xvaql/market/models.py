@@ -10,14 +10,16 @@ from numpy.typing import ArrayLike
 from xvaql.errors import InputError
 from xvaql.market.handles import (
     Quoted,
+    Yield,
     extrapolation_warnings,
     observables_among,
     read_curve,
+    read_yield,
     value_of,
     yield_handle,
 )
 from xvaql.models.correlation import Correlation
-from xvaql.models.cross_asset import Dynamics, Market
+from xvaql.models.cross_asset import Dynamics, EquityFactor, Market
 from xvaql.models.hull_white import RateFactor
 from xvaql.models.volatility import PiecewiseVolatility
 
@@ -86,30 +88,59 @@ class FxRate:
         read_volatility(self.volatility)
 
     def read_spot(self) -> float:
-        if not 0 < (spot := value_of(self.spot)) < float("inf"):
-            raise InputError(f"the spot of {self.pair} must be a positive number, got {spot}")
-        return spot
+        return _positive_spot(self.spot, self.pair)
 
     def observables(self) -> list[Any]:
         return observables_among(self.spot, self.volatility)
 
 
 @dataclass(frozen=True, eq=False)
+class Equity:
+    """A lognormal share price, dS / S = (r - q) dt + sigma(t) dW, with r the short rate of its `currency`.
+
+    `currency` is the model's base unless given. `dividend_yield` is q, continuous: a number, a quote or a yield
+    curve. `volatility` is sigma, that of the spot price.
+    """
+
+    name: str
+    spot: Quoted
+    volatility: Volatility
+    _: KW_ONLY
+    dividend_yield: Yield = 0.0
+    currency: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.currency is not None:
+            object.__setattr__(self, "currency", currency_code(self.currency))
+        self.read_spot()
+        read_volatility(self.volatility)
+
+    def read_spot(self) -> float:
+        return _positive_spot(self.spot, self.name)
+
+    def observables(self) -> list[Any]:
+        return observables_among(self.spot, self.volatility, self.dividend_yield)
+
+
+@dataclass(frozen=True, eq=False)
 class CrossAssetModel:
     """One `HullWhite` for each currency, the base currency first, and one `FxRate` for each of the others.
 
+    `equities` adds shares, each with a driver of its own name.
     `correlation` is between Brownian drivers, as in {"EUR:USDEUR": -0.2}; a pair left out has none.
     Results are in the base currency.
     """
 
     rates: Sequence[HullWhite]
     fx: Sequence[FxRate] = ()
+    equities: Sequence[Equity] = ()
     _: KW_ONLY
     correlation: Mapping[str, float] | Mapping[tuple[str, str], float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "rates", tuple(self.rates))
         object.__setattr__(self, "fx", tuple(self.fx))
+        object.__setattr__(self, "equities", tuple(self.equities))
         object.__setattr__(self, "correlation", {**self.correlation})
         currencies = [model.currency for model in self.rates]
         if not currencies or None in currencies or len(set(currencies)) < len(currencies):
@@ -117,6 +148,15 @@ class CrossAssetModel:
         needed = sorted(f"{currency}{currencies[0]}" for currency in currencies[1:])
         if (given := sorted(rate.pair for rate in self.fx)) != needed:
             raise InputError(f"with {currencies[0]} as the base currency, fx must hold {needed}, got {given}")
+        taken = {*currencies, *needed}
+        for equity in self.equities:
+            if equity.name in taken:
+                raise InputError(f"the equity {equity.name} has the name of another driver. Give it its own")
+            if equity.currency not in (None, *currencies):
+                raise InputError(
+                    f"the equity {equity.name} is in {equity.currency}. Add a HullWhite for it to rates"
+                )
+            taken.add(equity.name)
         dynamics = self.dynamics()
         dynamics.correlation.check(dynamics.drivers)
 
@@ -126,12 +166,20 @@ class CrossAssetModel:
             rates={str(model.currency): model.factor() for model in self.rates},
             fx={rate.pair[:3]: read_volatility(rate.volatility) for rate in self.fx},
             correlation=Correlation.of(self.correlation),
+            equities={
+                one.name: EquityFactor(
+                    one.currency or str(self.rates[0].currency), read_volatility(one.volatility)
+                )
+                for one in self.equities
+            },
         )
 
     def read(self, times: ArrayLike) -> Market:
         """The market as it stands now, with curves that are exact at `times`."""
         curves = {str(model.currency): read_curve(model.curve, times, _role(model)) for model in self.rates}
-        return Market(self.dynamics(), curves, {rate.pair[:3]: rate.read_spot() for rate in self.fx})
+        curves |= {one.name: read_yield(one.dividend_yield, times, "dividend_yield") for one in self.equities}
+        spots = {rate.pair[:3]: rate.read_spot() for rate in self.fx}
+        return Market(self.dynamics(), curves, spots | {one.name: one.read_spot() for one in self.equities})
 
     def warnings(self, horizon: float) -> list[str]:
         """What a user should know when this model values cash flows up to `horizon` years."""
@@ -142,7 +190,7 @@ class CrossAssetModel:
         ]
 
     def observables(self) -> list[Any]:
-        parts: list[HullWhite | FxRate] = [*self.rates, *self.fx]
+        parts: list[HullWhite | FxRate | Equity] = [*self.rates, *self.fx, *self.equities]
         return [observable for part in parts for observable in part.observables()]
 
 
@@ -165,3 +213,9 @@ def as_cross_asset(model: Model, currencies: Iterable[str]) -> CrossAssetModel:
 
 def _role(model: HullWhite) -> str:
     return f"the {model.currency} discount curve"
+
+
+def _positive_spot(quote: Quoted, name: str) -> float:
+    if not 0 < (spot := value_of(quote)) < float("inf"):
+        raise InputError(f"the spot of {name} must be a positive number, got {spot}")
+    return spot

@@ -2,27 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, TypeAlias
+from typing import Any
 
 import QuantLib as ql
 from numpy.typing import ArrayLike
 
 from xvaql.adjustments.credit import Credit
-from xvaql.errors import InputError, require_finite
+from xvaql.errors import InputError
 from xvaql.market.handles import (
     Quoted,
+    Yield,
     default_handle,
     extrapolation_warnings,
     observables_among,
     read_curve,
+    read_yield,
     value_of,
-    yield_handle,
 )
 from xvaql.models.correlation import Correlation
-from xvaql.models.curve import Curve
 from xvaql.models.intensity import Intensity
-
-Spread: TypeAlias = Quoted | ql.YieldTermStructureHandle
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +41,8 @@ class Party:
     curve: ql.DefaultProbabilityTermStructureHandle
     recovery: Quoted = 0.4
     _: KW_ONLY
-    borrow_spread: Spread = 0.0
-    lend_spread: Spread = 0.0
+    borrow_spread: Yield = 0.0
+    lend_spread: Yield = 0.0
     intensity: Intensity | None = None
     borrow_factor: Intensity | None = None
     lend_factor: Intensity | None = None
@@ -80,8 +78,8 @@ class Party:
             name=self.name,
             survival=read_curve(self.curve, times, self._role),
             recovery=self.read_recovery(),
-            borrow_spread=_read_spread(self.borrow_spread, times, "borrow_spread"),
-            lend_spread=_read_spread(self.lend_spread, times, "lend_spread"),
+            borrow_spread=read_yield(self.borrow_spread, times, "borrow_spread"),
+            lend_spread=read_yield(self.lend_spread, times, "lend_spread"),
             intensity=self.intensity,
             borrow_factor=self.borrow_factor,
             lend_factor=self.lend_factor,
@@ -97,10 +95,3 @@ class Party:
     @property
     def _role(self) -> str:
         return f"the default curve of {self.name}"
-
-
-def _read_spread(spread: Spread, times: ArrayLike, role: str) -> Curve:
-    if isinstance(spread, ql.YieldTermStructure | ql.YieldTermStructureHandle):
-        return read_curve(yield_handle(spread, role), times, role)
-    require_finite(**{role: value_of(spread)})
-    return Curve.flat(value_of(spread))

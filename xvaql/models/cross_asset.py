@@ -1,12 +1,25 @@
-"""Hull-White rates and lognormal exchange rates, correlated, under the base currency's measure."""
+"""Hull-White rates with lognormal exchange rates and equities, correlated, under the base currency's measure."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import permutations
+from typing import NamedTuple
 
+from numpy.typing import ArrayLike
+
+from xvaql.errors import InputError, did_you_mean
 from xvaql.models.correlation import Correlation
 from xvaql.models.curve import Curve
 from xvaql.models.hull_white import RateFactor
 from xvaql.models.volatility import PiecewiseVolatility
+from xvaql.numerics.arrays import Floats
+
+
+class EquityFactor(NamedTuple):
+    """dS / S = (r - q) dt + volatility dW under the measure of `currency`, in which the share is priced."""
+
+    currency: str
+    volatility: PiecewiseVolatility
 
 
 @dataclass(frozen=True, slots=True)
@@ -14,12 +27,14 @@ class Dynamics:
     """How the market moves; today's levels are in `Market`.
 
     `rates` is keyed by currency, the base first. `fx` holds, for each other currency, the volatility of its
-    price in the base currency. A rate's driver is named after its currency, an FX driver after its pair.
+    price in the base currency. A rate's driver is named after its currency, an FX driver after its pair,
+    and an equity's after its key in `equities`.
     """
 
     rates: Mapping[str, RateFactor]
     fx: Mapping[str, PiecewiseVolatility] = field(default_factory=dict)
     correlation: Correlation = field(default_factory=Correlation)
+    equities: Mapping[str, EquityFactor] = field(default_factory=dict)
 
     @property
     def base(self) -> str:
@@ -30,7 +45,8 @@ class Dynamics:
         """By driver, in an order that does not depend on how the model was written down."""
         foreign = sorted(self.fx)
         rates = {currency: self.rates[currency].volatility for currency in (self.base, *foreign)}
-        return rates | {self.pair(currency): self.fx[currency] for currency in foreign}
+        fx = {self.pair(currency): self.fx[currency] for currency in foreign}
+        return rates | fx | {name: self.equities[name].volatility for name in sorted(self.equities)}
 
     @property
     def drivers(self) -> list[str]:
@@ -41,16 +57,38 @@ class Dynamics:
 
     def quanto_pair(self, driver: str) -> str | None:
         """The exchange rate that links the driver's own measure to the base one, if they differ."""
-        return self.pair(driver) if driver in self.fx else None
+        currency = self.equities[driver].currency if driver in self.equities else driver
+        return self.pair(currency) if currency in self.fx else None
+
+    def assets_of(self, underlying: str) -> tuple[str, str]:
+        """The share or currency that an equity's name or a pair stands for, and the currency that it is priced in."""
+        if underlying in self.equities:
+            return underlying, self.equities[underlying].currency
+        pairs = {first + second: (first, second) for first, second in permutations(self.rates, 2)}
+        if underlying not in pairs:
+            remedy = did_you_mean(underlying, [*self.equities, *pairs]) or "Use a CrossAssetModel that has it"
+            raise InputError(f"the model has no equity or currency pair {underlying}. {remedy}")
+        return pairs[underlying]
 
 
 @dataclass(frozen=True, slots=True)
 class Market:
-    """Today's discount curves and exchange rates (base currency per unit) by currency, and their dynamics."""
+    """Today's levels and their dynamics.
+
+    By currency, `curves` discount and `spots` are in the base currency. By equity, `curves` hold the dividends'
+    factor exp(-q t), and `spots` are in the share's own currency.
+    """
 
     dynamics: Dynamics
     curves: Mapping[str, Curve]
     spots: Mapping[str, float] = field(default_factory=dict)
 
-    def spot(self, currency: str) -> float:
-        return 1.0 if currency == self.dynamics.base else self.spots[currency]
+    def spot(self, asset: str) -> float:
+        """A currency unit or a share, in the base currency."""
+        if equity := self.dynamics.equities.get(asset):
+            return self.spots[asset] * self.spot(equity.currency)
+        return 1.0 if asset == self.dynamics.base else self.spots[asset]
+
+    def delivery_value(self, asset: str, times: ArrayLike) -> Floats:
+        """What a currency unit or a share that is due at each time is worth today, in the base currency."""
+        return self.spot(asset) * self.curves[asset](times)

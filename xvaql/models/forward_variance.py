@@ -43,18 +43,18 @@ def bond_kernel(currency: str, factor: RateFactor, maturity: float) -> Kernel:
     return Kernel(currency, factor.volatility, lambda times: -factor.loading(maturity - times))
 
 
-def fx_forward_kernels(dynamics: Dynamics, currency: str, maturity: float) -> list[Kernel]:
-    """Those of ln(X P_foreign / P_base), the forward price of `currency`; none for the base currency.
+def delivery_kernels(dynamics: Dynamics, asset: str, maturity: float) -> list[Kernel]:
+    """Those of the log of the deflated value, in the base currency, of a share or currency unit due at `maturity`.
 
-    A cross rate is one currency's kernels and the negatives of the other's.
+    A forward price is the ratio of two such values.
     """
-    if currency == dynamics.base:
-        return []
-    return [
-        Kernel(dynamics.pair(currency), dynamics.fx[currency]),
-        bond_kernel(currency, dynamics.rates[currency], maturity),
-        -bond_kernel(dynamics.base, dynamics.rates[dynamics.base], maturity),
-    ]
+    if equity := dynamics.equities.get(asset):
+        currency, own = equity.currency, Kernel(asset, equity.volatility)
+    else:
+        currency, own = asset, bond_kernel(asset, dynamics.rates[asset], maturity)
+    return (
+        [own] if currency == dynamics.base else [own, Kernel(dynamics.pair(currency), dynamics.fx[currency])]
+    )
 
 
 def covariance(

@@ -71,6 +71,16 @@ class RateFactor:
         piece = np.searchsorted(starts[1:], t)
         return self._advance(Moments(*at_starts[:, piece]), t - starts[piece], sigmas[piece])
 
+    def moments_between(self, start: ArrayLike, end: ArrayLike) -> Moments:
+        """The covariances of x and I at `end`, given the path up to `start`."""
+        span = np.subtract(end, start)
+        total, inherited = self.moments(end), self._advance(self.moments(start), span, np.zeros(1))
+        return Moments(
+            np.maximum(total.xx - inherited.xx, 0),
+            total.xi - inherited.xi,
+            np.maximum(total.ii - inherited.ii, 0),
+        )
+
     def _advance(self, before: Moments, span: Floats, sigma: Floats) -> Moments:
         decay, loading = self.decay(span), self.loading(span)
         return Moments(

@@ -2,7 +2,8 @@
 
 The state holds x and I for each rate (see `hull_white`), and for each exchange rate the logarithm of the
 martingale Z = exp(int sigma dW - int sigma^2 dt / 2), which is the foreign bank account in the base currency,
-deflated by the base one. Under the base measure a foreign rate's driver gains the drift -rho sigma_FX.
+deflated by the base one. An equity has such a Z too: the share with its dividends, deflated in its own currency.
+Under the base measure the driver of a foreign rate or equity gains the drift -rho sigma_FX.
 
 The state is carried along a skeleton of times that depends on the model alone, and any other time is one step
 from the skeleton. Over a step of length h each part of the state moves by an integral of a smooth kernel
@@ -135,6 +136,22 @@ class Paths:
         if currency == dynamics.base:
             return np.asarray(-integral)
         return np.asarray(self.log_martingale(dynamics.pair(currency), time) - integral)
+
+    def log_share(self, equity: str, time: float) -> Floats:
+        """The log of a share with its dividends reinvested, converted and deflated, relative to today."""
+        pair, own = self.generator.dynamics.quanto_pair(equity), self.log_martingale(equity, time)
+        return own + self.log_martingale(pair, time) if pair else own
+
+    def spot(self, market: Market, underlying: str, times: Floats) -> Floats:
+        """An equity's price in its own currency, or a pair's exchange rate, shaped (times, paths)."""
+        asset, currency = market.dynamics.assets_of(underlying)
+        if asset in market.dynamics.rates:
+            deflated = self.deflated_unit(market, asset, times)
+        else:
+            deflated = market.delivery_value(asset, times)[:, None] * np.exp(
+                [self.log_share(asset, t) for t in times]
+            )
+        return np.asarray(deflated / self.deflated_unit(market, currency, times))
 
     def deflated_unit(self, market: Market, currency: str, times: Floats) -> Floats:
         """One unit of `currency` paid at each time, converted and deflated: D(t) for the base currency."""

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from xvaql.numerics.arrays import Floats
+from xvaql.numerics.arrays import Floats, Ints
 
 _REACH = 8.0  # standard deviations beyond the centre of any term
 _SCAN = np.linspace(-1, 1, 48)
@@ -31,14 +31,49 @@ def swaption_price(values: ArrayLike, loadings: ArrayLike, variance: ArrayLike) 
     v, s = np.broadcast_arrays(np.asarray(values, dtype=float), deviations)
     shape, flat = v.shape[:-1], (int(np.prod(v.shape[:-1])), v.shape[-1])
     v, s = v.reshape(flat), s.reshape(flat)
+    at_infinity, option, roots, signs = _exercise_region(v, s)
+    price = at_infinity * v.sum(axis=1)
+    np.add.at(price, option, signs * (v[option] * ndtr(roots[:, None] + s[option])).sum(axis=1))
+    return np.asarray(np.maximum(price, 0).reshape(shape))
+
+
+def bond_sum(values: Floats, loadings: Floats, variance: float, z: Floats) -> Floats:
+    """f at each z."""
+    return np.asarray(
+        (values * np.exp(-(loadings**2) * variance / 2)) @ np.exp(np.multiply.outer(-loadings, z))
+    )
+
+
+class EuropeanOption:
+    """The right to receive f(z), valued once part of z is known."""
+
+    def __init__(self, values: Floats, loadings: Floats, variance: float) -> None:
+        self._values, self._loadings, self._variance = values, loadings, variance
+        at_infinity, _, roots, self._signs = _exercise_region(values[None], loadings[None] * variance**0.5)
+        self._at_infinity, self._roots = float(at_infinity[0]), roots * variance**0.5
+
+    def given(self, to_come: float, means: Floats) -> Floats:
+        """E[max(f(z), 0)] for z ~ N(mean, `to_come`), at each of `means`."""
+        b, deviation = self._loadings[:, None], max(to_come**0.5, 1e-100)
+        terms = self._values[:, None] * np.exp(-b * (means + b * (self._variance - to_come) / 2))
+        # Each tail is taken from its own side, so that a worthless option is not a difference of large numbers.
+        chance = np.full_like(terms, self._at_infinity if len(self._roots) != 1 else 0.0)
+        for root, sign in zip(self._roots, self._signs, strict=True):
+            d = (root - means + b * to_come) / deviation
+            chance += ndtr(sign * d) if len(self._roots) == 1 else sign * ndtr(d)
+        return np.asarray(np.maximum(np.einsum("bp,bp->p", terms, chance), 0))
+
+
+def _exercise_region(v: Floats, s: Floats) -> tuple[Floats, Ints, Floats, Floats]:
+    """Where each row's f is positive: its indicator at u = +inf, plus sign x (u < root) for each of its roots.
+
+    The last three are the row, the root and the sign of every root.
+    """
     scan = (_REACH + np.abs(s).max(axis=1, initial=0))[:, None] * _SCAN
     exercised = np.stack([_terms(v, s, u).sum(axis=1) > 0 for u in scan.T], axis=1)
     option, cell = np.nonzero(exercised[:, 1:] != exercised[:, :-1])
     roots = _roots(v[option], s[option], scan[option, cell], scan[option, cell + 1])
-    below = (v[option] * ndtr(roots[:, None] + s[option])).sum(axis=1)
-    price = np.where(exercised[:, -1], v.sum(axis=1), 0.0)
-    np.add.at(price, option, np.where(exercised[option, cell], below, -below))
-    return np.maximum(price, 0).reshape(shape)
+    return exercised[:, -1].astype(float), option, roots, np.where(exercised[option, cell], 1.0, -1.0)
 
 
 def _terms(v: Floats, s: Floats, u: Floats) -> Floats:

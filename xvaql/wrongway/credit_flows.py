@@ -66,7 +66,7 @@ class ClaimSimulation:
         self._claims, dynamics, flows = claims, claims.market.dynamics, claims.rows.flows
         self._generator = PathGenerator(dynamics, claims.rows.times.max(), seed)
         grid, self._horizon = np.unique(claims.rows.after, return_inverse=True)
-        self._weights = method.prepare(claims.parties, Position([], grid), self._generator)
+        self._weights = method.prepare(claims.parties, Position("", [], grid), self._generator)
         self._pay_times, date = np.unique(flows.pay, return_inverse=True)
         paid = RunningCoupons.of(
             flows, np.zeros_like(date), date, self._pay_times, dynamics.rates[dynamics.base]

@@ -1,0 +1,72 @@
+"""Options on floating coupons: caplets and floorlets, on term and compounded overnight rates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xvaql.exposure.claims.flow_values import FlowValues
+from xvaql.exposure.flows import Flows
+from xvaql.exposure.payoff import Pricer
+from xvaql.models.cross_asset import Market
+from xvaql.models.hull_white import RateFactor
+from xvaql.models.paths import PathGenerator, Paths
+from xvaql.numerics.arrays import Floats
+from xvaql.numerics.black import exchange_option
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Caplets:
+    """Each row pays (amount x R + known)+, with R as in `Flow`: a caplet, or with a negative amount a floorlet.
+
+    R is lognormal, so Black's formula on the two flows' deflated values is exact, with the variance of ln R that
+    is still to come: (B(end - s) - B(start - s))^2 Var x(s) for a term rate that fixes at s, and the variance of
+    the short rate's integral over the rest of the period for an overnight rate.
+    """
+
+    currency: str
+    floating: Flows
+    known: Floats
+
+    @property
+    def currencies(self) -> set[str]:
+        return {self.currency}
+
+    @property
+    def times(self) -> Floats:
+        return self.floating.pay
+
+    @property
+    def maturity(self) -> float:
+        return float(self.floating.pay.max())
+
+    def prepare(self, market: Market, times: Floats, generator: PathGenerator) -> Pricer:
+        currency, flows = self.currency or market.dynamics.base, self.floating
+        strikes = Flows.known(self.known, flows.pay).present(market, currency)
+        floating, factor = flows.present(market, currency), market.dynamics.rates[currency]
+        deviations = np.sqrt(_variance_to_come(flows, factor, times[:, None]))
+        pricer = _CapletValues(
+            FlowValues(Flows.join([floating, strikes]), currency, times, factor), deviations
+        )
+        return Pricer(float(exchange_option(floating.amount, strikes.amount, deviations[0]).sum()), pricer)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _CapletValues:
+    flows: FlowValues  # the floating ones, then the strikes
+    deviations: Floats  # by time and caplet
+
+    def __call__(self, paths: Paths) -> Floats:
+        values = np.zeros((len(self.deviations), paths.block.size))
+        for date, deviations in enumerate(self.deviations):
+            if len(rows := self.flows.rows(date)):
+                floating, strikes = np.split(self.flows.values(date, paths)[np.argsort(rows)], 2)
+                unpaid = np.sort(rows)[: len(floating), None]
+                values[date] = exchange_option(floating, strikes, deviations[unpaid]).sum(axis=0)
+        return values
+
+
+def _variance_to_come(flows: Flows, factor: RateFactor, times: Floats) -> Floats:
+    beta = factor.loading(flows.end - flows.fixing) - factor.loading(flows.start - flows.fixing)
+    until_fixing = factor.moments_between(np.minimum(times, flows.fixing), flows.fixing).xx
+    while_compounding = factor.moments_between(np.clip(times, flows.start, flows.end), flows.end).ii
+    return np.asarray(beta**2 * until_fixing + flows.overnight * while_compounding)

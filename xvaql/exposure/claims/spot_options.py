@@ -1,0 +1,87 @@
+"""European options and forwards on an exchange rate or an equity."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from xvaql.exposure.claims.flow_values import zero_bonds
+from xvaql.exposure.payoff import Pricer
+from xvaql.models.cross_asset import Market
+from xvaql.models.forward_variance import delivery_kernels, variance
+from xvaql.models.paths import PathGenerator, Paths
+from xvaql.numerics.arrays import Floats
+from xvaql.numerics.black import exchange_option
+
+
+@dataclass(frozen=True, slots=True)
+class SpotContract:
+    """Pays `sign` (S - `strike`) at `expiry`, and only if that is positive when it is `optional`.
+
+    `underlying` is an equity's name, or a pair such as "USDEUR", which pays in its second currency. The contract
+    exchanges two assets whose deflated values are lognormal, so Black's formula is exact with stochastic rates.
+    """
+
+    underlying: str
+    strike: float
+    expiry: float
+    sign: float = 1.0
+    optional: bool = True
+
+    @property
+    def currencies(self) -> set[str]:
+        return set()  # only the model knows what the underlying is
+
+    @property
+    def times(self) -> Floats:
+        return np.array([self.expiry])
+
+    @property
+    def maturity(self) -> float:
+        return self.expiry
+
+    def prepare(self, market: Market, times: Floats, generator: PathGenerator) -> Pricer:
+        dynamics, alive = market.dynamics, times[times < self.expiry]
+        asset, currency = dynamics.assets_of(self.underlying)
+        legs = [
+            _Leg(name, float(amount * market.delivery_value(name, self.expiry)))
+            for name, amount in ((asset, self.sign), (currency, -self.sign * self.strike))
+        ]
+        ratio = delivery_kernels(dynamics, asset, self.expiry)
+        ratio += [-kernel for kernel in delivery_kernels(dynamics, currency, self.expiry)]
+        deviations = np.sqrt(variance(ratio, dynamics.correlation, alive, self.expiry))[:, None]
+        values = _ContractValues(self, legs, times, deviations)
+        return Pricer(float(values.settle(*(np.array([[leg.value]]) for leg in legs))[0, 0]), values)
+
+
+class _Leg(NamedTuple):
+    asset: str
+    value: float  # today
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _ContractValues:
+    contract: SpotContract
+    legs: list[_Leg]
+    times: Floats
+    deviations: Floats
+
+    def __call__(self, paths: Paths) -> Floats:
+        alive, expiry = self.times[: len(self.deviations)], self.contract.expiry
+        values = np.zeros((len(self.times), paths.block.size))
+        values[: len(alive)] = self.settle(
+            *(value * delivery(paths, asset, alive, expiry) for asset, value in self.legs)
+        )
+        return values
+
+    def settle(self, first: Floats, second: Floats) -> Floats:
+        if self.contract.optional:
+            return exchange_option(first, second, self.deviations[: len(first)])
+        return first + second
+
+
+def delivery(paths: Paths, asset: str, times: Floats, maturity: float) -> Floats:
+    """The deflated value of a currency unit or share delivered at `maturity`, relative to today's."""
+    if asset in paths.generator.dynamics.rates:
+        return zero_bonds(paths, asset, times, maturity)
+    return np.exp([paths.log_share(asset, time) for time in times.tolist()])
