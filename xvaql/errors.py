@@ -4,6 +4,7 @@ import difflib
 import math
 import warnings
 from collections.abc import Callable, Iterable
+from numbers import Integral
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -64,3 +65,8 @@ def require_non_negative(**values: float | None) -> None:
     for name, value in values.items():
         if value is not None and not 0 <= value < math.inf:
             raise InputError(f"{name} must be finite and at least 0, got {value}")
+
+
+def require_whole(name: str, value: object, low: int, high: int) -> None:
+    if not (isinstance(value, Integral) and low <= int(value) <= high):
+        raise InputError(f"{name} must be a whole number from {low} to {high:,}, got {value!r}")

@@ -35,6 +35,7 @@ CASES = [
     | {f"counterparty_{column}": cell for column, cell in zip(CREDIT, cells, strict=True)}
     for case, cells in RISK_SETS.items()
     for method in METHODS
+    if method != "exact" or case == "high_cir"  # one simulation is enough to show
 ]
 
 
@@ -76,7 +77,7 @@ def simulate(row: Row, bilateral: bool, name: str) -> float:
     """With as many paths as the target takes. A case's CVA and DVA share their runs."""
     netting_set, model, dates = read_case(row)
     case, paths = (bilateral, *(cell for cell in row.items() if cell[0] != "quantity")), FEWEST_PATHS
-    settings = {"grid": dates, "first_to_default": bilateral, "wrong_way": xq.JointSimulation(step_days=8)}
+    settings = {"grid": dates, "first_to_default": bilateral, "wrong_way": xq.JointSimulation(step_days=16)}
     while True:
         if case not in RUNS or RUNS[case].paths < paths:
             (RUNS[case],) = xq.MonteCarloEngine(model, paths=paths, **settings).calculate([netting_set])

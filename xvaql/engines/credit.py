@@ -26,9 +26,8 @@ from xvaql.models.cross_asset import Market
 from xvaql.models.intensity_shift import report_shift
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import SCRAMBLES, Estimate, blocks
-from xvaql.wrongway.analysis import _LARGE_TRUNCATION
 from xvaql.wrongway.credit_flows import ClaimSimulation, SurvivalClaims, expand_claims
-from xvaql.wrongway.expansion import Expansion
+from xvaql.wrongway.expansion import LARGE_TRUNCATION, Expansion
 from xvaql.wrongway.greeks import Series, expand_terms
 from xvaql.wrongway.joint_simulation import JointSimulation
 from xvaql.wrongway.rate_greeks import exposure_greeks
@@ -81,7 +80,7 @@ class CreditExpansionEngine(_OnHullWhite):
         self, legs: dict[str, float], series: Series, at_risk: float, warnings: list[str]
     ) -> CreditResults:
         error, independent = abs(float(series.neglected.sum())), float(series.leading.sum())
-        if error > _LARGE_TRUNCATION * abs(at_risk):
+        if error > LARGE_TRUNCATION * abs(at_risk):
             warnings.append(
                 f"the expansion's value of {sum(legs.values()):,.6g} may be off by {error:,.3g} or more, since its "
                 "terms shrink too slowly. Use a CreditMonteCarloEngine, or a less volatile factor"
@@ -155,7 +154,9 @@ def expand_adjustments(market: Market, one: SetSnapshot, *, resummed: bool = Fal
     base, grid, parties = market.dynamics.base, one.position.grid, one.parties
     flows = one.position.present_flows(market)
     if one.position.csa is not None or set(flows) - {base}:
-        raise InputError(f"{one.position.name}: the Greeks are known only for flows in {base}, without collateral")
+        raise InputError(
+            f"{one.position.name}: the Greeks are known only for flows in {base}, without collateral"
+        )
     sides = exposure_greeks(
         flows.get(base, Flows.of([])), market.dynamics.rates[base], grid, partial(parties.correlation, base)
     )

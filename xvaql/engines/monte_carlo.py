@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from numbers import Integral
 from typing import Any
 
 from xvaql.adjustments.results import XvaResults
@@ -15,8 +14,7 @@ from xvaql.exposure.simulation import ExposureSimulation
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.grid import Grid, GridLike
 from xvaql.market.models import Model
-from xvaql.numerics.sampling import SCRAMBLES, blocks
-from xvaql.numerics.sobol import BITS
+from xvaql.numerics.sampling import blocks, check_sampling
 from xvaql.wrongway.analysis import Request, WrongWayAnalysis
 from xvaql.wrongway.sweep import CorrelationSweep
 from xvaql.wrongway.weights import WrongWay
@@ -56,10 +54,7 @@ class MonteCarloEngine:
             raise InputError(f"wrong_way must be a method such as xq.Expansion(), got {self.wrong_way!r}")
         if not isinstance(self.sweep, CorrelationSweep | None):
             raise InputError(f"sweep must be an xq.CorrelationSweep, got {self.sweep!r}")
-        _require_whole("paths", self.paths, 1, SCRAMBLES * 2**BITS)
-        _require_whole("seed", self.seed, 0, 2**64 - 1)
-        if self.workers is not None:
-            _require_whole("workers", self.workers, 1, 4096)
+        check_sampling(self.paths, self.seed, self.workers)
         object.__setattr__(self, "_grid", Grid(self.grid))
 
     def observables(self) -> list[Any]:
@@ -99,8 +94,3 @@ class MonteCarloEngine:
             if self.progress:
                 self.progress(done := done + block.size, paths)
         return totals
-
-
-def _require_whole(name: str, value: object, low: int, high: int) -> None:
-    if not (isinstance(value, Integral) and low <= int(value) <= high):
-        raise InputError(f"{name} must be a whole number from {low} to {high:,}, got {value!r}")

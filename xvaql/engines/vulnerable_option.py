@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-from xvaql.engines.monte_carlo import _require_whole
+from xvaql.errors import require_whole
 from xvaql.instruments.vulnerable_option import VulnerableEngine
-from xvaql.numerics.sampling import SCRAMBLES
-from xvaql.numerics.sobol import BITS
+from xvaql.numerics.sampling import check_sampling
 from xvaql.wrongway import vulnerable_formulas as formulas
 from xvaql.wrongway.vulnerable_model import VulnerableModel, VulnerableResults
 from xvaql.wrongway.vulnerable_simulation import simulate
@@ -57,9 +56,8 @@ class VulnerableMonteCarloEngine(VulnerableEngine):
     step_days: int = 2
 
     def __post_init__(self) -> None:
-        _require_whole("paths", self.paths, 1, SCRAMBLES * 2**BITS)
-        _require_whole("seed", self.seed, 0, 2**64 - 1)
-        _require_whole("step_days", self.step_days, 1, 365)
+        check_sampling(self.paths, self.seed)
+        require_whole("step_days", self.step_days, 1, 365)
 
     def calculate(self, model: VulnerableModel) -> VulnerableResults:
         return simulate(model, paths=self.paths, seed=self.seed, step_days=self.step_days)

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xvaql.errors import require_whole
 from xvaql.numerics.arrays import Floats
+from xvaql.numerics.sobol import BITS
 
 # Quasi-random paths are not independent, so errors come from the spread over independent scrambles.
 SCRAMBLES = 16
@@ -18,6 +20,13 @@ class Block(NamedTuple):
 
     number: int
     size: int
+
+
+def check_sampling(paths: int, seed: int, workers: int | None = None) -> None:
+    require_whole("paths", paths, 1, SCRAMBLES * 2**BITS)
+    require_whole("seed", seed, 0, 2**64 - 1)
+    if workers is not None:
+        require_whole("workers", workers, 1, 4096)
 
 
 def blocks(paths: int) -> list[Block]:

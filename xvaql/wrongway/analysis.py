@@ -14,14 +14,12 @@ from xvaql.models.intensity_shift import report_shift
 from xvaql.models.paths import Paths
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import Estimate
-from xvaql.wrongway.expansion import Expansion
+from xvaql.wrongway.expansion import LARGE_TRUNCATION, Expansion
 from xvaql.wrongway.sweep import CorrelationSweep
 from xvaql.wrongway.weights import Shift, WeightedExposure, WrongWay
 
 # Keyed by the variant of the correlations (0 is the one given), the side of the exposure and the product.
 Sums = dict[tuple[int, str, Product], Floats]
-
-_LARGE_TRUNCATION = 0.025  # as a share of the adjustment
 
 
 class Request(NamedTuple):
@@ -114,7 +112,7 @@ def _warnings(results: WrongWayResults) -> Iterator[str]:
         if name not in (BORROW, LEND):  # a funding spread may well be negative
             yield from report.warnings(name)
     for name, error in results.truncation_error.items():
-        if error > _LARGE_TRUNCATION * abs(value := results.independent[name] + results.add_on[name]):
+        if error > LARGE_TRUNCATION * abs(value := results.independent[name] + results.add_on[name]):
             yield (
                 f"the expansion's {name.upper()} of {value:,.6g} may be off by {error:,.3g} or more, since its terms "
                 'shrink too slowly. Use JointSimulation (wwr = "simulation"), or a less volatile factor'

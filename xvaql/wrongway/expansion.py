@@ -41,6 +41,8 @@ from xvaql.numerics.arrays import Floats
 from xvaql.numerics.quadrature import gauss_legendre
 from xvaql.wrongway.weights import BlockWeights, Weight, lagged
 
+LARGE_TRUNCATION = 0.025  # an estimated error above this share of a figure warns
+
 _LONGEST_STEP = 0.27  # years; a quarter is not split
 _LARGEST_DECAY = 0.43  # kappa times a step
 

@@ -13,10 +13,10 @@ from xvaql.models.intensity import Cir, expected_integral, expected_level
 from xvaql.models.intensity_pde import tilted_survival
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.quadrature import gauss_legendre
+from xvaql.wrongway.expansion import LARGE_TRUNCATION
 from xvaql.wrongway.transform import surviving_value
 from xvaql.wrongway.vulnerable_model import VulnerableModel, VulnerableResults
 
-_LARGE_TRUNCATION = 0.025  # as a share of the CVA
 _CHECKING_ORDER = 4
 _DEFAULT_PERIODS, _POINTS = 512, 32
 
@@ -141,10 +141,10 @@ def _checked(model: VulnerableModel, method: str, value: float, terms: Floats) -
 
 def _reported(model: VulnerableModel, method: str, value: float, error: float) -> VulnerableResults:
     warnings = []
-    if error > _LARGE_TRUNCATION * abs(model.claim.value() - value) + 1e-12 * model.forward:
+    if error > LARGE_TRUNCATION * abs(model.claim.value() - value) + 1e-12 * model.forward:
         better = "MonteCarlo" if model.volatility.times else "Transform"
         warnings.append(
-            f"the {method} may miss the option's CVA by more than {_LARGE_TRUNCATION:.1%}. "
+            f"the {method} may miss the option's CVA by more than {LARGE_TRUNCATION:.1%}. "
             f"Use xq.Vulnerable{better}Engine"
         )
     return model.results(value, truncation=error, warnings=warnings)
