@@ -1,0 +1,153 @@
+"""Conditional means by least squares: fit once, then predict on new samples.
+
+Regressors are shaped (regressors, samples). Targets end in the sample axis, so several can share one fit.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations_with_replacement
+from math import comb
+
+import numpy as np
+
+from xvaql.numerics.arrays import Floats, Ints
+
+_SAMPLES_A_TERM = 8  # with fewer, the degree or the number of bundles is lowered
+_RANK_CUT = 1e-11  # directions of the Gram matrix below this share of the largest are left out
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Polynomial:
+    """A polynomial in standardised regressors. Beyond the fitted range it goes on along the best linear fit."""
+
+    degree: int
+    active: Ints
+    centre: Floats
+    scale: Floats
+    bounds: tuple[Floats, Floats]
+    coefficients: Floats
+    slopes: Floats
+
+    def __call__(self, regressors: Floats) -> Floats:
+        z = (np.atleast_2d(regressors)[self.active] - self.centre) / self.scale
+        inside = np.clip(z, *self.bounds)
+        return np.asarray(self.coefficients @ _monomials(inside, self.degree) + self.slopes @ (z - inside))
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Bundled:
+    """One polynomial for each interval between `cuts` of `key`."""
+
+    key: Polynomial | int
+    cuts: Floats
+    fits: list[Polynomial]
+
+    def __call__(self, regressors: Floats) -> Floats:
+        x = np.atleast_2d(regressors)
+        bundle = np.searchsorted(self.cuts, _key_values(self.key, x))
+        values = np.empty((*self.fits[0].coefficients.shape[:-1], x.shape[1]))
+        for number, fit in enumerate(self.fits):
+            members = np.flatnonzero(bundle == number)
+            values[..., members] = fit(x[:, members])
+        return values
+
+
+Fitted = Polynomial | Bundled
+
+
+def fit_polynomial(
+    regressors: Floats, targets: Floats, degree: int, weights: Floats | None = None
+) -> Polynomial:
+    """Minimise sum weight (target - p(regressors))^2 over the polynomials p of total degree `degree`.
+
+    Constant regressors are dropped, and collinear ones share their coefficient.
+    """
+    x = np.atleast_2d(regressors)
+    centre, scale = x.mean(axis=1, keepdims=True), x.std(axis=1, keepdims=True)
+    active = np.flatnonzero(scale > 1e-12 * np.abs(centre))
+    z = (x[active] - centre[active]) / scale[active]
+    while degree and comb(len(z) + degree, degree) * _SAMPLES_A_TERM > x.shape[1]:
+        degree -= 1
+    basis = _monomials(z, degree)
+    weighted = basis if weights is None else basis * weights
+    gram, moments = weighted @ basis.T, targets @ weighted.T
+    linear = slice(1 + len(z))
+    slopes = (
+        _solve(gram[linear, linear], moments[..., linear])[..., 1:]
+        if degree
+        else np.zeros((*targets.shape[:-1], len(z)))
+    )
+    bounds = z.min(axis=1, keepdims=True), z.max(axis=1, keepdims=True)
+    return Polynomial(degree, active, centre[active], scale[active], bounds, _solve(gram, moments), slopes)
+
+
+def fit_bundled(
+    regressors: Floats, targets: Floats, degree: int, bundles: int, weights: Floats | None = None
+) -> Fitted:
+    """A polynomial in each of up to `bundles` equally full bundles. Degree 0 gives each bundle's mean.
+
+    Samples are sorted by the regressor if only one varies, or else by a quadratic fit of the first target.
+    """
+    x = np.atleast_2d(regressors)
+    varying = np.flatnonzero(x.std(axis=1) > 1e-12 * np.abs(x.mean(axis=1)))
+    bundles = min(bundles, x.shape[1] // (comb(len(varying) + degree, degree) * _SAMPLES_A_TERM))
+    if bundles < 2 or not len(varying):
+        return fit_polynomial(x, targets, degree, weights)
+    first = targets.reshape(-1, x.shape[1])[0]
+    key = int(varying[0]) if len(varying) == 1 else fit_polynomial(x, first, 2, weights)
+    keys = _key_values(key, x)
+    order = np.argsort(keys)
+    ranked = keys[order]
+    # Ties stay together, so a key with few values gives fewer bundles, and never an empty one.
+    ends = np.searchsorted(ranked, ranked[np.arange(1, bundles) * len(keys) // bundles - 1], side="right")
+    ends = np.unique(ends[ends < len(keys)])
+    fits = [
+        fit_polynomial(x[:, rows], targets[..., rows], degree, None if weights is None else weights[rows])
+        for rows in np.split(order, ends)
+    ]
+    return Bundled(key, (ranked[ends - 1] + ranked[ends]) / 2, fits)
+
+
+def misfit(keys: Floats, residuals: Floats, buckets: int = 40) -> float:
+    """The root mean square of E[residual | key], net of sampling noise, for the row of `keys` where it is largest.
+
+    Unlike R squared it is near 0 for a perfect fit of a noisy target. Use samples that the fit has not seen.
+    """
+    buckets = min(buckets, len(residuals) // _SAMPLES_A_TERM)
+    if not buckets:
+        return 0.0
+    size, worst = len(residuals) // buckets, 0.0
+    for key in np.atleast_2d(keys):
+        grouped = residuals[np.argsort(key)[: buckets * size]].reshape(buckets, size)
+        worst = max(worst, float(np.mean(grouped.mean(axis=1) ** 2 - grouped.var(axis=1, ddof=1) / size)))
+    return float(np.sqrt(worst))
+
+
+def _key_values(key: Polynomial | int, x: Floats) -> Floats:
+    return np.asarray(x[key]) if isinstance(key, int) else key(x)
+
+
+def _solve(gram: Floats, moments: Floats) -> Floats:
+    norms = np.sqrt(np.diag(gram))
+    norms[norms == 0] = 1
+    eigenvalues, vectors = np.linalg.eigh(gram / norms / norms[:, None])
+    kept = eigenvalues > _RANK_CUT * eigenvalues[-1]
+    vectors = vectors[:, kept] / norms[:, None]
+    return np.asarray((moments @ vectors / eigenvalues[kept]) @ vectors.T)
+
+
+def _monomials(z: Floats, degree: int) -> Floats:
+    recipe = _recipe(len(z), degree)
+    basis = np.empty((1 + len(recipe), z.shape[1]))
+    basis[0] = 1
+    for row, (lower, regressor) in enumerate(recipe, start=1):
+        np.multiply(basis[lower], z[regressor], out=basis[row])
+    return basis
+
+
+@cache
+def _recipe(count: int, degree: int) -> list[tuple[int, int]]:
+    """Each monomial after the constant, by rising degree, as an earlier one times a regressor."""
+    terms = [term for d in range(degree + 1) for term in combinations_with_replacement(range(count), d)]
+    rows = {term: row for row, term in enumerate(terms)}
+    return [(rows[term[:-1]], term[-1]) for term in terms[1:]]
