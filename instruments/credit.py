@@ -9,18 +9,12 @@ import QuantLib as ql
 
 from xvaql.errors import InputError
 from xvaql.exposure.credit_flows import CreditFlows
-from xvaql.instruments.credit_flows import read_bond, read_cds
+from xvaql.exposure.payoff import Payoff
+from xvaql.instruments.credit_flows import BONDS_WITH_OPTIONS, read_bond, read_cds, resolve_credit
 from xvaql.instruments.lazy import LazyInstrument
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.grid import Grid, GridLike
 from xvaql.market.party import Party
-
-_WITH_OPTIONS = (
-    ql.CallableBond,
-    ql.ConvertibleFixedCouponBond,
-    ql.ConvertibleFloatingRateBond,
-    ql.ConvertibleZeroCouponBond,
-)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -103,7 +97,7 @@ class DefaultableBond(CreditInstrument):
         self, bond: ql.Bond, issuer: Party, *, recovery_of: Literal["par", "market_value"] = "par"
     ) -> None:
         super().__init__(issuer)
-        if not isinstance(bond, ql.Bond) or isinstance(bond, _WITH_OPTIONS):
+        if not isinstance(bond, ql.Bond) or isinstance(bond, BONDS_WITH_OPTIONS):
             raise InputError(f"bond must be a ql.Bond with no call or conversion, got {type(bond).__name__}")
         if recovery_of not in ("par", "market_value"):
             raise InputError(f"recovery_of must be 'par' or 'market_value', got {recovery_of!r}")
@@ -111,6 +105,10 @@ class DefaultableBond(CreditInstrument):
 
     def flows(self) -> CreditFlows:
         return read_bond(self._bond, self.party.read_recovery(), of_market_value=self._of_market_value)
+
+    def resolve(self) -> Payoff:
+        """As a trade of a netting set, on whose paths the issuer can default."""
+        return resolve_credit(self.flows(), self.party)
 
     def observables(self) -> list[Any]:
         return [*super().observables(), *self._bond.cashflows()]
@@ -130,6 +128,10 @@ class CreditDefaultSwap(CreditInstrument):
 
     def flows(self) -> CreditFlows:
         return read_cds(self._cds, self.party.read_recovery())
+
+    def resolve(self) -> Payoff:
+        """As a trade of a netting set, on whose paths the reference name can default."""
+        return resolve_credit(self.flows(), self.party)
 
     def fair_spread(self) -> float:
         """The running spread at which the swap, without its upfront, is worth nothing."""

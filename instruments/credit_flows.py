@@ -1,4 +1,4 @@
-"""QuantLib's bonds and credit default swaps read into `CreditFlows`.
+"""QuantLib's bonds and credit default swaps read into `CreditFlows`, and those into payoffs.
 
 Defaults fall in the middle of their periods, as in QuantLib's `RiskyBondEngine` and `MidPointCdsEngine`.
 """
@@ -6,16 +6,38 @@ Defaults fall in the middle of their periods, as in QuantLib's `RiskyBondEngine`
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
+import numpy as np
 import QuantLib as ql
 
+from xvaql.errors import InputError
+from xvaql.exposure.claims.defaultable_flows import DefaultableFlows
 from xvaql.exposure.credit_flows import CreditFlow, CreditFlows
 from xvaql.exposure.flows import Flow
+from xvaql.exposure.payoff import BASE, Holding, Payoff
 from xvaql.instruments.coupons import leg_currency, read_leg
-from xvaql.market.dates import today, years
+from xvaql.market.dates import to_days, to_years, today, years
+from xvaql.market.party import Party
 
 _QUARTER = 91  # days
+
+BONDS_WITH_OPTIONS = (
+    ql.CallableBond,
+    ql.ConvertibleFixedCouponBond,
+    ql.ConvertibleFloatingRateBond,
+    ql.ConvertibleZeroCouponBond,
+)
+
+
+@runtime_checkable
+class OnDefault(Protocol):
+    """An instrument whose flows depend on the default of one party."""
+
+    @property
+    def party(self) -> Party: ...
+
+    def flows(self) -> CreditFlows: ...
 
 
 def read_bond(bond: ql.Bond, recovery: float, *, of_market_value: bool = False) -> CreditFlows:
@@ -49,6 +71,25 @@ def read_cds(cds: ql.CreditDefaultSwap, recovery: float) -> CreditFlows:
     return CreditFlows.of(
         {"protection": protection, "premium": premium, "upfront": upfront, "rebate": rebate}
     )
+
+
+def resolve_credit(rows: CreditFlows, reference: Party, currency: str | None = None) -> Payoff:
+    """As a trade in `currency`, if the flows name none. What is paid whatever happens nets as plain flows."""
+    if currency and rows.currency not in (None, currency):
+        raise InputError(
+            f"it pays {currency} on a {rows.currency} index, and quanto coupons cannot be valued"
+        )
+    currency, risky = currency or rows.currency, (rows.after > 0) | np.isfinite(rows.until)
+    payoff = Payoff(flows={currency or BASE: rows.flows[~risky]})
+    if not risky.any():
+        return payoff
+    if not np.isfinite(rows.flows.amount).all():
+        raise InputError("an amount is not a number. Check the trade's terms and its curves")
+    columns = rows.flows[risky], rows.after[risky], rows.until[risky], rows.leg[risky]
+    rows, horizon = CreditFlows(*columns, rows.legs, currency, rows.lost_share), float(rows.times.max())
+    credit = reference.read(to_years(np.arange(to_days(horizon) + 1)))
+    claim = DefaultableFlows(rows, credit, reference.read_correlation())
+    return replace(payoff, holdings=[Holding(1.0, claim)], warnings=reference.warnings(horizon))
 
 
 def _notional_periods(bond: ql.Bond) -> Iterator[tuple[ql.Date, ql.Date, float]]:

@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import QuantLib as ql
 
 from xvaql.errors import InputError, require_finite
+from xvaql.exposure.claims.american_options import AT_ONCE, EarlyExercise, step_times
 from xvaql.exposure.claims.spot_options import SpotContract
 from xvaql.exposure.payoff import Payoff
 from xvaql.market.dates import DateLike, to_quantlib, years
+from xvaql.numerics.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +38,7 @@ class EquityForward:
 
 
 def resolve_option(option: ql.VanillaOption, underlying: str | None) -> Payoff:
-    """It is settled in cash on exercise, so it is gone on its expiry date."""
+    """It is settled in cash on exercise, so it is gone on the day of exercise or expiry."""
     if underlying is None:
         raise InputError(
             'an option must name what it is on, as in Trade(option, underlying="STOCK") or "USDEUR"'
@@ -48,6 +51,13 @@ def resolve_option(option: ql.VanillaOption, underlying: str | None) -> Payoff:
     if (expiry := years(exercise.lastDate())) <= 0:
         return Payoff()
     sign = 1.0 if payoff.optionType() == ql.Option.Call else -1.0
-    if exercise.type() != ql.Exercise.European:
-        raise InputError("only European exercise can be valued on paths")
-    return Payoff.of(SpotContract(underlying, payoff.strike(), expiry, sign))
+    european, times = SpotContract(underlying, payoff.strike(), expiry, sign), _exercise_times(exercise)
+    return Payoff.of(EarlyExercise(european, times) if len(times) > 1 else european)
+
+
+def _exercise_times(exercise: ql.Exercise) -> Floats:
+    times = np.array([years(day) for day in exercise.dates()])
+    if exercise.type() == ql.Exercise.American:
+        steps = step_times(times[-1])
+        times = np.append(max(times[0], 0), steps[steps > times[0]])
+    return np.unique(np.maximum(times[times >= 0], AT_ONCE))

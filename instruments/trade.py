@@ -9,6 +9,7 @@ import QuantLib as ql
 
 from xvaql.errors import InputError, require_finite
 from xvaql.exposure.payoff import Payoff
+from xvaql.instruments.credit_flows import BONDS_WITH_OPTIONS, OnDefault, resolve_credit
 from xvaql.instruments.legs import Leg, has_legs, legs_of
 from xvaql.instruments.rate_options import is_physical, resolve_cap, resolve_swaption
 from xvaql.instruments.spot_options import resolve_option
@@ -35,6 +36,7 @@ class Trade:
     `id` names it in results and messages. `quantity` scales it: -1 takes the other side, or pays a bare leg.
     `currency` is needed only for flows in a foreign currency that no index in the trade identifies.
     `underlying` is what a `ql.VanillaOption` is on: an equity of the model, or a pair such as "USDEUR".
+    A bare `ql.Bond` is its flows, with no risk that its issuer defaults.
     """
 
     instrument: Any
@@ -70,11 +72,14 @@ class Trade:
             instrument = instrument.underlyingSwap()
         elif isinstance(instrument, ql.CapFloor):
             instrument = instrument.floatingLeg()
+        elif isinstance(instrument, ql.Bond):
+            instrument = instrument.cashflows()
         return legs_of(instrument, self.currency) if has_legs(instrument) else []
 
     def _one_unit(self) -> Payoff:
         instrument = self.instrument
-        if has_legs(instrument):
+        _refuse_incomplete(instrument)
+        if has_legs(instrument) or isinstance(instrument, ql.Bond):
             return Payoff.join([leg.resolve() for leg in self.legs()])
         if isinstance(instrument, ql.Swaption | ql.NonstandardSwaption):
             return resolve_swaption(self.legs(), instrument.exercise(), is_physical(instrument))
@@ -82,9 +87,24 @@ class Trade:
             return resolve_cap(instrument, self.legs()[0].currency)
         if isinstance(instrument, ql.VanillaOption):
             return resolve_option(instrument, self.underlying)
+        if isinstance(instrument, OnDefault):
+            return resolve_credit(instrument.flows(), instrument.party, self.currency)
         if isinstance(instrument, Resolvable):
             return instrument.resolve()
         raise InputError(
             f"a {type(instrument).__name__} has no formula on paths. "
             "Use a RepricedTrade, with its own QuantLib engine, or a RegressionTrade"
+        )
+
+
+def _refuse_incomplete(instrument: Any) -> None:
+    if isinstance(instrument, BONDS_WITH_OPTIONS):
+        raise InputError(
+            f"a {type(instrument).__name__} holds a call or a conversion, which cannot be valued on paths. "
+            "Use a plain bond, with a swaption or an equity option beside it"
+        )
+    if isinstance(instrument, ql.CreditDefaultSwap):
+        raise InputError(
+            "a ql.CreditDefaultSwap does not say which name it protects against. "
+            "Wrap it, as in xq.CreditDefaultSwap(cds, xq.Party(name, default_curve))"
         )

@@ -2,19 +2,20 @@
 
 import datetime
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from xvaql.adjustments.costs import Parties
 from xvaql.errors import InputError, collect, did_you_mean
+from xvaql.exposure.claims.defaultable_flows import references_in, with_references
 from xvaql.exposure.payoff import Payoff
 from xvaql.exposure.position import Position
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.dates import QUANTLIB_LOCK, to_days, to_years, today
 from xvaql.market.grid import Grid, days_at_risk
 from xvaql.market.models import CrossAssetModel, Model, as_cross_asset
-from xvaql.models.cross_asset import Market
+from xvaql.models.cross_asset import Dynamics, Market
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -52,8 +53,12 @@ def take_snapshot(
         times = [position.times for position in positions] + [
             payoff.times for one in payoffs for payoff in one
         ]
-        sets = [_read(*pair, full, first_to_default) for pair in zip(netting_sets, positions, strict=True)]
-        market = full.read(np.concatenate([[0.0], *times]))
+        dynamics = _with_references(netting_sets, payoffs, full.dynamics())
+        sets = [
+            _read(*pair, full, dynamics, first_to_default)
+            for pair in zip(netting_sets, positions, strict=True)
+        ]
+        market = replace(full.read(np.concatenate([[0.0], *times])), dynamics=dynamics)
         return Snapshot(today().to_date(), market, sets, _unknown_drivers(market, sets))
 
 
@@ -72,8 +77,29 @@ def _check_currencies(
         raise InputError(*problems)
 
 
+def _with_references(
+    netting_sets: Sequence[NettingSet], payoffs: list[list[Payoff]], dynamics: Dynamics
+) -> Dynamics:
+    parties = [[party for party in (one.counterparty, one.own) if party] for one in netting_sets]
+    problems = [
+        f"{netting_set.name}, trade {trade}: its reference name {claim.reference.name} is a party to the netting "
+        "set, so both would default at once, which this engine cannot value. Take the trade out of the netting set"
+        for netting_set, both, one in zip(netting_sets, parties, payoffs, strict=True)
+        for trade, claim in references_in(one)
+        if any(party.name == claim.reference.name for party in both)
+    ]
+    if problems:
+        raise InputError(*problems)
+    correlations = [party.read_correlation() for both in parties for party in both]
+    return with_references(dynamics, [payoff for one in payoffs for payoff in one], correlations)
+
+
 def _read(
-    netting_set: NettingSet, position: Position, model: CrossAssetModel, first_to_default: bool
+    netting_set: NettingSet,
+    position: Position,
+    model: CrossAssetModel,
+    dynamics: Dynamics,
+    first_to_default: bool,
 ) -> SetSnapshot:
     counterparty, own, grid = netting_set.counterparty, netting_set.own, position.grid
     maturity = max((payoff.maturity for payoff in position.payoffs), default=0.0)
@@ -88,17 +114,16 @@ def _read(
             f"{netting_set.name}: the grid ends {maturity - grid[-1]:.2f} years before the last cash flow, "
             "and the adjustments leave that time out. Add later dates"
         )
-    dynamics = model.dynamics()
     correlation = dynamics.correlation.merged(counterparty.read_correlation())
     correlation = correlation.merged(own.read_correlation()) if own else correlation
     parties = Parties(counterparty.read(grid), own.read(grid) if own else None, first_to_default, correlation)
     if parties.factors:
-        drivers = [*dynamics.drivers, *parties.factors]
+        drivers = [*dynamics.volatilities, *parties.factors]
         if len(set(drivers)) < len(drivers) or (own and own.name == counterparty.name):
             raise InputError(
                 f"{netting_set.name}: the parties need names that differ from each other and from the model's drivers"
             )
-        correlation.check(drivers)
+        correlation.check([*drivers, *dynamics.references])
     return SetSnapshot(position, parties, tuple(warnings))
 
 

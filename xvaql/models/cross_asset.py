@@ -11,6 +11,7 @@ from xvaql.errors import InputError, did_you_mean
 from xvaql.models.correlation import Correlation
 from xvaql.models.curve import Curve
 from xvaql.models.hull_white import RateFactor
+from xvaql.models.intensity import Intensity
 from xvaql.models.volatility import PiecewiseVolatility
 from xvaql.numerics.arrays import Floats
 
@@ -28,13 +29,15 @@ class Dynamics:
 
     `rates` is keyed by currency, the base first. `fx` holds, for each other currency, the volatility of its
     price in the base currency. A rate's driver is named after its currency, an FX driver after its pair,
-    and an equity's after its key in `equities`.
+    and an equity's after its key in `equities`. `references` holds the stochastic intensities of the names that
+    trades are written on: each has a driver of its name, but no part in the Gaussian state.
     """
 
     rates: Mapping[str, RateFactor]
     fx: Mapping[str, PiecewiseVolatility] = field(default_factory=dict)
     correlation: Correlation = field(default_factory=Correlation)
     equities: Mapping[str, EquityFactor] = field(default_factory=dict)
+    references: Mapping[str, Intensity] = field(default_factory=dict)
 
     @property
     def base(self) -> str:
@@ -42,7 +45,7 @@ class Dynamics:
 
     @property
     def volatilities(self) -> dict[str, PiecewiseVolatility]:
-        """By driver, in an order that does not depend on how the model was written down."""
+        """By Gaussian driver, in an order that does not depend on how the model was written down."""
         foreign = sorted(self.fx)
         rates = {currency: self.rates[currency].volatility for currency in (self.base, *foreign)}
         fx = {self.pair(currency): self.fx[currency] for currency in foreign}
@@ -50,7 +53,7 @@ class Dynamics:
 
     @property
     def drivers(self) -> list[str]:
-        return list(self.volatilities)
+        return [*self.volatilities, *sorted(self.references)]
 
     def pair(self, currency: str) -> str:
         return currency + self.base

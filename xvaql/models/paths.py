@@ -18,12 +18,14 @@ from typing import NamedTuple
 import numpy as np
 
 from xvaql.models.cross_asset import Dynamics, Market
+from xvaql.models.intensity_paths import FactorPaths, even_times
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.brownian import TICKS_A_DAY, TICKS_A_YEAR, BrownianPaths, BrownianSource, to_ticks
 from xvaql.numerics.quadrature import gauss_legendre
 from xvaql.numerics.sampling import Block
 
 _LONGEST_STEP = 64 * TICKS_A_DAY
+_INTENSITY_STEP_DAYS = 16
 
 
 class _Step(NamedTuple):
@@ -38,14 +40,17 @@ class PathGenerator:
 
     def __init__(self, dynamics: Dynamics, horizon: float, seed: int) -> None:
         self.dynamics, self.seed = dynamics, seed
-        self.source = BrownianSource(len(dynamics.drivers), seed)
+        gaussian = list(
+            dynamics.volatilities
+        )  # reference names take spare motions, and so change no other path
+        self.source = BrownianSource(len(gaussian), seed)
         self.root = dynamics.correlation.root(dynamics.drivers)
         self.ticks = _skeleton(dynamics, horizon)
         self.skeleton = np.array(self.ticks) / TICKS_A_YEAR
         # Each driver's first row in the state: a rate has two.
-        sizes = [2 if driver in dynamics.rates else 1 for driver in dynamics.drivers]
+        sizes = [2 if driver in dynamics.rates else 1 for driver in gaussian]
         *firsts, self.rows = np.cumsum([0, *sizes]).tolist()
-        self.first_row: dict[str, int] = dict(zip(dynamics.drivers, firsts, strict=True))
+        self.first_row: dict[str, int] = dict(zip(gaussian, firsts, strict=True))
         self._steps: dict[tuple[int, int], _Step] = {}
 
     def paths(self, block: Block) -> "Paths":
@@ -73,7 +78,8 @@ class PathGenerator:
         from_ends = np.array([[-1, 0, 1, 0], [-0.5, -1 / h, -0.5, 1 / h]])
         transition, drift = np.eye(self.rows), np.zeros(self.rows)
         noise = np.zeros((self.rows, 2, len(sigmas), 2))
-        for mix, (driver, sigma) in zip(self.root, sigmas.items(), strict=True):
+        root = self.root[: len(sigmas), : len(sigmas)]
+        for mix, (driver, sigma) in zip(root, sigmas.items(), strict=True):
             row = self.first_row[driver]
             if factor := dynamics.rates.get(driver):
                 kernels = np.array([factor.decay(h - h * nodes), factor.loading(h - h * nodes)])
@@ -97,6 +103,7 @@ class Paths:
         self._sources = {0: self.brownian}
         self._motions: dict[tuple[int, int], Floats] = {}
         self._parts: dict[tuple[str, float], Floats] = {}
+        self._intensities: dict[str, FactorPaths] = {}
         self._latest: tuple[int, Floats] = (0, np.zeros((generator.rows, block.size)))
 
     def rate(self, currency: str, time: float) -> Floats:
@@ -122,6 +129,29 @@ class Paths:
         for factor in (market + np.flatnonzero(loadings[market:])).tolist():
             mixed += loadings[factor] * np.concatenate([self._motion(factor, tick) for tick in ticks])
         return mixed
+
+    def intensity(self, name: str, horizon: float) -> FactorPaths:
+        """A reference name's factor, on even steps to at least `horizon`."""
+        if name not in self._intensities or self._intensities[name].times[-1] <= horizon:
+            factor, times = (
+                self.generator.dynamics.references[name],
+                even_times(horizon, _INTENSITY_STEP_DAYS),
+            )
+            self._intensities[name] = FactorPaths.simulate(factor, times, self._driver(name, times))
+        return self._intensities[name]
+
+    def intensity_levels(self, name: str, times: Floats) -> Floats:
+        """That factor at any times, shaped (times, paths).
+
+        Each is a step of its own from the even ones: interpolation would damp the moves within a margin period.
+        """
+        factor, even = self.generator.dynamics.references[name], self.intensity(name, times.max())
+        before = np.searchsorted(even.times, times, side="right") - 1
+        levels, spans = even.levels[before], times - even.times[before]
+        moves = self._driver(name, times) - self._driver(name, even.times[before])
+        for k in np.flatnonzero(spans > 0).tolist():
+            levels[k] = factor.step(levels[k], spans[k], moves[k] / np.sqrt(spans[k]))
+        return levels
 
     def log_martingale(self, driver: str, time: float) -> Floats:
         """ln Z of a lognormal driver."""
@@ -167,6 +197,9 @@ class Paths:
         for k in range(1, len(ticks)):
             states[k] = self.generator.advance(states[k - 1], self.brownian, ticks[k - 1], ticks[k])
         return states
+
+    def _driver(self, name: str, times: Floats) -> Floats:
+        return self.brownian_mix(self.generator.root[self.generator.dynamics.drivers.index(name)], times)
 
     def _motion(self, first: int, tick: int) -> Floats:
         if (first, tick) not in self._motions:
