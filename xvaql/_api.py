@@ -6,6 +6,7 @@ from xvaql.calibration.fit import Fit
 from xvaql.calibration.public import (
     calibrate_curve,
     calibrate_default_curve,
+    calibrate_equity,
     calibrate_fx,
     calibrate_hull_white,
     calibrate_intensity,
@@ -21,8 +22,11 @@ from xvaql.engines.vulnerable_option import (
     VulnerableVolatilityEngine,
 )
 from xvaql.errors import InputError, XvaqlWarning
+from xvaql.exposure.claims.regression import GridBundling, LongstaffSchwartz
 from xvaql.instruments.credit import ContingentCds, CreditDefaultSwap, CreditResults, DefaultableBond
 from xvaql.instruments.netting_set import Engine, NettingSet, Portfolio
+from xvaql.instruments.regression import RegressionTrade
+from xvaql.instruments.repriced import RepricedTrade
 from xvaql.instruments.spot_options import EquityForward
 from xvaql.instruments.trade import Trade
 from xvaql.instruments.vulnerable_option import VulnerableOption
@@ -54,16 +58,20 @@ __all__ = [
     "Expansion",
     "Fit",
     "FxRate",
+    "GridBundling",
     "HullWhite",
     "InputError",
     "Intensity",
     "JointSimulation",
     "Lognormal",
+    "LongstaffSchwartz",
     "MonteCarloEngine",
     "NettingSet",
     "Party",
     "PiecewiseVolatility",
     "Portfolio",
+    "RegressionTrade",
+    "RepricedTrade",
     "Trade",
     "Vasicek",
     "VulnerableCorrelationEngine",
@@ -78,6 +86,7 @@ __all__ = [
     "XvaqlWarning",
     "calibrate_curve",
     "calibrate_default_curve",
+    "calibrate_equity",
     "calibrate_fx",
     "calibrate_hull_white",
     "calibrate_intensity",
