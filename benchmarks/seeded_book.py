@@ -8,7 +8,7 @@ import csv
 import itertools
 import math
 import random
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import QuantLib as ql
@@ -16,6 +16,7 @@ import QuantLib as ql
 from xvaql.market.conventions import INDEXES
 
 Row = Mapping[str, object]
+Kind = Callable[[random.Random], Row]
 
 ASOF = ql.Date(31, 3, 2026)
 SPOTS = {"EUR": 1.0, "USD": 0.9, "GBP": 1.15}
@@ -54,9 +55,12 @@ GBPEUR = {{ volatility = 0.065 }}
 """
 
 
-def write_book(folder: Path, *, trades: int, netting_sets: int, seed: int = 1) -> Path:
+def write_book(
+    folder: Path, *, trades: int, netting_sets: int, seed: int = 1, mix: Sequence[Kind] = ()
+) -> Path:
+    """The trades are drawn from each kind in `mix` in turn; by default they are the linear ones."""
     rng = random.Random(seed)
-    kinds = itertools.islice(itertools.cycle([_swap] * 8 + [_fx_forward, _xccy_swap]), trades)
+    kinds = itertools.islice(itertools.cycle(mix or [draw_swap] * 8 + [_fx_forward, _xccy_swap]), trades)
     homes = [number % netting_sets for number in range(trades)]
     rng.shuffle(homes)
     rows = (
@@ -91,7 +95,7 @@ def _dates(rng: random.Random, longest: int) -> Row:
     return {"start": start.ISO(), "end": (start + ql.Period(years, ql.Years)).ISO()}
 
 
-def _swap(rng: random.Random) -> Row:
+def draw_swap(rng: random.Random) -> Row:
     index = rng.choice(list(SHORT_RATES))
     return {
         "type": "swap",
@@ -107,7 +111,7 @@ def _swap(rng: random.Random) -> Row:
     }
 
 
-def _exchange(rng: random.Random) -> dict[str, object]:
+def draw_exchange(rng: random.Random) -> dict[str, object]:
     (received, paid), amount = rng.sample(list(SPOTS), 2), rng.randint(1, 30) * 10**6
     price = round(amount * SPOTS[received] / SPOTS[paid] * rng.uniform(0.95, 1.05))
     return {"currency": received, "notional": amount, "currency2": paid, "notional2": price}
@@ -115,11 +119,11 @@ def _exchange(rng: random.Random) -> dict[str, object]:
 
 def _fx_forward(rng: random.Random) -> Row:
     end = ALL_OPEN.adjust(ASOF + rng.randrange(30, 5 * 365))
-    return {"type": "fx_forward", "end": end.ISO(), **_exchange(rng)}
+    return {"type": "fx_forward", "end": end.ISO(), **draw_exchange(rng)}
 
 
 def _xccy_swap(rng: random.Random) -> Row:
-    terms = _exchange(rng)
+    terms = draw_exchange(rng)
     terms |= {f"index{leg}": DISCOUNTING[str(terms[f"currency{leg}"])] for leg in ("", "2")}
     return {"type": "xccy_swap", "spread": 0.001, "fixed_frequency": "3M", **_dates(rng, 15), **terms}
 

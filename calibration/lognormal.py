@@ -8,8 +8,8 @@ from xvaql.calibration.fit import Fit, FitRow
 from xvaql.calibration.quotes import Pillar, QuoteError, When, date_of, in_order, label
 from xvaql.errors import InputError
 from xvaql.market.dates import QUANTLIB_LOCK, years
-from xvaql.market.handles import Quoted, value_of
-from xvaql.market.models import FxRate, HullWhite
+from xvaql.market.handles import Quoted, Yield, value_of
+from xvaql.market.models import Equity, FxRate, HullWhite
 from xvaql.models.correlation import Correlation
 from xvaql.models.forward_variance import Kernel, bond_kernel, covariance, variance
 from xvaql.models.volatility import PiecewiseVolatility
@@ -51,6 +51,36 @@ def calibrate_fx(
 
         fit = fit_spot_volatility("fx_vol", rate.pair, quotes, bonds, correlations)
         return Fit(replace(rate, volatility=fit.model), fit.rows, fit.warnings)
+
+
+def calibrate_equity(
+    name: str,
+    spot: Quoted,
+    quotes: Mapping[When, Quoted],
+    rates: HullWhite,
+    *,
+    dividend_yield: Yield = 0.0,
+    correlation: Mapping[str, float] | Mapping[tuple[str, str], float] | None = None,
+) -> Fit[Equity]:
+    """An `Equity` whose piecewise volatility reprices at-the-money options, given as {"1Y": 0.22}.
+
+    `rates` models the share's currency, and `correlation` is that of the `CrossAssetModel` that the result will
+    join. A Black volatility q at expiry T is met when
+
+        q^2 T = Var int_0^T (sigma dW + sigma_r B(T - u) dW_r).
+
+    Where the rate and the earlier expiries already give more, sigma is floored, with a warning.
+    The quotes are read once.
+    """
+    with QUANTLIB_LOCK:
+        if not isinstance(rates, HullWhite) or not (currency := rates.currency):
+            raise InputError(f"the rates of {name} must be one HullWhite, with the share's currency")
+        equity = Equity(name, spot, 0.0, dividend_yield=dividend_yield, currency=currency)
+        factor, correlations = rates.factor(), Correlation.of(correlation or {})
+        fit = fit_spot_volatility(
+            "equity_vol", name, quotes, lambda expiry: [-bond_kernel(currency, factor, expiry)], correlations
+        )
+        return Fit(replace(equity, volatility=fit.model), fit.rows, fit.warnings)
 
 
 def fit_spot_volatility(

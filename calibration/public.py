@@ -23,6 +23,7 @@ def _warning(calibrate: Callable[_Arguments, Fit[ModelT]]) -> Callable[_Argument
 
 calibrate_curve = _warning(curves.calibrate_curve)
 calibrate_default_curve = _warning(credit.calibrate_default_curve)
+calibrate_equity = _warning(lognormal.calibrate_equity)
 calibrate_fx = _warning(lognormal.calibrate_fx)
 calibrate_hull_white = _warning(hull_white.calibrate_hull_white)
 calibrate_intensity = _warning(intensity.calibrate_intensity)

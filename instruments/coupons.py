@@ -3,6 +3,7 @@
 import re
 import threading
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import QuantLib as ql
@@ -13,7 +14,6 @@ from xvaql.market.dates import DAYS_A_YEAR, today
 
 # The bindings show every flow of a leg as a ql.CashFlow, so only these casts tell the kinds apart.
 _REFUSED_FLOATING = {
-    "a capped or floored overnight coupon": ql.as_capped_floored_overnight_indexed_coupon,
     "a coupon with multiple resets": ql.as_multiple_resets_coupon,
     "a coupon whose notional resets with an exchange rate": ql.as_fx_reset_coupon,
 }
@@ -25,17 +25,46 @@ _REFUSED_OTHERS = {
 _MISSING_FIXING = re.compile(r"Missing (.+) fixing for (\w+) (\d+)\w\w, (\d+)")
 
 
-class _Probe(threading.local):
-    """A pricer with a huge volatility. Each thread has its own, since it remembers its last coupon."""
+SHIFT = 10.0  # of a lognormal probe: beyond any rate or strike
+
+
+def black_pricer(volatility: float, *, lognormal: bool = False) -> ql.BlackIborCouponPricer:
+    kind = (ql.ShiftedLognormal, SHIFT) if lognormal else (ql.Normal,)
+    flat = ql.ConstantOptionletVolatility(
+        0, ql.NullCalendar(), ql.Following, volatility, ql.Actual365Fixed(), *kind
+    )
+    return ql.BlackIborCouponPricer(ql.OptionletVolatilityStructureHandle(flat))
+
+
+@contextmanager
+def priced_by(coupon: Any, pricer: Any) -> Iterator[None]:
+    own = coupon.pricer()
+    coupon.setPricer(pricer)
+    try:
+        yield
+    finally:
+        coupon.setPricer(own)
+
+
+class _Probes(threading.local):
+    """Each thread has its own pricers, since they remember their last coupon."""
 
     def __init__(self) -> None:
-        volatility = ql.ConstantOptionletVolatility(
-            0, ql.NullCalendar(), ql.Following, 10.0, ql.Actual365Fixed(), ql.Normal
+        self.without_volatility = ql.BlackIborCouponPricer()
+        self.wild = black_pricer(400.0, lognormal=True)
+
+
+_PROBES = _Probes()
+
+
+class CappedCouponError(InputError):
+    """A coupon holds a cap or a floor, so it is more than flows."""
+
+    def __init__(self, cash_flow: Any) -> None:
+        super().__init__(
+            f"the coupon paid on {cash_flow.date().ISO()} is capped or floored, which can be valued in a swap, a leg "
+            "or a bond without default, but not under an option or a default. Book the cap or floor on its own"
         )
-        self.pricer = ql.BlackIborCouponPricer(ql.OptionletVolatilityStructureHandle(volatility))
-
-
-_PROBE = _Probe()
 
 
 class MissingFixingError(InputError):
@@ -54,7 +83,7 @@ def read_leg(leg: Any) -> Iterator[Flow]:
             try:
                 yield from _read(cash_flow, pay, origin)
             except RuntimeError as error:
-                raise _explained(error, cash_flow) from None
+                raise explained(error, cash_flow) from None
 
 
 def leg_currency(leg: Any) -> str | None:
@@ -73,12 +102,24 @@ def _read(cash_flow: Any, pay: float, origin: int) -> Iterator[Flow]:
         yield from _floating(coupon, pay, *_overnight_period(coupon, origin), overnight=True)
     elif coupon := ql.as_floating_rate_coupon(cash_flow):
         _refuse_among(_REFUSED_FLOATING, cash_flow)
-        yield from _floating(coupon, pay, *_term_period(coupon, origin), overnight=False)
+        if ql.as_capped_floored_overnight_indexed_coupon(cash_flow):
+            raise CappedCouponError(cash_flow)
+        yield from _term(coupon, pay, *_term_period(coupon, origin))
     else:
         _refuse_among(_REFUSED_OTHERS, cash_flow)
         if ql.as_coupon(cash_flow):
-            raise _refusal("a coupon of an unknown kind", cash_flow)
+            raise refusal("a coupon of an unknown kind", cash_flow)
         yield Flow.known(cash_flow.amount(), pay)
+
+
+def _term(coupon: Any, pay: float, days: tuple[int, int, int], span: float) -> Iterator[Flow]:
+    fixed = days[0] <= 0
+    if _holds_an_option(coupon) and not fixed:
+        raise CappedCouponError(coupon)
+    if fixed and not coupon.pricer():  # QuantLib gives a capped leg none, and asks for one even now
+        with priced_by(coupon, black_pricer(0.0)):
+            return iter([Flow.known(coupon.amount(), pay)])
+    return _floating(coupon, pay, days, span, overnight=False)
 
 
 def _floating(
@@ -100,11 +141,11 @@ def _floating(
 def _overnight_period(coupon: Any, origin: int) -> tuple[tuple[int, int, int], float]:
     """The days (fixing, start, end) over which the rate is observed, and the year fraction that it earns."""
     if coupon.averagingMethod() != ql.RateAveraging.Compound:
-        raise _refusal("an arithmetically averaged overnight coupon", coupon)
+        raise refusal("an arithmetically averaged overnight coupon", coupon)
     if coupon.lockoutDays():
-        raise _refusal("an overnight coupon with a lockout", coupon)
+        raise refusal("an overnight coupon with a lockout", coupon)
     if coupon.compoundSpreadDaily() and coupon.spread():
-        raise _refusal("an overnight coupon whose spread compounds daily", coupon)
+        raise refusal("an overnight coupon whose spread compounds daily", coupon)
     observed = coupon.valueDates()
     start, end = observed[0].serialNumber() - origin, observed[-1].serialNumber() - origin
     return (start, start, end), sum(coupon.dt())
@@ -114,7 +155,7 @@ def _term_period(coupon: Any, origin: int) -> tuple[tuple[int, int, int], float]
     """The days (fixing, start, end) of the deposit whose rate is paid, and its year fraction."""
     index = ql.as_iborindex(coupon.index())
     if not index:
-        raise _refusal(f"a coupon on {coupon.index().name()}, which is not a term or overnight rate", coupon)
+        raise refusal(f"a coupon on {coupon.index().name()}, which is not a term or overnight rate", coupon)
     fixing = coupon.fixingDate()
     start = index.valueDate(fixing)
     first = start.serialNumber()  # arithmetic on QuantLib's dates is several times slower
@@ -124,20 +165,25 @@ def _term_period(coupon: Any, origin: int) -> tuple[tuple[int, int, int], float]
         accrued = coupon.accrualEndDate().serialNumber() - coupon.accrualStartDate().serialNumber()
         end = ql.Date(first + max(accrued, 1))
     days = (fixing.serialNumber() - origin, first - origin, end.serialNumber() - origin)
-    if days[0] > 0 and _holds_an_option(coupon):
-        raise _refusal("a capped, floored or range-accrual coupon", coupon)
     return days, index.dayCounter().yearFraction(start, end)
 
 
 def _holds_an_option(coupon: Any) -> bool:
-    """Whether the coupon's rate departs from the swaplet rate under a huge volatility: no cast tells."""
-    pricer = coupon.pricer()
-    if pricer is not None:
-        coupon.rate()  # an option without a volatility fails here
-    probe = _PROBE.pricer
-    coupon.setPricer(probe)
+    """Whether the coupon asks its pricer for an optionlet: no cast tells."""
+    in_arrears, pricer = coupon.isInArrears(), coupon.pricer()
+    probe = _PROBES.wild if in_arrears else _PROBES.without_volatility  # convexity needs a volatility too
     try:
-        return bool(abs(coupon.rate() - probe.swapletRate()) > 1e-9)
+        coupon.setPricer(probe)
+        rate = coupon.rate()
+        return bool(in_arrears and abs(rate - probe.swapletRate()) > 1e-9)
+    except RuntimeError as error:
+        if "IborCoupon" in str(error):
+            raise refusal(
+                "a range accrual, or another coupon that is not a plain term rate", coupon
+            ) from None
+        if "missing optionlet volatility" in str(error):
+            return True
+        raise
     finally:
         coupon.setPricer(pricer)
 
@@ -145,17 +191,17 @@ def _holds_an_option(coupon: Any) -> bool:
 def _refuse_among(kinds: dict[str, Any], cash_flow: Any) -> None:
     for kind, cast in kinds.items():
         if cast(cash_flow):
-            raise _refusal(kind, cash_flow)
+            raise refusal(kind, cash_flow)
 
 
-def _refusal(kind: str, cash_flow: Any) -> InputError:
+def refusal(kind: str, cash_flow: Any) -> InputError:
     return InputError(
         f"the flow paid on {cash_flow.date().ISO()} is {kind}, which cannot be valued on paths. "
         "Use fixed, term-rate or compounded overnight coupons"
     )
 
 
-def _explained(error: RuntimeError, cash_flow: Any) -> InputError:
+def explained(error: RuntimeError, cash_flow: Any) -> InputError:
     if found := _MISSING_FIXING.search(str(error)):
         index, month, day, year = found.groups()
         return MissingFixingError(index, ql.Date(int(day), getattr(ql, month), int(year)))

@@ -8,7 +8,8 @@ import QuantLib as ql
 from xvaql.errors import InputError
 from xvaql.exposure.flows import Flows
 from xvaql.exposure.payoff import BASE, Payoff
-from xvaql.instruments.coupons import leg_currency, read_leg
+from xvaql.instruments.coupon_options import resolve_capped_leg
+from xvaql.instruments.coupons import CappedCouponError, leg_currency, read_leg
 
 
 class Leg(NamedTuple):
@@ -19,7 +20,13 @@ class Leg(NamedTuple):
     currency: str
 
     def resolve(self) -> Payoff:
-        return Payoff(flows={self.currency: Flows.of(read_leg(self.cash_flows)).scaled(self.sign)})
+        try:
+            if len(self.cash_flows) > 1 and not ql.as_coupon(self.cash_flows[0]):
+                # ql.RangeAccrualLeg starts with null flows that crash when touched, so its end is read first.
+                list(read_leg([self.cash_flows[-1]]))
+            return Payoff(flows={self.currency: Flows.of(read_leg(self.cash_flows)).scaled(self.sign)})
+        except CappedCouponError:
+            return resolve_capped_leg(self.cash_flows, self.currency).scaled(self.sign)
 
 
 def has_legs(instrument: Any) -> bool:

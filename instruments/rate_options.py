@@ -1,19 +1,35 @@
 """QuantLib's swaptions, caps and floors, resolved to payoffs."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import QuantLib as ql
 
 from xvaql.errors import InputError
-from xvaql.exposure.claims.caplets import Caplets
 from xvaql.exposure.claims.swaptions import Swaption
 from xvaql.exposure.flows import Flow, Flows
 from xvaql.exposure.payoff import Payoff
+from xvaql.instruments.coupon_options import coupon_options
 from xvaql.instruments.coupons import read_leg
-from xvaql.instruments.legs import Leg
+from xvaql.instruments.legs import Leg, legs_of
 from xvaql.market.dates import today, years
+
+
+@dataclass(frozen=True, eq=False)
+class SwapOption:
+    """A swaption on any `ql.Swap`: QuantLib's own takes only its standard ones."""
+
+    swap: ql.Swap
+    exercise: ql.Exercise
+    physical: bool
+
+    def resolve(self) -> Payoff:
+        return resolve_swaption(legs_of(self.swap, None), self.exercise, self.physical)
+
+    def observables(self) -> list[Any]:
+        return [cash_flow for leg in legs_of(self.swap, None) for cash_flow in leg.cash_flows]
 
 
 def resolve_swaption(legs: Sequence[Leg], exercise: ql.Exercise, physical: bool) -> Payoff:
@@ -67,25 +83,3 @@ def resolve_cap(cap: ql.CapFloor, currency: str) -> Payoff:
         floor = coupon_options(zip(leg, cap.floorRates(), strict=False), -1.0, currency)
         parts.append(floor.scaled(-1.0) if parts else floor)
     return Payoff.join(parts)
-
-
-def coupon_options(struck: Iterable[tuple[Any, float]], sign: float, currency: str) -> Payoff:
-    """For each plain floating coupon and strike, nominal x accrual x (`sign` (coupon rate - strike))+."""
-    settled, floating, known = list[Flow](), list[Flow](), list[float]()
-    for cash_flow, strike in struck:
-        coupon = ql.as_coupon(cash_flow)
-        if not (flows := list(read_leg([cash_flow]))):
-            continue
-        *growing, rest = flows
-        excess = sign * (rest.amount - coupon.nominal() * coupon.accrualPeriod() * strike)
-        if coupon.nominal() < 0:
-            raise InputError(
-                "an option on a coupon needs a positive nominal. Use Trade(..., quantity=-1) to sell it"
-            )
-        if growing:
-            floating.append(growing[0]._replace(amount=sign * growing[0].amount))
-            known.append(excess)
-        else:
-            settled.append(Flow.known(max(excess, 0.0), rest.pay))
-    options = [Payoff.of(Caplets(currency, Flows.of(floating), np.array(known)))] if floating else []
-    return Payoff.join([Payoff(flows={currency: Flows.of(settled)}), *options])

@@ -67,7 +67,7 @@ MISTAKES = {
             "row 5, name: EUR-ESTER is neither a known index nor a curve",
         ),
         ("fx,", "fx,EURUSD,,,1.25\nfx,", "rows 5 and 6: fx EURUSD and fx USDEUR set the same thing"),
-        ("fx,", "equity,SAP,,EUR,100\nfx,", "row 5, type: 'equity' is not a known type of quote"),
+        ("fx,", "commodity,OIL,,,70\nfx,", "row 5, type: 'commodity' is not a known type of quote"),
         ("fx,", "swaption_vol,EUR,1Y,1Y,0.20\nfx,", "0.2 is out of range for a normal volatility"),
         ("fx,", "hazard,ACEM,,1Y,0.01\nfx,", "row 5, name: ACEM has no recovery"),
         ("fx,", "cds,ACME,,1Y,0.01\nfx,", "rows 5 and 7, type: ACME has both cds and hazard rows"),
@@ -89,7 +89,7 @@ MISTAKES = {
     "trades.csv": [
         ("F1", "S1", "trades.csv, rows 2 and 3, id: S1 is given twice"),
         ("MAIN", "MIAN", "rows 2 and 3, netting_set: netting.csv has no netting set MIAN"),
-        (",swap,", ",swaption,", "row 2, type: 'swaption' is not a known type of trade"),
+        (",swap,", ",cliquet,", "row 2, type: 'cliquet' is not a known type of trade"),
         ("payer", "long", "row 2, side: 'long' is not a known side of a swap. Use one of payer, receiver"),
         ("1000000", "-1000000", "row 2, notional: -1e+06 is out of range for a notional"),
         ("390000", "390,000", "row 3: it has a cell under no column name"),

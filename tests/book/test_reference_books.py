@@ -20,22 +20,26 @@ def expected(book, table):
         ("swaps", 0.015, 0.01),
         ("multi_currency", 0.02, 0.015),
         ("collateral", 0.04, 0.02),
+        ("options", 0.06, 0.025),
     ],
 )
 def test_a_book_agrees_with_ore(book, exposure, xva):
     sets = read_book(BOOKS / book).run().netting_sets
+    npv_gap, xva_floor = ({"rel": 3e-4}, 120) if book == "options" else ({"abs": 0.01}, 0)
 
     npvs = {trade: npv for one in sets.values() for trade, npv in one.trade_npvs.items()}
-    assert npvs == pytest.approx({row["trade"]: float(row["npv"]) for row in expected(book, "npv")}, abs=0.01)
+    assert npvs == pytest.approx(
+        {row["trade"]: float(row["npv"]) for row in expected(book, "npv")}, **npv_gap
+    )
     assert list(sets) == [row["netting_set"] for row in expected(book, "xva")]
     for row in expected(book, "xva"):
         ours = sets[row.pop("netting_set")]
         for name, value in row.items():
-            assert getattr(ours, name) == pytest.approx(float(value), rel=xva), name
+            assert getattr(ours, name) == pytest.approx(float(value), rel=xva, abs=xva_floor), name
         rows = [row for row in expected(book, "exposure") if row["netting_set"] == ours.netting_set]
         epe, ene = ({row["date"]: float(row[side]) for row in rows} for side in ("epe", "ene"))
         for side, theirs, peak in (
-            ("epe", epe, max(epe.values())),
+            ("epe", epe, max((ene if book == "options" and ours.npv < 0 else epe).values())),
             ("ene", ene, max(*epe.values(), *ene.values())),
         ):
             profile = dict(zip(map(str, ours.dates), ours.profile[side], strict=True))

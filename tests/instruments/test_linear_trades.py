@@ -129,11 +129,6 @@ def cms_leg():
     [
         (cms_leg, "a coupon on EuriborSwapIsdaFixA10Y.*, which is not a term or overnight rate"),
         (
-            lambda: with_volatility(ql.IborLeg([1e6], future(), euribor(), caps=[0.5])),
-            "a capped, floored or range",
-        ),
-        (lambda: ql.IborLeg([1e6], future(), euribor(), floors=[-0.5]), "a capped, floored or range"),
-        (
             lambda: ql.OvernightLeg([1e6], future(), estr(), lockoutDays=2),
             "an overnight coupon with a lockout",
         ),

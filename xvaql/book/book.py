@@ -132,15 +132,14 @@ def _build(inputs: Inputs, problems: Problems) -> Book | None:
     market = BookMarket(inputs.settings, inputs.quotes)
     market.check(problems)
     _check_parties(inputs, market, problems)
-    payoffs = resolve_trades(inputs.trades, market, problems)
-    if problems.is_unread(SETTINGS):  # what to fit is not known
+    can_fit, plain = not problems.is_unread(SETTINGS), Factors({}, {})
+    factors = read_factors(market, problems) if can_fit else plain
+    payoffs = resolve_trades(inputs.trades, market, plain if problems else factors, problems)
+    if not can_fit:
         return None
-    currencies = {c for trade in inputs.trades for c in trade.currencies.values()} & {
-        *inputs.settings.discounting
-    }
-    horizon = max((payoff.maturity for one in payoffs.values() for payoff in one), default=0.0)
-    factors = read_factors(market, problems)
-    if not (dynamics := fit_dynamics(market, currencies, horizon, problems)):
+    # The swap under a cash-settled option outlasts its payment, and the model must fit it too.
+    horizon = max((float(payoff.times.max()) for one in payoffs.values() for payoff in one), default=0.0)
+    if not (dynamics := fit_dynamics(market, inputs.trades, horizon, problems)):
         return None
     for one in inputs.agreements:
         if one.netting_set not in payoffs:

@@ -51,10 +51,12 @@ rate = Number("a rate", "Use a decimal, such as 0.03 for 3%", -1, 1, usual=0.25)
 spread = Number("a spread", "Use a decimal, such as 0.001 for 10 bp", -1, 1, usual=0.1)
 discount_factor = Number("a discount factor", "Use a positive factor, such as 0.97", _TINY, 5)
 exchange_rate = Number("an exchange rate", "Use a positive number", 1e-9, 1e9)
+share_price = Number("a share price", "Use a positive number", 1e-9, 1e12)
 normal_volatility = Number(
     "a normal volatility", "Use a decimal, such as 0.008 for 80 bp", 0, 0.1, usual=0.04
 )
 black_volatility = Number("a Black volatility", "Use a decimal, such as 0.1 for 10%", 0, 3, usual=1)
+equity_volatility = Number("a Black volatility", "Use a decimal, such as 0.2 for 20%", 0, 3, usual=1.5)
 spread_volatility = Number(
     "a Black volatility", "Use a decimal above 0, such as 0.5 for 50%", _TINY, 5, usual=2
 )

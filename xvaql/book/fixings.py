@@ -46,7 +46,8 @@ class MissingFixings:
         """Find all the fixings that a trade lacks, as QuantLib stops at the first. True if there are any."""
         for coupon in filter(None, map(ql.as_floating_rate_coupon, trade.observables())):
             if coupon.accrualStartDate() - 10 <= today() < coupon.date():
-                overnight, index = ql.as_overnight_indexed_coupon(coupon), coupon.index()
+                capped, index = ql.as_capped_floored_overnight_indexed_coupon(coupon), coupon.index()
+                overnight = capped.underlying() if capped else ql.as_overnight_indexed_coupon(coupon)
                 needed = overnight.fixingDates() if overnight else [coupon.fixingDate()]
                 if days := [
                     day.ISO() for day in needed if day < today() and not index.hasHistoricalFixing(day)

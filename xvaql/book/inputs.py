@@ -9,7 +9,7 @@ from xvaql.book.problems import NETTING, TRADES, Place, Problem, Problems
 from xvaql.book.quotes import Quote, read_quotes
 from xvaql.book.settings import Settings, read_settings
 from xvaql.book.tables import Folder
-from xvaql.book.trade_types import BookTrade
+from xvaql.book.trade_terms import BookTrade
 from xvaql.book.trades import read_trades
 from xvaql.errors import did_you_mean
 
@@ -28,8 +28,8 @@ class Inputs:
 
 def read_inputs(folder: Folder) -> Inputs:
     """All that could be read. The rest is in `folder.problems`, which are raised only if nothing can be built."""
-    settings = read_settings(folder)
     quotes, trades = tuple(read_quotes(folder)), tuple(read_trades(folder))
+    settings = read_settings(folder, [quote.name for quote in quotes if quote.type == "equity"])
     agreements, fixings = tuple(read_agreements(folder)), read_fixings(folder)
     _check_netting_sets(trades, agreements, folder.problems)
     if settings is None:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import QuantLib as ql
 
@@ -20,7 +20,18 @@ from xvaql.market.party import Party
 T = TypeVar("T")
 
 _NOT_FITTED = ("discount", "zero")
+_NEEDS = {  # the families that mean nothing without another of the same name
+    "cds_option_vol": ("credit", "cds or hazard rows"),
+    "equity_vol": ("equity", "equity row"),
+    "dividend_yield": ("equity", "equity row"),
+}
 FUNDING_SPREADS = ("borrow_spread", "lend_spread")
+
+
+class Share(NamedTuple):
+    currency: str
+    spot: float
+    dividend_yield: float
 
 
 class BookMarket:
@@ -68,6 +79,13 @@ class BookMarket:
     def party(self, name: str) -> Party:
         return self._once(self._party, name)
 
+    def share(self, name: str) -> Share:
+        (price,), dividends = (
+            self._required("equity", name, "equity row for"),
+            self.quotes("dividend_yield", name),
+        )
+        return Share(str(price.tenor), price.value, dividends[0].value if dividends else 0.0)
+
     def spot(self, currency: str) -> float:
         """Units of the base currency for one of `currency`, through the fewest quoted pairs."""
         base = self.settings.base_currency
@@ -95,7 +113,7 @@ class BookMarket:
         for name in self._quotes["curve"]:
             with problems.at(Place(MARKET)):
                 self.curve(name)
-        for problem in self._strays():
+        for problem in (*self._strays(), *self._orphans()):
             problems.record(Place(MARKET), problem)
 
     def _strays(self) -> Iterator[Problem]:
@@ -107,18 +125,18 @@ class BookMarket:
         for name in self._quotes["credit"]:
             if not self.quotes("recovery", name):
                 yield self._no_recovery(name)
-        for name, quotes in self._quotes["cds_option_vol"].items():
-            if not self.quotes("credit", name):
-                trouble, remedy = (
-                    f"{name} has no cds or hazard rows",
-                    did_you_mean(name, self._quotes["credit"]),
-                )
-                yield Problem(trouble, remedy, _place(quotes, "name"), (MARKET, name))
         for family in FUNDING_SPREADS if own else ():
             for name, quotes in self._quotes[family].items():
                 if name != own:
                     trouble = f"a {family} belongs to our own name, not to {name}"
                     yield Problem(trouble, f"Use {own}", _place(quotes, "name"))
+
+    def _orphans(self) -> Iterator[Problem]:
+        for family, (needed, rows) in _NEEDS.items():
+            for name, quotes in self._quotes[family].items():
+                if not self.quotes(needed, name):
+                    remedy = did_you_mean(name, self._quotes[needed])
+                    yield Problem(f"{name} has no {rows}", remedy, _place(quotes, "name"), (MARKET, name))
 
     def _once(self, build: Callable[[str], T], name: str) -> T:
         """What `build` gave for this name before, be it a refusal: every trade on a bad curve asks again."""

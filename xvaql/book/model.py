@@ -1,48 +1,60 @@
 """A book's model: the parameters in run.toml, and the others fitted to its quotes."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from xvaql.book.market import BookMarket
 from xvaql.book.problems import MARKET, SETTINGS, Place, Problem, Problems
 from xvaql.book.quotes import inverse
-from xvaql.book.settings import FxModel, RateModel
+from xvaql.book.settings import RateModel, SpotModel
+from xvaql.book.trade_terms import BookTrade
 from xvaql.calibration.hull_white import calibrate_hull_white
-from xvaql.calibration.lognormal import calibrate_fx
+from xvaql.calibration.lognormal import calibrate_equity, calibrate_fx
 from xvaql.market.conventions import SWAPTION_INDEXES
-from xvaql.market.models import CrossAssetModel, FxRate, HullWhite
+from xvaql.market.models import CrossAssetModel, Equity, FxRate, HullWhite
 from xvaql.models.correlation import Correlation
 from xvaql.models.cross_asset import Dynamics
 from xvaql.models.volatility import PiecewiseVolatility
 
 
 def fit_dynamics(
-    market: BookMarket, currencies: Collection[str], horizon: float, problems: Problems
+    market: BookMarket, trades: Sequence[BookTrade], horizon: float, problems: Problems
 ) -> Dynamics | None:
-    """The dynamics of the base currency and of `currencies`, for `horizon` years; None if there are problems."""
+    """The dynamics of the base currency and of what `trades` need, for `horizon` years; None if there are problems."""
     base = market.settings.base_currency
-    foreign = sorted(set(currencies) - {base})
+    currencies = {currency for trade in trades for currency in trade.currencies.values()}
+    foreign = sorted(currencies & {*market.settings.discounting} - {base})
     rates: dict[str, HullWhite] = {}
     fx: list[FxRate] = []
+    equities: list[Equity] = []
     for currency in (base, *foreign):
         with problems.at(Place(SETTINGS, (), f"model.{currency}")):
             rates[currency] = _rates(market, currency, horizon)
     for currency in foreign:
         with problems.at(Place(SETTINGS, (), f"model.{currency}{base}")):
             fx += _fx(market, currency + base, [rates[c] for c in (base, currency) if c in rates])
+    for name in sorted(
+        {name for trade in trades for name in trade.equities if market.quotes("equity", name)}
+    ):
+        with problems.at(Place(SETTINGS, (), f"model.{name}")):
+            equities += _equity(market, name, rates)
     if problems:
         return None
-    correlation = Correlation.of(market.settings.correlation).among({*rates, *(rate.pair for rate in fx)})
-    return CrossAssetModel(list(rates.values()), fx, correlation=correlation).dynamics()
+    drivers = {*rates, *(rate.pair for rate in fx), *(equity.name for equity in equities)}
+    correlation = Correlation.of(market.settings.correlation).among(drivers)
+    return CrossAssetModel(list(rates.values()), fx, equities, correlation=correlation).dynamics()
 
 
 def model_on(market: BookMarket, dynamics: Dynamics) -> CrossAssetModel:
-    """The model with these dynamics on the market's curves and exchange rates."""
+    """The model with these dynamics on the market's curves and prices."""
     rates = [
         HullWhite(market.discount(currency), factor.mean_reversion, factor.volatility, currency=currency)
         for currency, factor in dynamics.rates.items()
     ]
     fx = [FxRate(dynamics.pair(c), market.spot(c), volatility) for c, volatility in dynamics.fx.items()]
-    return CrossAssetModel(rates, fx, correlation=dynamics.correlation.among(dynamics.drivers))
+    equities = [
+        _with_volatility(market, name, factor.volatility) for name, factor in dynamics.equities.items()
+    ]
+    return CrossAssetModel(rates, fx, equities, correlation=dynamics.correlation.among(dynamics.drivers))
 
 
 def parameters(dynamics: Dynamics) -> Iterator[tuple[str, object]]:
@@ -80,7 +92,7 @@ def _rates(market: BookMarket, currency: str, horizon: float) -> HullWhite:
 
 def _fx(market: BookMarket, pair: str, rates: Sequence[HullWhite]) -> Iterator[FxRate]:
     """The exchange rate, unless it is to be fitted and one of its two `rates` was refused."""
-    table, spot = market.settings.model_of(pair, FxModel), market.spot(pair[:3])
+    table, spot = market.settings.model_of(pair, SpotModel), market.spot(pair[:3])
     quotes = [*market.quotes("fx_vol", pair), *market.quotes("fx_vol", inverse(pair))]
     if table.volatility is not None:
         yield FxRate(pair, spot, table.volatility)
@@ -91,6 +103,28 @@ def _fx(market: BookMarket, pair: str, rates: Sequence[HullWhite]) -> Iterator[F
             {quote.expiry: quote for quote in quotes},
             lambda values: calibrate_fx(pair, spot, values, rates, correlation=market.settings.correlation),
         )
+
+
+def _equity(market: BookMarket, name: str, rates: Mapping[str, HullWhite]) -> Iterator[Equity]:
+    """The equity, unless it is to be fitted and its currency's model was refused."""
+    table, (currency, spot, dividends) = market.settings.model_of(name, SpotModel), market.share(name)
+    if table.volatility is not None:
+        yield _with_volatility(market, name, table.volatility)
+    elif not (quotes := market.quotes("equity_vol", name)):
+        raise _nothing_to_fit(name, "equity_vol", "volatility")
+    elif currency in rates:
+        pairs = market.settings.correlation
+        yield market.fit(
+            {quote.expiry: quote for quote in quotes},
+            lambda values: calibrate_equity(
+                name, spot, values, rates[currency], dividend_yield=dividends, correlation=pairs
+            ),
+        )
+
+
+def _with_volatility(market: BookMarket, name: str, volatility: float | PiecewiseVolatility) -> Equity:
+    currency, spot, dividend_yield = market.share(name)
+    return Equity(name, spot, volatility, dividend_yield=dividend_yield, currency=currency)
 
 
 def _nothing_to_fit(driver: str, kind: str, keys: str) -> Problem:

@@ -1,18 +1,20 @@
 """A book's trades resolved to payoffs, one at a time, so that no QuantLib trade stays alive."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
+from xvaql.book.factors import Factors
 from xvaql.book.fixings import MissingFixings
 from xvaql.book.market import BookMarket
 from xvaql.book.problems import Problem, Problems
-from xvaql.book.trade_types import BookTrade
+from xvaql.book.trade_terms import BookTrade
 from xvaql.exposure.payoff import Payoff
 from xvaql.instruments.coupons import MissingFixingError
 from xvaql.instruments.trade import Trade
 
 
 def resolve_trades(
-    trades: Iterable[BookTrade], market: BookMarket, problems: Problems
+    trades: Iterable[BookTrade], market: BookMarket, factors: Factors, problems: Problems
 ) -> dict[str, list[Payoff]]:
     """The payoffs by netting set, less those that go to `problems`."""
     payoffs: dict[str, list[Payoff]] = {}
@@ -25,22 +27,24 @@ def resolve_trades(
                     with problems.at(row.place.at(column)):
                         need(currency)
         with problems.at(row.place):
-            trade = _built(row, market)
+            trade = _built(row, market, factors)
             try:
                 payoff = trade.resolve()
             except MissingFixingError:
                 if not missing.note(trade, f"{row.id} ({row.place})"):
                     raise
                 continue
-            payoffs.setdefault(row.netting_set, []).append(payoff)
-            if not payoff.maturity:
+            payoffs.setdefault(row.netting_set, []).append(replace(payoff, id=row.id, warnings=()))
+            for text in payoff.warnings:
+                problems.warn(row.place, f"{row.id}: {text}")
+            if not (payoff.maturity or payoff.warnings):
                 problems.warn(row.place, f"{row.id} has no payment left, so it is worth 0", "Check its dates")
     missing.report(problems)
     return payoffs
 
 
-def _built(row: BookTrade, market: BookMarket) -> Trade:
+def _built(row: BookTrade, market: BookMarket, factors: Factors) -> Trade:
     try:
-        return Trade(row.instrument(market), id=row.id)
+        return row.trade(market, factors)
     except RuntimeError as error:
         raise Problem(f"QuantLib cannot build {row.id}: {error}", "Check its dates") from None

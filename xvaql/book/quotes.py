@@ -34,6 +34,9 @@ QUOTE_TYPES = {
     ),
     "fx": QuoteType("fx", cells.pair, cells.exchange_rate),
     "fx_vol": QuoteType("fx_vol", cells.pair, cells.black_volatility, expiry=cells.tenor_or_date),
+    "equity": QuoteType("equity", str, cells.share_price, cells.currency),
+    "equity_vol": QuoteType("equity_vol", str, cells.equity_volatility, expiry=cells.tenor_or_date),
+    "dividend_yield": QuoteType("dividend_yield", str, cells.rate),
     "cds": QuoteType("credit", str, cells.cds_spread, cells.tenor),
     "hazard": QuoteType("credit", str, cells.hazard_rate, cells.tenor_or_date),
     "cds_option_vol": QuoteType(
@@ -90,7 +93,7 @@ def _pillar(quote: Quote) -> tuple[object, ...]:
     name = quote.name
     if QUOTE_TYPES[quote.type].name is cells.pair:
         name = min(name, inverse(name))
-    terms = (quote.expiry, quote.tenor)
+    terms = () if quote.type == "equity" else (quote.expiry, quote.tenor)  # its tenor holds a currency
     return (
         quote.family,
         name,

@@ -2,7 +2,7 @@
 
 import datetime
 import tomllib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
@@ -11,12 +11,13 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PrivateAttr,
     ValidationError,
     model_validator,
 )
 
 from xvaql.book import cells
-from xvaql.book.problems import SETTINGS, Place, Problem, Problems
+from xvaql.book.problems import MARKET, SETTINGS, Place, Problem, Problems
 from xvaql.book.tables import Folder
 from xvaql.errors import InputError, did_you_mean
 from xvaql.market.conventions import INDEXES
@@ -90,8 +91,8 @@ class RateModel(Table):
         return self
 
 
-class FxModel(Table):
-    """[model.USDEUR]. A volatility that is left out is fitted to the option quotes."""
+class SpotModel(Table):
+    """[model.USDEUR] or [model.STOCK]. A volatility that is left out is fitted to the option quotes."""
 
     volatility: Annotated[float, AfterValidator(cells.black_volatility.check)] | None = None
 
@@ -135,6 +136,7 @@ class Settings(Table):
     xva: Xva = Xva()
     model: dict[str, Any] = {}  # each table is checked as its driver's kind requires
     correlation: dict[str, float] = {}
+    _equities: Sequence[str] = PrivateAttr(())  # market.csv names them
 
     @property
     def drivers(self) -> dict[str, type[Table]]:
@@ -151,13 +153,23 @@ class Settings(Table):
     @property
     def market_drivers(self) -> dict[str, type[Table]]:
         base, currencies = self.base_currency, [self.base_currency, *self.discounting]
-        return dict.fromkeys(currencies, RateModel) | {c + base: FxModel for c in currencies if c != base}
+        spots = [*(currency + base for currency in currencies if currency != base), *self._equities]
+        return dict.fromkeys(currencies, RateModel) | dict.fromkeys(spots, SpotModel)
+
+    def admit_equities(self, names: Iterable[str], problems: Problems) -> None:
+        """Make drivers of those whose names are not taken."""
+        taken, names = self.drivers, list(names)
+        for name in filter(taken.__contains__, names):
+            trouble = f"the equity {name} has the name of another driver"
+            problems.add(Place(MARKET, (), "name"), trouble, f"Give it its own, such as {name}-SHARE")
+            problems.mark_unread(SETTINGS)
+        self._equities = [name for name in names if name not in taken]
 
     def model_of(self, driver: str, kind: type[TableT]) -> TableT:
         return kind.model_validate(self.model.get(driver, {}))
 
 
-def read_settings(folder: Folder) -> Settings | None:
+def read_settings(folder: Folder, equities: Iterable[str] = ()) -> Settings | None:
     """The settings, less any that were refused; None if the book cannot be looked into without those."""
     problems = folder.problems
     with problems.at(Place(SETTINGS)):
@@ -168,6 +180,7 @@ def read_settings(folder: Folder) -> Settings | None:
         refused = _check(Settings, given, (), problems)
         if not any(key in refused for key, field in Settings.model_fields.items() if field.is_required()):
             settings = Settings.model_validate({key: given[key] for key in given.keys() - refused})
+            settings.admit_equities(equities, problems)
             for problem in _conflicts(settings):
                 problems.record(Place(SETTINGS), problem)
             _check_models(settings, problems)
@@ -247,8 +260,8 @@ def _unknown_driver(name: str, settings: Settings) -> Problem:
         remedy = f"Use {inverse}, with the base currency last; its correlations have the opposite sign"
     else:
         remedy = did_you_mean(name, settings.drivers)
-    kinds = "a currency of [discounting], its pair with the base, or a name whose model table has a type"
-    return Problem(f"{name} is not a driver: {kinds}", remedy)
+    kinds = "a currency of [discounting], its pair with the base, an equity, or a name whose model table has a type"
+    return Problem(f"{name} is not a driver: {kinds}", remedy, lacks=(MARKET, name))
 
 
 def _place(*keys: str) -> Place:

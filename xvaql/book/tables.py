@@ -63,10 +63,10 @@ class Row:
             if column.required or self.cells.get(name)
         }
 
-    def refuse_others(self, used: Collection[str], kind: str) -> None:
-        """A cell that this kind of row ignores was probably meant to change something."""
+    def refuse_others(self, used: Collection[str], kind: str, even_zero: Collection[str] = ()) -> None:
+        """A cell that this kind of row ignores was probably meant to change something, unless it holds 0."""
         for column, text in self.cells.items():
-            if text and text != "0" and column not in used:
+            if text and (text != "0" or column in even_zero) and column not in used:
                 self.refuse(
                     column, Problem(f"the type {kind} does not use it, but it holds {text!r}", "Clear it")
                 )

@@ -5,11 +5,10 @@ from collections.abc import Iterator
 from xvaql.book import cells
 from xvaql.book.problems import TRADES
 from xvaql.book.tables import Folder, Row, Unique, columns_of
-from xvaql.book.trade_types import TRADE_TYPES, BookTrade
+from xvaql.book.trade_terms import BookTrade
+from xvaql.book.trade_types import TRADE_TYPES
 
-# The format's header has these too, and they may stand empty.
-_RESERVED = ("underlying", "option", "expiry", "exercise", "settlement")
-_COLUMNS = {"type", *_RESERVED, *(column for kind in TRADE_TYPES.values() for column in columns_of(kind))}
+_COLUMNS = {"type", *(column for kind in TRADE_TYPES.values() for column in columns_of(kind))}
 _type = cells.one_of("type of trade", TRADE_TYPES)
 
 
@@ -27,7 +26,7 @@ def _trade(row: Row) -> BookTrade | None:
         return None
     columns = columns_of(TRADE_TYPES[kind])
     values = row.values(columns)
-    row.refuse_others({"type", *columns}, kind)
+    row.refuse_others({"type", *columns}, kind, even_zero=("cap", "floor"))
     if not row.ok:
         return None
     trade = TRADE_TYPES[kind](place=row.place, **values)

@@ -1,0 +1,55 @@
+"""Caplets and floorlets, alone or inside capped and floored coupons."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import QuantLib as ql
+
+from xvaql.errors import InputError
+from xvaql.exposure.claims.caplets import Caplets
+from xvaql.exposure.flows import Flow, Flows
+from xvaql.exposure.payoff import Payoff
+from xvaql.instruments.coupon_limits import Limits, read_limits
+from xvaql.instruments.coupons import CappedCouponError, read_leg
+
+
+def resolve_capped_leg(leg: Any, currency: str) -> Payoff:
+    """A capped or floored coupon is the plain one, plus a floorlet, less a caplet."""
+    flows, limited = list[Flow](), list[Limits]()
+    for cash_flow in leg:
+        try:
+            flows += read_leg([cash_flow])
+        except CappedCouponError:
+            limited.append(read_limits(cash_flow))
+    flows += read_leg([one.plain for one in limited if not one.naked])
+    warnings = sorted({one.warning for one in limited if one.warning})
+    parts = [Payoff(flows={currency: Flows.of(flows)}, warnings=warnings)]
+    for sign in sorted({one.sign for one in limited}):
+        caps = [(one.plain, one.cap) for one in limited if one.sign == sign and one.cap is not None]
+        floors = [(one.plain, one.floor) for one in limited if one.sign == sign and one.floor is not None]
+        parts.append(coupon_options(caps, 1.0, currency).scaled(-sign))
+        parts.append(coupon_options(floors, -1.0, currency).scaled(sign))
+    return Payoff.join(parts)
+
+
+def coupon_options(struck: Iterable[tuple[Any, float]], sign: float, currency: str) -> Payoff:
+    """For each plain floating coupon and strike, nominal x accrual x (`sign` (coupon rate - strike))+."""
+    settled, floating, known = list[Flow](), list[Flow](), list[float]()
+    for cash_flow, strike in struck:
+        coupon = ql.as_coupon(cash_flow)
+        if not (flows := list(read_leg([cash_flow]))):
+            continue
+        *growing, rest = flows
+        excess = sign * (rest.amount - coupon.nominal() * coupon.accrualPeriod() * strike)
+        if coupon.nominal() < 0:
+            raise InputError(
+                "an option on a coupon needs a positive nominal. Use Trade(..., quantity=-1) to sell it"
+            )
+        if growing:
+            floating.append(growing[0]._replace(amount=sign * growing[0].amount))
+            known.append(excess)
+        else:
+            settled.append(Flow.known(max(excess, 0.0), rest.pay))
+    options = [Payoff.of(Caplets(currency, Flows.of(floating), np.array(known)))] if floating else []
+    return Payoff.join([Payoff(flows={currency: Flows.of(settled)}), *options])
