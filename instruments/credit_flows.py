@@ -87,7 +87,7 @@ def resolve_credit(rows: CreditFlows, reference: Party, currency: str | None = N
         raise InputError("an amount is not a number. Check the trade's terms and its curves")
     columns = rows.flows[risky], rows.after[risky], rows.until[risky], rows.leg[risky]
     rows, horizon = CreditFlows(*columns, rows.legs, currency, rows.lost_share), float(rows.times.max())
-    credit = reference.read(to_years(np.arange(to_days(horizon) + 1)))
+    credit = reference.read(to_years(np.arange(int(to_days(horizon)) + 1)))
     claim = DefaultableFlows(rows, credit, reference.read_correlation())
     return replace(payoff, holdings=[Holding(1.0, claim)], warnings=reference.warnings(horizon))
 

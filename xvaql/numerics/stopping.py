@@ -2,19 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from typing import Self
 
 import numpy as np
 
 from xvaql.numerics.arrays import Bools, Floats, Ints
 
-_ROWS, _ROW_DEVIATIONS = 15, 4.2
-_FEWEST_STEPS, _COLUMN_DEVIATIONS = 400, 5.0
-_FIRST = np.gradient(np.eye(_ROWS), axis=0)
-_SECOND = np.pad(np.diff(np.eye(_ROWS), 2, axis=0), [(1, 1), (0, 0)])
-_PULL = -(np.arange(_ROWS) - _ROWS // 2)[:, None] * _FIRST
-_ROW_OPERATORS = np.array([_SECOND / 2, _PULL]).reshape(2, -1)
-_SMALLEST = 1e-9  # the spacing along a variable that does not move
+_FEWEST_STEPS = 400
+_Z_DEVIATIONS, _W_DEVIATIONS = 5.0, 4.0
+_SMALLEST = 1e-9  # the deviation given to a variable that does not move
+_OUTWARD = np.array([[-1], [1]])
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -25,27 +23,27 @@ class Plane:
     w: Floats
 
     @classmethod
-    def covering(cls, z_variance: float, w_variance: float, steps: int) -> Self:
-        """A mean step adds a third of a cell squared to the variance of z, where the leading error vanishes."""
-        deviation = max(math.sqrt(z_variance), _SMALLEST)
+    def covering(cls, variance: float, steps: int, rows: int) -> Self:
+        """For z of this `variance` and w of variance 1, on an odd number of `rows`.
+
+        A mean step adds a third of a cell squared to the variance of z, where the leading error vanishes.
+        """
+        deviation = max(math.sqrt(variance), _SMALLEST)
         spacing = deviation * math.sqrt(3 / max(steps, _FEWEST_STEPS))
-        half = math.ceil(deviation * (_COLUMN_DEVIATIONS + deviation / 2) / spacing)
-        reach = _ROW_DEVIATIONS * max(math.sqrt(w_variance), _SMALLEST)
-        return cls(spacing * np.arange(-half, half + 1), np.linspace(-reach, reach, _ROWS))
+        half = math.ceil(deviation * (_Z_DEVIATIONS + deviation / 2) / spacing)
+        return cls(spacing * np.arange(-half, half + 1), np.linspace(-_W_DEVIATIONS, _W_DEVIATIONS, rows))
 
     def expected(self, values: Floats, step: Floats) -> Floats:
-        """The mean of `values` one step later. `step` holds Var z, Cov(z, w), Var w and w's mean reversion over it."""
-        dz, dw = self.z[1] - self.z[0], self.w[1] - self.w[0]
-        zz, zw, ww, pull = step.tolist()
-        parts = max(math.ceil(1.5 * (zz / dz**2 + ww / dw**2) + _ROWS * abs(pull)), 1)
-        along_w = (np.array([ww / dw**2, pull]) / parts @ _ROW_OPERATORS).reshape(_ROWS, _ROWS)
-        across, along_z = _FIRST * (zw / (2 * dz * dw * parts)), zz / (2 * dz**2 * parts)
+        """The mean of `values` a step later. `step` holds Var z, Cov(z, w), Var w and the share by which w shrinks."""
+        dz, dw, rows = self.z[1] - self.z[0], self.w[1] - self.w[0], len(self.w)
+        (zz, zw, ww, pull), (first, second, inward) = step.tolist(), _differences(rows)
+        parts = max(math.ceil(1.5 * zz / dz**2 + 2 * ww / dw**2 + rows * abs(pull)), 1)
+        along_w = second * (ww / (2 * dw**2 * parts)) + inward * (pull / parts)
+        across, along_z = first * (zw / (2 * dz * dw * parts)), zz / (2 * dz**2 * parts)
         for _ in range(parts):
             rises = values[:, 1:] - values[:, :-1]
-            values = values + along_w @ values
-            values[:, 1:-1] += along_z * (rises[:, 1:] - rises[:, :-1]) + across @ (
-                rises[:, 1:] + rises[:, :-1]
-            )
+            left, right, values = rises[:, :-1], rises[:, 1:], values + along_w @ values
+            values[:, 1:-1] += along_z * (right - left) + across @ (right + left)
         return values
 
     def read(self, values: Floats, z: Floats, w: Floats) -> Floats:
@@ -59,11 +57,11 @@ class Plane:
 
         An empty interval lies where the gain is highest, so that the ends can be interpolated in w.
         """
-        positive, rows, last = gains > 0, np.arange(_ROWS), len(self.z) - 1
+        positive, rows, last = gains > 0, np.arange(len(self.w)), len(self.z) - 1
         inside = np.array([positive.argmax(axis=1), last - positive[:, ::-1].argmax(axis=1)])
-        outside = np.clip(inside + [[-1], [1]], 0, last)
+        outside = np.clip(inside + _OUTWARD, 0, last)
         high, low = gains[rows, inside], gains[rows, outside]
-        ends = inside + [[-1], [1]] * high / np.maximum(high - low, np.abs(high) + 1e-300)
+        ends = inside + _OUTWARD * high / np.maximum(high - low, np.abs(high) + 1e-300)
         ends = np.where(positive.any(axis=1), ends, gains.argmax(axis=1))
         return np.asarray(self.z[0] + ends * (self.z[1] - self.z[0]))
 
@@ -71,6 +69,16 @@ class Plane:
         """Whether each point lies within a `stopping_interval`."""
         z = np.clip(z, self.z[0], self.z[-1])
         return np.asarray((np.interp(w, self.w, intervals[0]) < z) & (z < np.interp(w, self.w, intervals[1])))
+
+
+@cache
+def _differences(count: int) -> tuple[Floats, Floats, Floats]:
+    """Matrices for f', f'' and -w f' at unit spacing: of fourth order, and lower at the edges."""
+    eye = np.eye(count)
+    first, second = np.gradient(eye, axis=0), np.pad(np.diff(eye, 2, axis=0), [(1, 1), (0, 0)])
+    first[2:-2] -= (second[3:-1] - second[1:-3]) / 12
+    second[2:-2] -= np.diff(eye, 4, axis=0) / 12
+    return first, second, (count // 2 - np.arange(count))[:, None] * first
 
 
 def _quadratic(nodes: Floats, points: Floats) -> tuple[Ints, Floats]:

@@ -16,6 +16,7 @@ from the next, so the exposure dates change nothing. A path is exercised when it
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -34,7 +35,8 @@ from xvaql.numerics.stopping import Plane
 AT_ONCE = 1 / TICKS_A_YEAR  # stands for an exercise today, which today's value must still include
 
 _FEWEST_STEPS, _MOST_STEPS = 180, 1900
-_LONGEST_EXPIRY, _LARGEST_RATE_SHARE = 10.1, 0.1
+# The range in which the errors were measured.
+_LONGEST_EXPIRY, _LARGEST_RATE_SHARE, _LARGEST_UNSEEN_SHARE = 10.1, 0.5, 0.02
 
 
 def step_times(expiry: float) -> Floats:
@@ -78,6 +80,8 @@ class _State:
     """The law of z and w at `times`, which start at 0 and end on the expiry, and their values on paths.
 
     Each rate enters through the martingale m = int sigma exp(a u) dW, and ln P(t, T) = -B(T - t) exp(-a t) m + ...
+    `rate_share` is the largest standard deviation of ln(forward / spot), and `unseen_share` that of ln(spot) given
+    z and w, both over that of z at expiry.
     """
 
     def __init__(self, option: SpotContract, market: Market, times: Floats) -> None:
@@ -86,26 +90,26 @@ class _State:
         self._rates = {c: dynamics.rates[c] for c in (self.currency, self.asset) if c in dynamics.rates}
         forward = delivery_kernels(dynamics, self.asset, expiry)
         forward += [-kernel for kernel in delivery_kernels(dynamics, self.currency, expiry)]
-        parts = [
-            forward,
-            *([Kernel(c, r.volatility, lambda u, r=r: r.decay(-u))] for c, r in self._rates.items()),
-        ]
-        to_come = np.array(
-            [[covariance(a, b, dynamics.correlation, times, expiry) for a in parts] for b in parts]
-        ).T
+        parts = [forward, *([_martingale(currency, rate)] for currency, rate in self._rates.items())]
+        between = partial(covariance, correlation=dynamics.correlation, start=times, end=expiry)
+        to_come = np.array([[between(first, second) for first in parts] for second in parts]).T
+        self.deviations = np.sqrt(np.maximum(to_come[:, 0, 0], 0))  # of z until expiry
         self._parts = to_come[0] - to_come  # the covariances of z and the m's, by time
         self._terms = np.array([_rate_terms(rate, times) for rate in self._rates.values()])
         self._bonds = (self._terms[:, 1] / self._terms[:, 0]).T  # the loadings of -ln P(t, T) on the m's
-        self._reversion = float(np.mean([rate.mean_reversion for rate in self._rates.values()]))
-        self._mix = np.zeros((len(times), 2, len(parts)))  # z and w from those
-        signs = [1, -1][: len(self._rates)]
-        weights = [
-            sign * rate.loading(expiry / 2) * rate.decay(expiry / 2) * math.exp(self._reversion * expiry / 2)
-            for sign, rate in zip(signs, self._rates.values(), strict=True)
-        ]
-        self._mix[:, 0, 0], self._mix[:, 1, 1:] = 1, np.outer(np.exp(-self._reversion * times), weights)
+        halfway = [rate.loading(expiry / 2) * rate.decay(expiry / 2) for rate in self._rates.values()]
+        signs = np.array([1, -1][: len(halfway)])
+        weights, carry = signs * halfway, signs * self._bonds
+        # Scaled to its variance so far, so that a few rows of the grid resolve it at all times.
+        variances = np.maximum(self._parts[:, 1:, 1:] @ weights @ weights, 0)
+        self._scales = np.sqrt(
+            variances + np.interp(expiry / 20, times, variances) + 1e-4 * variances[-1] + 1e-18
+        )
+        self._mix = np.zeros((len(times), 2, len(parts)))  # z and w from z and the m's
+        self._mix[:, 0, 0], self._mix[:, 1, 1:] = 1, weights / self._scales[:, None]
         self.covariance = self._mix @ self._parts @ self._mix.swapaxes(1, 2)
-        self.deviations = np.sqrt(np.maximum(to_come[:, 0, 0], 0))  # of z until expiry
+        self.rate_share = self._share(np.einsum("ti,tij,tj->t", carry, self._parts[:, 1:, 1:], carry))
+        self.loadings, self.unseen_share = self._legs()
 
     @property
     def is_pair(self) -> bool:
@@ -115,14 +119,14 @@ class _State:
         """As `Plane.expected` takes them, between places in `times`."""
         mix = (self._mix[start] + self._mix[end]) / 2
         added = mix @ (self._parts[end] - self._parts[start]) @ mix.swapaxes(1, 2)
-        pull = self._reversion * (self.times[end] - self.times[start])
+        pull = np.log(self._scales[end] / self._scales[start])
         return np.column_stack([added[:, 0, 0], added[:, 0, 1], added[:, 1, 1], pull])
 
-    def legs(self) -> tuple[Floats, Floats]:
-        """For S / P(t, T) and 1 / P(t, T), the loadings of their logs on z and w, and the variance that is left.
+    def _share(self, variances: Floats) -> float:
+        return math.sqrt(max(variances.max(), 0)) / max(float(self.deviations[0]), 1e-9)
 
-        They are shaped (times, legs, 2) and (times,); the second is that of the difference.
-        """
+    def _legs(self) -> tuple[Floats, float]:
+        """The loadings on z and w of ln S / P(t, T) and -ln P(t, T), shaped (times, 2, 2), and what they miss of ln S."""
         logs = np.zeros_like(self._mix)
         logs[:, 0, 0], logs[:, 0, 2:], logs[:, 1, 1] = 1, self._bonds[:, 1:], self._bonds[:, 0]
         scales = np.sqrt(np.maximum(np.einsum("tii->ti", self.covariance), 1e-30))
@@ -130,7 +134,7 @@ class _State:
         inverse = np.linalg.pinv(self.covariance / outer, 1e-6, hermitian=True) / outer
         loadings = logs @ self._parts @ self._mix.swapaxes(1, 2) @ inverse
         rest = np.diff(logs - loadings @ self._mix, axis=1)
-        return loadings, (rest @ self._parts @ rest.swapaxes(1, 2))[:, 0, 0]
+        return loadings, self._share(rest @ self._parts @ rest.swapaxes(1, 2))
 
     def on_paths(self, paths: Paths, place: int) -> Floats:
         """z and w, shaped (2, paths)."""
@@ -147,6 +151,10 @@ class _State:
         parts[0] = asset - cash + self._parts[place, 0, 0] / 2
         parts[2:] += self._parts[place, 0, 2:, None]  # from the foreign forward measure to the option's
         return np.asarray(self._mix[place] @ parts)
+
+
+def _martingale(currency: str, rate: RateFactor) -> Kernel:
+    return Kernel(currency, rate.volatility, lambda times: rate.decay(-times))
 
 
 def _rate_terms(rate: RateFactor, times: Floats) -> list[Floats]:
@@ -173,7 +181,8 @@ class _OptionValues:
         self._passed = np.searchsorted(claim.exercises, self._times, side="right")
         self._bond = float(market.delivery_value(state.currency, option.expiry))
         self._forward = float(market.delivery_value(state.asset, option.expiry)) / self._bond
-        self._plane = Plane.covering(*state.covariance[chain][:, [0, 1], [0, 1]].max(axis=0), len(chain))
+        rows = 2 * math.ceil(4 + 50 * min(state.rate_share, _LARGEST_RATE_SHARE)) + 1
+        self._plane = Plane.covering(state.deviations[0] ** 2, len(chain), rows)
         self._premiums: dict[int, Floats] = {}
         self._intervals: dict[int, Floats] = {}
         self._induce(chain)
@@ -183,7 +192,16 @@ class _OptionValues:
         return self._bond * float(self._holding(0, np.zeros(1), np.zeros(1))[0])
 
     def warnings(self) -> Iterator[str]:
-        yield from ()
+        outside = {
+            "it runs for more than 10 years": self._option.expiry > _LONGEST_EXPIRY,
+            "interest rates drive much of its volatility": self._state.rate_share > _LARGEST_RATE_SHARE,
+            "its two rates revert at very different speeds": self._state.unseen_share > _LARGEST_UNSEEN_SHARE,
+        }
+        if reasons := " and ".join(reason for reason, holds in outside.items() if holds):
+            yield (
+                f"{reasons}, so the value of its early exercise may be off by more than 0.1% of the price. "
+                "Check it against a RegressionTrade"
+            )
 
     def __call__(self, paths: Paths) -> Floats:
         values, (state, option) = np.zeros((self._size, paths.block.size)), (self._state, self._option)
@@ -223,7 +241,7 @@ class _OptionValues:
     def _exercise_values(self, places: Ints) -> tuple[Floats, Floats]:
         """What exercise pays beyond the European option, as products of (places, w, 3) and (places, 3, z)."""
         state, option, plane = self._state, self._option, self._plane
-        loadings, times = state.legs()[0][places], state.times[places]
+        loadings, times = state.loadings[places], state.times[places]
         means = np.array(
             [self._market.delivery_value(name, times) for name in (state.asset, state.currency)]
         ).T

@@ -51,7 +51,7 @@ class DefaultableFlows:
     @property
     def times(self) -> Floats:
         """Every day, since a default may be settled on any."""
-        return np.arange(1, _days(self.maturity) + 1) / 365
+        return np.arange(1, int(_days(self.maturity)) + 1) / 365
 
     @property
     def maturity(self) -> float:
