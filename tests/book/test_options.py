@@ -5,7 +5,7 @@ import pytest
 import QuantLib as ql
 
 import xvaql as xq
-from support.market import flat_curve
+from support.market import flat_curve, flat_hazard
 
 PERIODS = {"start": "2027-06-15", "end": "2031-06-15", "index": "EUR-EURIBOR-6M", "rate": 0.025}
 FIXED = {"fixed_frequency": "1Y", "fixed_daycount": "30/360"}
@@ -23,6 +23,7 @@ SHARES = {
 CALL = SHARES | {"type": "equity_option", "option": "call"}
 OVERNIGHT = {"index": "EUR-ESTR", "fixed_frequency": "1Y"}
 SEASONED = {"start": "2026-01-15", "end": "2029-01-15"}
+NOTE = {"type": "floating_bond", "side": "long", "index": "EUR-EURIBOR-6M", **SEASONED}
 BOND = {"type": "fixed_bond", "side": "long", "rate": 0.03, **SEASONED, **FIXED}
 
 
@@ -160,9 +161,14 @@ def test_a_seasoned_bermudan_keeps_its_later_dates(book):
         (CALL | {"currency": "EUR"}, "currency: NYSE is priced in USD, and a quanto trade cannot be valued"),
         (CALL | {"underlying": "NYS"}, "market.csv has no equity row for NYS"),
         (BOND | {"underlying": "ACNE"}, "has no cds or hazard rows for ACNE"),
+        (BOND | {"underlying": "ACME"}, "row 2, underlying: ACME is a party to MAIN"),
+        (NOTE | {"start": "2026-02-16", "underlying": "REF"}, "fixing is missing for 2026-02-12"),
+        (NOTE | {"floor": 0, "underlying": "REF"}, "is capped or floored, which can be valued in a swap"),
     ],
 )
 def test_a_bad_trade_gets_one_message(book, trade, message):
+    book.add("market.csv", *REFERENCE)
+
     (problem,) = hold(book, trade).problems()
 
     assert message in problem
@@ -234,7 +240,8 @@ def test_a_foreign_bond_and_cds_are_in_their_own_currency(book):
 
 def test_protection_from_a_correlated_seller_is_wrong_way(book):
     hold(book, CDS).add("market.csv", *REFERENCE)
-    book.add("run.toml", '"ACME:REF" = 0.7', "[model.ACME]", *CIR, "[model.REF]", *CIR)
+    book.edit("run.toml", "[correlation]", '[correlation]\n"ACME:REF" = 0.7')
+    book.add("run.toml", "[model.ACME]", *CIR, "[model.REF]", *CIR)
     book.add("run.toml", "[xva]", 'wwr = "simulation"')
 
     found = book.run(paths=1024).netting_sets["MAIN"].wrong_way

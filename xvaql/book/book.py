@@ -159,3 +159,8 @@ def _check_parties(inputs: Inputs, market: BookMarket, problems: Problems) -> No
             market.party(agreement.counterparty)
         if agreement.counterparty == own:
             problems.add(place, f"{own} is our own name", "Name the other party")
+    counterparties = {one.netting_set: one.counterparty for one in inputs.agreements}
+    for trade in inputs.trades:
+        if trade.reference and trade.reference in (own, counterparties.get(trade.netting_set)):
+            trouble = f"{trade.reference} is a party to {trade.netting_set}, so both would default at once"
+            problems.add(trade.place.at("underlying"), trouble, "Take the trade out of the netting set")

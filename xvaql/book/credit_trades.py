@@ -34,6 +34,10 @@ class _Bond(Periodic):
     side: Side
     underlying: Annotated[str | None, str] = None
 
+    @property
+    def reference(self) -> str | None:
+        return self.underlying
+
     def trade(self, market: BookMarket, factors: Factors) -> Trade:
         bond = self.instrument(market)
         held = DefaultableBond(bond, factors.party(market, self.underlying)) if self.underlying else bond
@@ -78,6 +82,10 @@ class Cds(Periodic):
     underlying: Annotated[str, str]
     rate: Annotated[float, cells.cds_spread]
     fixed_frequency: Frequency = "3M"
+
+    @property
+    def reference(self) -> str | None:
+        return self.underlying
 
     def instrument(self, market: BookMarket) -> Any:
         side = ql.Protection.Buyer if self.side == "buyer" else ql.Protection.Seller

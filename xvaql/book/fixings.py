@@ -44,7 +44,8 @@ class MissingFixings:
 
     def note(self, trade: Trade, label: str) -> bool:
         """Find all the fixings that a trade lacks, as QuantLib stops at the first. True if there are any."""
-        for coupon in filter(None, map(ql.as_floating_rate_coupon, trade.observables())):
+        cash_flows = (one for one in trade.observables() if isinstance(one, ql.CashFlow))
+        for coupon in filter(None, map(ql.as_floating_rate_coupon, cash_flows)):
             if coupon.accrualStartDate() - 10 <= today() < coupon.date():
                 capped, index = ql.as_capped_floored_overnight_indexed_coupon(coupon), coupon.index()
                 overnight = capped.underlying() if capped else ql.as_overnight_indexed_coupon(coupon)

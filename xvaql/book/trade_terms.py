@@ -68,6 +68,11 @@ class BookTrade(ABC):
         yield from ()
 
     @property
+    def reference(self) -> str | None:
+        """The name whose default it depends on."""
+        return None
+
+    @property
     def equities(self) -> set[str]:
         """Those that it depends on."""
         return set()
