@@ -80,10 +80,11 @@ class RepricedTrade:
                 raise InputError(
                     f"a handle or quote that follows {name} is empty. Give it a curve or a value"
                 )
-        reach = max([left[-1], *(flow.date() for flow in flows)]) - today() + 31
+        starts = [coupon.accrualStartDate() for coupon in map(ql.as_coupon, flows) if coupon]
+        days = np.array([max(day - today(), 0) for day in (*left, *starts, *(flow.date() for flow in flows))])
         currency = currency_code(self.currency) if self.currency else None
         times = np.unique([years(day) for day in left])
-        return Payoff.of(RepricedClaim(self.instrument, self.follows, currency, times, reach, self.tolerance))
+        return Payoff.of(RepricedClaim(self.instrument, self.follows, currency, times, days, self.tolerance))
 
     def observables(self) -> list[Any]:
         return [self.instrument, *(item for items in self.follows.values() for item in items)]

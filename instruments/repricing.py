@@ -17,13 +17,14 @@ from xvaql.instruments.repricing_surface import Surface, SurfaceBuilder
 from xvaql.market.dates import QUANTLIB_LOCK, to_days, today
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator, Paths
-from xvaql.numerics.arrays import Floats
+from xvaql.numerics.arrays import Floats, Ints
 from xvaql.numerics.sampling import Block
 
 _PILOT = Block(0, 256)
 _CHECKS = 4  # on each date
 _LARGE = 5  # times the tolerance
 _MOST_OTHER_NODES = 125
+_RETRIES = 4
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -73,13 +74,13 @@ class Factors:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class RepricedClaim:
-    """`times` are those of the instrument's payments, and `reach` the days for which its curves must be exact."""
+    """`times` are those of the instrument's payments, and its curves must be exact on `curve_days`."""
 
     instrument: Any
     follows: Mapping[str, Sequence[Any]]
     currency: str | None
     times: Floats
-    reach: int
+    curve_days: Ints
     tolerance: float
 
     @property
@@ -117,8 +118,9 @@ class RepricedClaim:
         return factors
 
     @contextmanager
-    def repricer(self, factors: Factors) -> Iterator["Repricer"]:
-        with future_market(self.instrument, self.follows, factors.market, self.reach) as future:
+    def repricer(self, factors: Factors, times: Floats) -> Iterator["Repricer"]:
+        days = np.union1d(self.curve_days, to_days(times))
+        with future_market(self.instrument, self.follows, factors.market, days) as future:
             yield Repricer(self, factors, future)
 
     def prepare(self, market: Market, times: Floats, generator: PathGenerator) -> Pricer:
@@ -128,7 +130,7 @@ class RepricedClaim:
         dates = list(zip(to_days(alive).tolist(), early.tolist(), strict=True))
         with QUANTLIB_LOCK:
             factors, npv = self.factors(market), _npv(self.instrument)
-            with self.repricer(factors) as repricer:
+            with self.repricer(factors, alive) as repricer:
                 repricer.check_links()
                 pilot = generator.paths(_PILOT)
                 slices = {date: repricer.fit(*date, pilot) for date in sorted(set(dates)) if date[0]}
@@ -198,7 +200,7 @@ class Repricer:
         return _npv(self._claim.instrument)
 
     def fit(self, day: int, before_payments: bool, pilot: Paths) -> _Slice:
-        """Nodes are added on the axes after the first, and kept for later dates, while the check points need them."""
+        """Nodes are added while the check points call for them; those of the later axes stay for later dates."""
         self.go_to(day, before_payments)
         factors, time, tolerance = self._factors, day / 365, self._claim.tolerance
         matrix, bond = factors.to_coordinates(time), factors.bond(factors.currency, time)
@@ -214,18 +216,20 @@ class Repricer:
         strata = np.argsort(sample[0]).reshape(_CHECKS, -1)
         checks = sample[:, strata[:, day % strata.shape[1]]]
         exact = np.array([in_bonds(point) for point in checks.T])
-        while True:
-            surface = builder.build(self._others)
-            error, more = (
-                float(np.sqrt(np.mean((surface(checks) - exact) ** 2))),
-                max(3, 2 * self._others - 1),
-            )
-            if (
-                error <= 2 * tolerance * builder.size
-                or not 1 < more ** (len(matrix) - 1) <= _MOST_OTHER_NODES
-            ):
+        surface, allowed = builder.build(self._others), 2 * tolerance * builder.size
+        for _ in range(_RETRIES):
+            if _rms(misses := surface(checks) - exact) <= allowed:
                 break
-            self._others = more
+            # On the line through the middle of the other axes, only the first can be at fault.
+            line = np.vstack([checks[0], np.repeat(surface.box.centre[1:], _CHECKS, axis=1)])
+            along = surface(line) - [in_bonds(point) for point in line.T] if len(line) > 1 else misses
+            more = max(3, 2 * self._others - 1)
+            if _rms(misses - along) <= allowed / 2:
+                builder.tolerance /= 4
+            elif more ** (len(line) - 1) <= _MOST_OTHER_NODES:
+                self._others = more
+            surface = builder.build(self._others)
+        error = _rms(surface(checks) - exact)
         self.error, self.size = max(self.error, error), builder.size
         return _Slice(time, matrix, bond, surface)
 
@@ -282,7 +286,10 @@ class Repricer:
             state, spot = zero.copy(), payoff.strike() * moneyness
             state[0] = math.log(spot / self._factors.spot_today(self._names[0]))
             self._future.set(dict(zip(self._names, state.tolist(), strict=True)))
-            return bool(abs(_npv(self._claim.instrument) - payoff(spot)) > 2e-3 * max(spot, payoff.strike()))
+            miss = abs(_npv(self._claim.instrument) - payoff(spot))
+            with suppress(RuntimeError):  # only a simulating engine has an error to allow for
+                miss -= 6 * self._claim.instrument.errorEstimate()
+            return bool(miss > 2e-3 * max(spot, payoff.strike()))
 
         with suppress(InputError):
             return any(map(misses, (0.6, 1.001, 1.6)))
@@ -294,6 +301,10 @@ class Repricer:
         if type(option) not in (ql.VanillaOption, ql.EuropeanOption) or len(spots) != 1:
             return None
         return float(option.payoff()(self._factors.spot_today(spots[0]) * math.exp(state[0])))
+
+
+def _rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))
 
 
 def _npv(instrument: Any) -> float:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
-from xvaql.errors import InputError
 from xvaql.market.dates import QUANTLIB_LOCK, to_years, today
 from xvaql.market.handles import read_curve
 from xvaql.models.cross_asset import Market
+from xvaql.numerics.arrays import Ints
 
 CURVE, SPOTS = ql.RelinkableYieldTermStructureHandle, (ql.SimpleQuote, ql.RelinkableQuoteHandle)
 
@@ -22,9 +22,9 @@ _PILLARS = np.rint(
 
 
 class FutureMarket:
-    """Sets what `follows` lists by factor. Today's curves are copied first, day by day for `days` days."""
+    """Sets what `follows` lists by factor. Today's curves are copied first, exactly on `days` and monthly between."""
 
-    def __init__(self, follows: Mapping[str, Sequence[Any]], market: Market, days: int) -> None:
+    def __init__(self, follows: Mapping[str, Sequence[Any]], market: Market, days: Ints) -> None:
         self._asof, self._rates = today(), market.dynamics.rates
         self._curves = [
             (name, item, _copy(item, days, name))
@@ -82,7 +82,7 @@ class FutureMarket:
 
 @contextmanager
 def future_market(
-    instrument: Any, follows: Mapping[str, Sequence[Any]], market: Market, days: int
+    instrument: Any, follows: Mapping[str, Sequence[Any]], market: Market, days: Ints
 ) -> Iterator[FutureMarket]:
     """Other threads wait. Afterwards the handles, quotes and settings are as before; no fixing is ever written."""
     with QUANTLIB_LOCK, ExitStack() as restore:
@@ -107,11 +107,11 @@ def rearm(observables: Sequence[Any]) -> None:
                     getattr(item, method)()
 
 
-def _copy(handle: Any, days: int, name: str) -> Any:
+def _copy(handle: Any, days: Ints, name: str) -> Any:
     """Today's discount factors on a curve that stays put when the evaluation date moves."""
-    curve = read_curve(
-        handle, to_years(np.r_[:days, days + 91 * np.arange(200)]), f"a curve that follows {name}"
-    )
+    last = int(days.max()) + 31
+    pillars = np.concatenate([days, np.arange(0, last, 30), last + 365 * np.arange(50)])
+    curve = read_curve(handle, to_years(pillars), f"a curve that follows {name}")
     first = today().serialNumber()
     dates = [ql.Date(first + day) for day in np.rint(curve.times * 365).astype(int).tolist()]
     # Rolling a curve needs a day count in which times add up.

@@ -8,7 +8,7 @@ from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebpts2, chebvander
+from numpy.polynomial.chebyshev import chebpts2, chebval, chebvander
 
 from xvaql.numerics.arrays import Bools, Floats
 
@@ -47,6 +47,8 @@ class _Panel(NamedTuple):
 
     def __call__(self, unit: Floats) -> Floats:
         first = (2 * unit[0] - self.start - self.end) / (self.end - self.start)
+        if self.coefficients.size == len(self.coefficients):
+            return np.asarray(chebval(first, self.coefficients.ravel()))
         values = np.tensordot(chebvander(first, len(self.coefficients) - 1), self.coefficients, 1)
         for axis in unit[1:]:
             values = np.einsum("pk...,pk->p...", values, chebvander(axis, values.shape[1] - 1))
@@ -79,8 +81,8 @@ class Surface:
         unit, values = self.box.to_unit(points), np.empty(points.shape[1])
         numbers = np.searchsorted([panel.end for panel in self.panels[:-1]], unit[0])
         for number, panel in enumerate(self.panels):
-            rows = numbers == number
-            values[rows] = panel(unit[:, rows])
+            if len(rows := np.flatnonzero(numbers == number)):
+                values[rows] = panel(unit[:, rows])
         return values
 
 
@@ -94,7 +96,7 @@ class SurfaceBuilder:
     def __init__(
         self, function: Callable[[Floats], float], sample: Floats, logs: Bools, tolerance: float, size: float
     ) -> None:
-        self._function, self._box, self._tolerance = function, Box.around(sample, logs), tolerance
+        self._function, self._box, self.tolerance = function, Box.around(sample, logs), tolerance
         self._sample = np.clip(self._box.to_unit(sample), -1, 1)
         self._known: dict[tuple[float, ...], float] = {}
         self.size = size
@@ -103,7 +105,7 @@ class SurfaceBuilder:
         """With `others` nodes on each axis after the first."""
         self.size = max(self.size, float(np.sqrt(np.mean(self._panel(-1, 1, 9, others)(self._sample) ** 2))))
         panels = list(self._refine(-1.0, 1.0, others, 0))
-        noise = 1e-3 * self._tolerance * self.size
+        noise = 1e-3 * self.tolerance * self.size
         low, high = min(self._known.values()), max(self._known.values())
         return Surface(self._box, panels, (0 if low >= -noise else -np.inf, 0 if high <= noise else np.inf))
 
@@ -112,7 +114,7 @@ class SurfaceBuilder:
         for count in (5, 9) if depth else (9, 17):
             panel = self._panel(start, end, count, others)
             tail = np.abs(panel.coefficients[-2:]).sum() / 2
-            if depth == _HALVINGS or tail * math.sqrt(share) <= self._tolerance * self.size:
+            if depth == _HALVINGS or tail * math.sqrt(share) <= self.tolerance * self.size:
                 yield panel
                 return
         yield from self._refine(start, (start + end) / 2, others, depth + 1)

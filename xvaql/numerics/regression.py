@@ -112,6 +112,7 @@ def misfit(keys: Floats, residuals: Floats, buckets: int = 40) -> float:
     """The root mean square of E[residual | key], net of sampling noise, for the row of `keys` where it is largest.
 
     Unlike R squared it is near 0 for a perfect fit of a noisy target. Use samples that the fit has not seen.
+    The mean square is lowered by its own standard error, so that the largest of several is not mere chance.
     """
     buckets = min(buckets, len(residuals) // _SAMPLES_A_TERM)
     if not buckets:
@@ -119,7 +120,9 @@ def misfit(keys: Floats, residuals: Floats, buckets: int = 40) -> float:
     size, worst = len(residuals) // buckets, 0.0
     for key in np.atleast_2d(keys):
         grouped = residuals[np.argsort(key)[: buckets * size]].reshape(buckets, size)
-        worst = max(worst, float(np.mean(grouped.mean(axis=1) ** 2 - grouped.var(axis=1, ddof=1) / size)))
+        noise = grouped.var(axis=1, ddof=1) / size
+        excess = np.mean(grouped.mean(axis=1) ** 2 - noise)
+        worst = max(worst, float(excess - np.sqrt(2 * np.sum(noise**2)) / buckets))
     return float(np.sqrt(worst))
 
 
