@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 from xvaql.adjustments.results import ADJUSTMENT_SIGNS, XvaResults
 from xvaql.collateral.csa import Csa
 from xvaql.errors import InputError
+from xvaql.exposure.initial_margin import InitialMargin
 from xvaql.exposure.payoff import Payoff
 from xvaql.instruments.lazy import LazyInstrument
 from xvaql.instruments.trade import Trade
@@ -33,7 +34,7 @@ class NettingSet(LazyInstrument[Engine, XvaResults]):
     """Trades that are netted when `counterparty`, or we, default.
 
     `trades` are QuantLib instruments or legs, each bare or in a `Trade`. Without `own`, our own name, there
-    is no DVA and no funding adjustment. Without a `csa` there is no collateral.
+    is no DVA and no funding adjustment. Without a `csa` there is no variation margin.
     """
 
     def __init__(
@@ -43,6 +44,7 @@ class NettingSet(LazyInstrument[Engine, XvaResults]):
         *,
         own: Party | None = None,
         csa: Csa | None = None,
+        initial_margin: InitialMargin | None = None,
         name: str | None = None,
     ) -> None:
         super().__init__()
@@ -51,6 +53,7 @@ class NettingSet(LazyInstrument[Engine, XvaResults]):
         self._trades = tuple(_identified(trade, number) for number, trade in enumerate(trades, start=1))
         _refuse_repeats("trade id", (str(trade.id) for trade in self._trades))
         self._counterparty, self._own, self._csa = counterparty, own, csa
+        self._initial_margin = initial_margin
         self._name = counterparty.name if name is None else name
 
     @property
@@ -68,6 +71,10 @@ class NettingSet(LazyInstrument[Engine, XvaResults]):
     @property
     def csa(self) -> Csa | None:
         return self._csa
+
+    @property
+    def initial_margin(self) -> InitialMargin | None:
+        return self._initial_margin
 
     def NPV(self) -> float:
         """The value after adjustments."""

@@ -11,7 +11,7 @@ from xvaql.calibration.public import (
     calibrate_hull_white,
     calibrate_intensity,
 )
-from xvaql.collateral.csa import Csa
+from xvaql.collateral.csa import Collateral, Csa
 from xvaql.engines.credit import CreditExpansionEngine, CreditMonteCarloEngine
 from xvaql.engines.monte_carlo import MonteCarloEngine
 from xvaql.engines.vulnerable_option import (
@@ -23,6 +23,7 @@ from xvaql.engines.vulnerable_option import (
 )
 from xvaql.errors import InputError, XvaqlWarning
 from xvaql.exposure.claims.regression import GridBundling, LongstaffSchwartz
+from xvaql.exposure.initial_margin import DynamicMargin, InitialMargin
 from xvaql.instruments.credit import ContingentCds, CreditDefaultSwap, CreditResults, DefaultableBond
 from xvaql.instruments.netting_set import Engine, NettingSet, Portfolio
 from xvaql.instruments.regression import RegressionTrade
@@ -43,6 +44,7 @@ from xvaql.wrongway.vulnerable_model import VulnerableResults
 __all__ = [
     "Cev",
     "Cir",
+    "Collateral",
     "ContingentCds",
     "CorrelationSweep",
     "CreditDefaultSwap",
@@ -52,6 +54,7 @@ __all__ = [
     "CrossAssetModel",
     "Csa",
     "DefaultableBond",
+    "DynamicMargin",
     "Engine",
     "Equity",
     "EquityForward",
@@ -60,6 +63,7 @@ __all__ = [
     "FxRate",
     "GridBundling",
     "HullWhite",
+    "InitialMargin",
     "InputError",
     "Intensity",
     "JointSimulation",

@@ -19,7 +19,11 @@ def book(tmp_path):
 
 
 def test_the_methods_agree_and_none_gives_their_independent_figure(book):
-    book.edit("run.toml", '"EUR:ACME" = 0.4', '"EUR:ACME" = 0.6\n"borrow_spread:EUR" = -0.6\n"ACME:borrow_spread" = -0.3')
+    book.edit(
+        "run.toml",
+        '"EUR:ACME" = 0.4',
+        '"EUR:ACME" = 0.6\n"borrow_spread:EUR" = -0.6\n"ACME:borrow_spread" = -0.3',
+    )
     book.add("run.toml", "[model.borrow_spread]", *CIR)
     book.add("market.csv", "borrow_spread,BANK,,5Y,0.02")
     expanded = book.run(paths=2048).netting_sets["MAIN"]

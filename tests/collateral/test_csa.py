@@ -6,12 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import xvaql as xq
+from xvaql.collateral.variation_margin import MarginCalls, balances
 
 
 def held(csa, values, step=91):
-    return csa.collateral(np.array(values, dtype=float)[:, None], np.arange(len(values)) * step / 365)[
-        :, 0
-    ].tolist()
+    """The variation margin on each grid date, when `values` are those that its call is made on."""
+    calls = MarginCalls.of(csa, np.arange(len(values)) * step / 365)
+    called_on = np.array([values[0], *values[len(values) - len(calls.times) + 1 :]], dtype=float)
+    return balances(csa, called_on[:, None])[calls.held, 0].tolist()
 
 
 @pytest.mark.parametrize(
@@ -23,7 +25,8 @@ def held(csa, values, step=91):
         ({"threshold_receive": math.inf}, [0, 0, 0, -45, -40]),
         ({"mta": 5}, [30, 30, 50, -45, -40]),
         ({"mta": 6, "mta_pay": 100}, [30, 30, 50, 50, 50]),
-        ({"independent_amount": 7}, [37, 41, 57, -38, -33]),
+        ({"rounding": 10}, [30, 40, 50, -50, -40]),
+        ({"rounding": 10, "mta": 6, "collateral_balance": 0}, [0, 40, 50, -50, -40]),
         ({"collateral_balance": 33, "mta": 5}, [33, 33, 50, -45, -40]),
         ({"collateral_balance": -2, "mpor_days": 100}, [-2, -2, 50, -45, -40]),
         ({"collateral_balance": -2, "mpor_days": 91}, [-2, 34, 50, -45, -40]),
@@ -48,6 +51,10 @@ def test_the_other_side_holds_the_opposite_balance(values, amounts):
 @pytest.mark.parametrize(
     ("terms", "message"),
     [
+        ({"mpor_flows": "survivors"}, "mpor_flows cannot be 'survivors'. Did you mean survivor"),
+        ({"call_frequency": "daily"}, "call_frequency must be a tenor such as '1D' or '1W', got 'daily'"),
+        ({"threshold_pay": None, "collateral_balance": -5}, "without a threshold_pay we never post"),
+        ({"eligible": []}, "eligible must list at least one"),
         ({"mta": -1}, "mta must be finite and at least 0, got -1"),
         ({"threshold_pay": math.nan}, "threshold_pay must be finite and at least 0, got nan"),
         ({"mpor_days": 1.5}, "mpor_days must be a whole number of days, got 1.5"),

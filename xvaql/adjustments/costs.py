@@ -6,39 +6,61 @@ With S and S' the counterparty's and our survival probabilities, and sums over t
     DVA = (1 - R') sum (S'(k-1) - S'(k)) S(k)   ENE(k)
     FCA = sum S(k-1) S'(k-1) (G_borrow(k) - G(k)) EPE(k)
     FBA = sum S(k-1) S'(k-1) (G_lend(k) - G(k))   ENE(k)
+    MVA = FCA's sum with the initial margin that we post in place of EPE
+    ColVA = sum S(k-1) S'(k-1) (t(k) - t(k-1)) E[D C (collateral rate - discount rate)](k)
 
 G is the growth factor from t(k-1) to t(k) of the base discount curve, with or without the funding spread.
 Without first-to-default, CVA and DVA drop the other party's survival.
 
-Each is a difference of two terms. When a curve has a stochastic factor y, its value in a term is multiplied
+Where funding differs from the exposure at default, FCA and FBA take the amounts borrowed and lent.
+
+Each is a sum of one or two terms. When a curve has a stochastic factor y, its value in a term is multiplied
 along each path by X(t) = exp(-int y) / E[exp(-int y)]. For funding, with F the spread's discount factor,
 G_borrow / G - 1 becomes (F X (k-1) - F X (k)) / F(k), as in section 5.4.3 of Iben Taarit's thesis.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from xvaql.adjustments.credit import Credit
+from xvaql.exposure.profile import Profile
 from xvaql.models.correlation import Correlation
 from xvaql.models.curve import Curve
 from xvaql.models.intensity import Intensity
 from xvaql.numerics.arrays import Floats
+from xvaql.numerics.sampling import Estimate
 
-# The side of the exposure that each adjustment is paid on.
-SIDES = {"cva": "epe", "dva": "ene", "fca": "epe", "fba": "ene"}
 BORROW, LEND = "borrow_spread", "lend_spread"  # the drivers of the funding spreads
+# Figures that accrue on an amount a year, while both parties survive.
+_RUNNING = {"colva": "collateral_interest", "collateral_floor": "floor_interest"}
 
 # A product of weights X, as pairs of a driver and a lag: 0 for X on the exposure's date, 1 for the date before.
 Product = frozenset[tuple[str, int]]
 
 
 class Term(NamedTuple):
-    """Adds sum coefficients(k) E[exposure(k) x the product] to an adjustment."""
+    """Adds sum coefficients(k) E[amount(k) x the product] to an adjustment."""
 
     coefficients: Floats
     product: Product
+
+
+class Charge(NamedTuple):
+    """An adjustment: the name of the discounted amount that it is paid on, and its terms."""
+
+    amount: str
+    terms: tuple[Term, ...]
+
+    @property
+    def cost(self) -> Floats:
+        """The weight of the amount at each time, if all factors are independent."""
+        return np.asarray(sum(term.coefficients for term in self.terms))
+
+    def independent(self, profile: Profile) -> Estimate:
+        return profile.means[self.amount].weighted_sum(self.cost)
 
 
 class Factor(NamedTuple):
@@ -73,29 +95,35 @@ class Parties:
             given = [(own.name, own.intensity, own.survival), *funding, *given]
         return {driver: Factor(model, curve) for driver, model, curve in given if model is not None}
 
-    def costs(self, times: Floats, discount: Curve) -> dict[str, Floats]:
-        """By adjustment, the cost of exposure at each of `times` (from 0), if all factors are independent."""
-        return {
-            name: first.coefficients + second.coefficients
-            for name, (first, second) in self.terms(times, discount).items()
-        }
-
-    def terms(self, times: Floats, discount: Curve) -> dict[str, tuple[Term, Term]]:
+    def charges(self, times: Floats, discount: Curve, amounts: Collection[str] = ()) -> dict[str, Charge]:
+        """By adjustment, on `times` (from 0). `amounts` are those measured besides "epe" and "ene"."""
         theirs, own = self.counterparty, self.own
-        terms = {"cva": self._default(theirs, own, times)}
+        charges = {"cva": Charge("epe", self._default(theirs, own, times))}
+        parties = [theirs] if own is None else [theirs, own]
+        alive, lags = (
+            np.prod([one.survival(times[:-1]) for one in parties], axis=0),
+            {one.name: 1 for one in parties},
+        )
         if own is not None:
-            terms["dva"] = self._default(own, theirs, times)
-            funded = (theirs.survival(times) * own.survival(times))[:-1] * np.exp(
-                -np.diff(discount.log(times))
-            )
-            alive = {theirs.name: 1, own.name: 1}
-            for name, driver, spread in (("fca", BORROW, own.borrow_spread), ("fba", LEND, own.lend_spread)):
+            funded = alive * np.exp(-np.diff(discount.log(times)))
+
+            def funding(driver: str, spread: Curve) -> tuple[Term, Term]:
                 growth = np.exp(-np.diff(spread.log(times)))
-                terms[name] = (
-                    self._term(funded * growth, alive | {driver: 1}),
-                    self._term(-funded, alive | {driver: 0}),
+                return self._term(funded * growth, lags | {driver: 1}), self._term(
+                    -funded, lags | {driver: 0}
                 )
-        return terms
+
+            charges["dva"] = Charge("ene", self._default(own, theirs, times))
+            charges["fca"] = Charge(
+                "borrowed" if "borrowed" in amounts else "epe", funding(BORROW, own.borrow_spread)
+            )
+            charges["fba"] = Charge("lent" if "lent" in amounts else "ene", funding(LEND, own.lend_spread))
+            if "im_posted" in amounts:
+                charges["mva"] = Charge("im_posted", charges["fca"].terms)
+        running = (self._term(alive * np.diff(times), lags),)
+        return charges | {
+            name: Charge(amount, running) for name, amount in _RUNNING.items() if amount in amounts
+        }
 
     def _default(self, defaulter: Credit, survivor: Credit | None, times: Floats) -> tuple[Term, Term]:
         alive, loss, lags = defaulter.survival(times), np.full(len(times) - 1, 1 - defaulter.recovery), {}

@@ -53,6 +53,7 @@ class XvaResults:
 
     `npv` is the clean value. Each adjustment is positive in its own sense, and None if it was not asked for;
     an `..._error` is its standard error. `profile` holds the columns of `exposure` as arrays.
+    `collateral_floor` is the part of `colva` that is due to a floor on the collateral rate.
     `diagnostics` tells, for each trade that is valued by an approximation, how good that is.
     """
 
@@ -66,10 +67,14 @@ class XvaResults:
     colva: float | None = None
     mva: float | None = None
     kva: float | None = None
+    collateral_floor: float | None = None
     cva_error: float | None = None
     dva_error: float | None = None
     fca_error: float | None = None
     fba_error: float | None = None
+    colva_error: float | None = None
+    mva_error: float | None = None
+    collateral_floor_error: float | None = None
     paths: int | None = None
     wrong_way: WrongWayResults | None = None
     warnings: tuple[str, ...] = ()
@@ -94,7 +99,9 @@ class XvaResults:
 
         `epe` and `ene` are discounted to today, net of collateral and never negative. `pfe` is the 95%
         quantile of the undiscounted exposure. A flow paid on a date is already gone on it.
-        With wrong-way risk, `epe_wrong_way` and `ene_wrong_way` are the exposures given a default in the period.
+        With collateral, `epe_gross` and `ene_gross` are before it, and `collateral`, `im_received` and `im_posted`
+        are its discounted means. With wrong-way risk, `epe_wrong_way` and `ene_wrong_way` are the
+        exposures given a default in the period.
         """
         import pandas as pd
 

@@ -1,13 +1,41 @@
-"""The terms of a credit support annex, and the variation margin that they call."""
+"""The terms of a credit support annex."""
 
 import math
-from dataclasses import dataclass
-from itertools import pairwise
+import re
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal, get_args
 
 import numpy as np
 
-from xvaql.errors import InputError, require_finite, require_non_negative
+from xvaql.errors import InputError, did_you_mean, require_finite, require_non_negative
 from xvaql.numerics.arrays import Floats
+
+MporFlows = Literal["both", "survivor", "neither"]
+
+
+@dataclass(frozen=True, slots=True)
+class Collateral:
+    """What may be posted as variation margin: cash or securities in `currency`, by default the base.
+
+    It counts for 1 - `haircut` of its market value. Its holder pays the currency's discount rate plus `spread`,
+    and at least `floor`; giving either asks for ColVA.
+    """
+
+    currency: str | None = None
+    _: KW_ONLY
+    haircut: float = 0.0
+    spread: float | None = None
+    floor: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.currency is not None:
+            object.__setattr__(self, "currency", self.currency.upper())
+        if not 0 <= self.haircut < 1:
+            raise InputError(
+                f"the haircut is {self.haircut:g}, outside [0, 1). Use a decimal, such as 0.02 for 2%"
+            )
+        require_finite(spread=self.spread, floor=self.floor)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -16,28 +44,60 @@ class Csa:
 
     They post our value above `threshold_receive`, and we post theirs above `threshold_pay`; None means that
     side never posts. A transfer to us smaller than `mta` is not made, nor one from us smaller than `mta_pay`
-    (by default the same). `independent_amount` is held on top of the variation margin: positive if we hold
-    it, negative if we posted it. `mpor_days` is the margin period of risk in calendar days.
+    (by default the same). Deliveries are rounded up, and returns down, to a multiple of `rounding`.
+    `independent_amount` is held on top of the variation margin: positive if we hold it, negative if we posted it.
     `collateral_balance` is the variation margin held today, negative if posted; by default, all that is due.
+
+    `call_frequency`, a tenor such as "1D" or "1W", puts the calls on their own dates; without it there is one
+    for each exposure date. `mpor_days` is the margin period of risk in calendar days, and `mpor_flows` says who
+    still pays trade flows inside it. At each call the poster picks from `eligible` what earns the most over its
+    currency's discount rate. Without `reuse` collateral is segregated: what we hold funds nothing, and what is
+    posted in excess is safe.
     """
 
     threshold_receive: float | None = 0.0
     threshold_pay: float | None = 0.0
     mta: float = 0.0
     mta_pay: float | None = None
+    rounding: float = 0.0
     independent_amount: float = 0.0
-    mpor_days: int = 0
     collateral_balance: float | None = None
+    call_frequency: str | None = None
+    mpor_days: int = 0
+    mpor_flows: MporFlows = "both"
+    eligible: Sequence[Collateral] = (Collateral(),)
+    reuse: bool = True
 
     def __post_init__(self) -> None:
         for side in ("threshold_receive", "threshold_pay"):
             if getattr(self, side) == math.inf:
                 object.__setattr__(self, side, None)
+        object.__setattr__(self, "eligible", tuple(self.eligible))
         require_non_negative(threshold_receive=self.threshold_receive, threshold_pay=self.threshold_pay)
-        require_non_negative(mta=self.mta, mta_pay=self.mta_pay, mpor_days=self.mpor_days)
+        require_non_negative(
+            mta=self.mta, mta_pay=self.mta_pay, rounding=self.rounding, mpor_days=self.mpor_days
+        )
         require_finite(independent_amount=self.independent_amount, collateral_balance=self.collateral_balance)
         if self.mpor_days != int(self.mpor_days):
             raise InputError(f"mpor_days must be a whole number of days, got {self.mpor_days}")
+        if self.mpor_flows not in get_args(MporFlows):
+            raise InputError(
+                f"mpor_flows cannot be {self.mpor_flows!r}. {did_you_mean(self.mpor_flows, get_args(MporFlows))}"
+            )
+        if self.call_frequency is not None and not re.fullmatch(
+            r"0*[1-9]\d*[DWMY]", self.call_frequency.upper()
+        ):
+            raise InputError(
+                f"call_frequency must be a tenor such as '1D' or '1W', got {self.call_frequency!r}"
+            )
+        if not self.eligible or not all(isinstance(one, Collateral) for one in self.eligible):
+            raise InputError("eligible must list at least one xq.Collateral")
+        self._check_balance()
+
+    @property
+    def has_memory(self) -> bool:
+        """Whether a call's outcome depends on the balance before it."""
+        return bool(self.mta or self.mta_pay or self.rounding)
 
     def due(self, value: Floats) -> Floats:
         """The variation margin that a value calls for: (V - threshold_receive)+ - (-V - threshold_pay)+."""
@@ -45,27 +105,11 @@ class Csa:
         high = math.inf if self.threshold_receive is None else self.threshold_receive
         return value - np.clip(value, low, high)
 
-    def call_times(self, grid: Floats) -> Floats:
-        """When the collateral held at each grid time was called: a margin period earlier, or else today."""
-        return np.maximum(self._days_to_call(grid), 0) / 365
-
-    def collateral(self, called_on: Floats, grid: Floats) -> Floats:
-        """The collateral held at each grid time, from the values at `call_times`, shaped (times, paths).
-
-        A call moves the previous grid time's balance to the margin due, unless the move is below the MTA.
-        The opening balance stands today, and for as long as the last call lies in the past.
-        """
-        balances = self.due(called_on)
-        if self.collateral_balance is not None:
-            balances[(self._days_to_call(grid) < 0) | (grid == 0)] = self.collateral_balance
-        mta_pay = self.mta if self.mta_pay is None else self.mta_pay
-        if self.mta or mta_pay:
-            for previous, balance in pairwise(balances):
-                move = balance - previous
-                balance -= move * ((move < self.mta) & (move > -mta_pay))
-        balances += self.independent_amount
-        return balances
-
-    def _days_to_call(self, grid: Floats) -> Floats:
-        # Rounding keeps a call that falls on a payment date from landing just before it.
-        return np.round(grid * 365 - self.mpor_days, 9)
+    def _check_balance(self) -> None:
+        balance = self.collateral_balance or 0.0
+        side, verb = ("threshold_receive", "they") if balance > 0 else ("threshold_pay", "we")
+        if balance and getattr(self, side) is None:
+            raise InputError(
+                f"collateral_balance is {balance:g}, but without a {side} {verb} never post. Check its sign, "
+                "or give it as the independent_amount"
+            )

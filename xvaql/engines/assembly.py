@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from xvaql.adjustments.costs import SIDES
 from xvaql.adjustments.results import XvaResults
 from xvaql.engines.snapshot import SetSnapshot, Snapshot
 from xvaql.errors import InputError
@@ -21,8 +20,8 @@ def assemble(
     market, columns, warnings = snapshot.market, profile.columns(), [*snapshot.warnings, *one.warnings]
     name = one.position.name
     warnings += [f"{name}, {text}" for text in trades.warnings]
-    costs = one.parties.costs(profile.times, market.curves[market.dynamics.base])
-    adjustments = {name: getattr(profile, SIDES[name]).weighted_sum(cost) for name, cost in costs.items()}
+    charges = one.parties.charges(profile.times, market.curves[market.dynamics.base], profile.means)
+    adjustments = {measure: charge.independent(profile) for measure, charge in charges.items()}
     if findings is not None:
         adjustments, columns = findings.adjustments, columns | findings.columns
         warnings += [f"{name}: {text}" for text in findings.warnings]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from xvaql.adjustments.costs import SIDES, Parties
+from xvaql.adjustments.costs import Parties
 from xvaql.engines.monte_carlo import MonteCarloEngine
 from xvaql.engines.snapshot import SetSnapshot, take_snapshot
 from xvaql.engines.workers import map_blocks
@@ -161,8 +161,8 @@ def expand_adjustments(market: Market, one: SetSnapshot, *, resummed: bool = Fal
         flows.get(base, Flows.of([])), market.dynamics.rates[base], grid, partial(parties.correlation, base)
     )
     return {
-        name: expand_terms(terms, parties, sides[SIDES[name]], resummed=resummed)
-        for name, terms in parties.terms(grid, market.curves[base]).items()
+        name: expand_terms(charge.terms, parties, sides[charge.amount], resummed=resummed)
+        for name, charge in parties.charges(grid, market.curves[base]).items()
     }
 
 

@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xvaql.adjustments.costs import Parties
+from xvaql.collateral.csa import Csa
 from xvaql.errors import InputError, collect, did_you_mean
 from xvaql.exposure.claims.defaultable_flows import references_in, with_references
 from xvaql.exposure.payoff import Payoff
 from xvaql.exposure.position import Position
 from xvaql.instruments.netting_set import NettingSet
-from xvaql.market.dates import QUANTLIB_LOCK, to_days, to_years, today
+from xvaql.market.dates import DAYS_A_YEAR, QUANTLIB_LOCK, to_days, to_years, today
 from xvaql.market.grid import Grid, days_at_risk
 from xvaql.market.models import CrossAssetModel, Model, as_cross_asset
 from xvaql.models.cross_asset import Dynamics, Market
@@ -41,37 +42,39 @@ def take_snapshot(
     """Read everything on QuantLib's evaluation date, or list every trade that cannot be valued."""
     with QUANTLIB_LOCK:
         payoffs = collect(netting_set.payoffs for netting_set in netting_sets)
-        full = as_cross_asset(model, (c for one in payoffs for payoff in one for c in payoff.currencies))
-        _check_currencies(netting_sets, payoffs, full)
-        last_flows = [int(to_days(max((payoff.maturity for payoff in one), default=0))) for one in payoffs]
-        lags = [int(netting_set.csa.mpor_days) if netting_set.csa else 0 for netting_set in netting_sets]
-        days = grid.days(max(last_flows, default=0) + max(lags, default=0))
-        positions = [
-            Position(netting_set.name, one, to_years(days_at_risk(days, last_flow, lag)), netting_set.csa)
-            for netting_set, one, last_flow, lag in zip(netting_sets, payoffs, last_flows, lags, strict=True)
-        ]
-        times = [position.times for position in positions] + [
-            payoff.times for one in payoffs for payoff in one
-        ]
+        needs = [_currencies(*pair) for pair in zip(netting_sets, payoffs, strict=True)]
+        full = as_cross_asset(model, (currency for one in needs for _, currency in one))
+        _check_currencies(needs, full)
+        positions = _positions(netting_sets, payoffs, grid)
+        dates = np.unique(np.concatenate([[0.0], *(position.times for position in positions)]))
+        times = [dates, dates + 1 / DAYS_A_YEAR, *(payoff.times for one in payoffs for payoff in one)]
         dynamics = _with_references(netting_sets, payoffs, full.dynamics())
-        sets = [
-            _read(*pair, full, dynamics, first_to_default)
-            for pair in zip(netting_sets, positions, strict=True)
-        ]
-        market = replace(full.read(np.concatenate([[0.0], *times])), dynamics=dynamics)
+        pairs = zip(netting_sets, positions, strict=True)
+        sets = [_read(*pair, full, dynamics, first_to_default) for pair in pairs]
+        market = replace(full.read(np.concatenate(times)), dynamics=dynamics)
         return Snapshot(today().to_date(), market, sets, _unknown_drivers(market, sets))
 
 
-def _check_currencies(
-    netting_sets: Sequence[NettingSet], payoffs: list[list[Payoff]], model: CrossAssetModel
-) -> None:
+def _currencies(netting_set: NettingSet, payoffs: Sequence[Payoff]) -> list[tuple[str, str]]:
+    """Each currency that is named, with where."""
+    eligible = netting_set.csa.eligible if netting_set.csa else ()
+    return [
+        *(
+            (f"{netting_set.name}, trade {one.id}", currency)
+            for one in payoffs
+            for currency in sorted(one.currencies)
+        ),
+        *((f"{netting_set.name}, collateral", one.currency) for one in eligible if one.currency),
+    ]
+
+
+def _check_currencies(needs: Sequence[list[tuple[str, str]]], model: CrossAssetModel) -> None:
     known = {rates.currency for rates in model.rates}
     problems = [
-        f"{netting_set.name}, trade {payoff.id}: the model has no {currency}. "
-        f"Use a CrossAssetModel with a HullWhite and an FxRate for {currency}"
-        for netting_set, one in zip(netting_sets, payoffs, strict=True)
-        for payoff in one
-        for currency in sorted(payoff.currencies - known)
+        f"{where}: the model has no {currency}. Use a CrossAssetModel with a HullWhite and an FxRate for {currency}"
+        for one in needs
+        for where, currency in one
+        if currency not in known
     ]
     if problems:
         raise InputError(*problems)
@@ -92,6 +95,28 @@ def _with_references(
         raise InputError(*problems)
     correlations = [party.read_correlation() for both in parties for party in both]
     return with_references(dynamics, [payoff for one in payoffs for payoff in one], correlations)
+
+
+def _positions(
+    netting_sets: Sequence[NettingSet], payoffs: Sequence[list[Payoff]], grid: Grid
+) -> list[Position]:
+    last_flows = [int(to_days(max((payoff.maturity for payoff in one), default=0))) for one in payoffs]
+    terms = [netting_set.csa or Csa() for netting_set in netting_sets]
+    days = grid.days(max(last_flows, default=0) + max((int(csa.mpor_days) for csa in terms), default=0))
+    schedules = {
+        step: to_years(Grid(step).days(days[-1])) for step in {csa.call_frequency for csa in terms} if step
+    }
+    return [
+        Position(
+            name=netting_set.name,
+            payoffs=one,
+            grid=to_years(days_at_risk(days, last_flow, int(csa.mpor_days))),
+            csa=netting_set.csa,
+            call_schedule=schedules.get(csa.call_frequency or ""),
+            initial_margin=netting_set.initial_margin,
+        )
+        for netting_set, one, last_flow, csa in zip(netting_sets, payoffs, last_flows, terms, strict=True)
+    ]
 
 
 def _read(

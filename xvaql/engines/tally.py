@@ -4,12 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from xvaql.exposure.profile import PFE_LEVEL, Profile, sides
+from xvaql.exposure.profile import PFE_LEVEL, Profile
 from xvaql.exposure.simulation import ExposureSimulation
 from xvaql.numerics.arrays import Floats
-from xvaql.numerics.sampling import SCRAMBLES, Block, Estimate, UpperQuantile, scramble_sums
+from xvaql.numerics.sampling import SCRAMBLES, Block, Estimate, UpperQuantile, scramble_products
 from xvaql.wrongway.analysis import WrongWayAnalysis
 
 
@@ -30,12 +28,14 @@ class BlockTask:
 
     def __call__(self, block: Block) -> dict[int, BlockTally]:
         paths, tallies = self.simulation.generator.paths(block), {}
-        for position, exposure, deflator in self.simulation.exposures(paths):
-            parts = sides(exposure, deflator)
-            sums: dict[Any, Floats] = {side: scramble_sums(part) for side, part in parts.items()}
-            if analysis := self.wrong_way[position]:
-                sums |= analysis.tally(paths, parts)
-            tallies[position] = BlockTally(sums, UpperQuantile(PFE_LEVEL, self.paths).tail(exposure))
+        for number, netted in self.simulation.netted(paths):
+            amounts, deflator = self.simulation.amounts(number, netted), netted.deflator(netted.position.grid)
+            sums: dict[Any, Floats] = {
+                name: scramble_products(one, deflator) for name, one in amounts.items()
+            }
+            if analysis := self.wrong_way[number]:
+                sums |= analysis.tally(paths, {name: one * deflator for name, one in amounts.items()})
+            tallies[number] = BlockTally(sums, UpperQuantile(PFE_LEVEL, self.paths).tail(amounts["epe"]))
         return tallies
 
 
@@ -55,6 +55,5 @@ class Totals:
         return {key: sums * (SCRAMBLES / self._paths) for key, sums in self._sums.items()}
 
     def profile(self, times: Floats) -> Profile:
-        means = self.means()
-        pfe = np.maximum(self._quantile.value(), 0)
-        return Profile(times, Estimate(means["epe"]), Estimate(means["ene"]), pfe, self._paths)
+        means = {name: Estimate(mean) for name, mean in self.means().items() if isinstance(name, str)}
+        return Profile(times, means, self._quantile.value(), self._paths)

@@ -7,6 +7,7 @@ import numpy as np
 from xvaql.exposure.flows import Flows
 from xvaql.exposure.key_bonds import Bonds, KeyBonds
 from xvaql.exposure.running_coupons import BridgedCoupons, ConditionalCoupons, RunningCoupons, running_dates
+from xvaql.models.hull_white import RateFactor
 from xvaql.models.paths import PathGenerator, Paths
 from xvaql.numerics.arrays import Bools, Floats
 
@@ -46,6 +47,18 @@ class LinearValuation:
         return values
 
 
+def split_flows(
+    by_owner: Sequence[Mapping[str, Flows]], currency: str, times: Floats, factor: RateFactor
+) -> tuple[Floats, Bonds, RunningCoupons]:
+    """The times before a currency's last payment, its flows until they fix, and the same while they run."""
+    parts = [one.get(currency, Flows.of([])) for one in by_owner]
+    flows, owner = Flows.join(parts), np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    times = times[times < flows.pay.max()]
+    fixed, row, date = running_dates(flows, times)
+    unfixed = Bonds(fixed - 1, owner, flows.loading(factor, times[fixed - 1]), flows.amount)
+    return times, unfixed, RunningCoupons.of(flows[row], owner[row], date, times, factor)
+
+
 class _CurrencyFlows:
     """One currency's flows as `weights[date]`, shaped (netting sets, basis), up to their last payment."""
 
@@ -57,19 +70,14 @@ class _CurrencyFlows:
         times: Floats,
         generator: PathGenerator,
     ) -> None:
-        parts = [one.get(currency, Flows.of([])) for one in by_owner]
-        flows, owner = Flows.join(parts), np.repeat(np.arange(len(parts)), [len(part) for part in parts])
-        factor, times = generator.dynamics.rates[currency], times[times < flows.pay.max()]
+        factor, owners = generator.dynamics.rates[currency], len(by_owner)
+        times, unfixed, running = split_flows(by_owner, currency, times, factor)
         self._currency, self._times, self._moments = currency, times, factor.moments(times)
-
-        fixed, row, date = running_dates(flows, times)
-        unfixed = Bonds(fixed - 1, owner, flows.loading(factor, times[fixed - 1]), flows.amount)
-        running = RunningCoupons.of(flows[row], owner[row], date, times, factor)
         exact = bridged[running.owner] | (running.linearisation_error > _LINEARISATION_TOLERANCE)
 
-        self.key_bonds = KeyBonds(factor, times, len(parts), unfixed, running[~exact].as_bonds())
-        self._conditional = ConditionalCoupons(running[~exact], times, generator.skeleton, len(parts))
-        self._bridged = BridgedCoupons(running[exact], currency, times, len(parts))
+        self.key_bonds = KeyBonds(factor, times, owners, unfixed, running[~exact].as_bonds())
+        self._conditional = ConditionalCoupons(running[~exact], times, generator.skeleton, owners)
+        self._bridged = BridgedCoupons(running[exact], currency, times, owners)
         groups = [
             (self.key_bonds.weights[k], self._conditional.weights(k), self._bridged.weights(k))
             for k in range(len(times))

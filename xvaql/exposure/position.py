@@ -3,29 +3,64 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from xvaql.collateral.csa import Csa
+from xvaql.collateral.variation_margin import MarginCalls, before
 from xvaql.exposure.flows import Flows
 from xvaql.exposure.payoff import Payoff
 from xvaql.models.cross_asset import Market
 from xvaql.numerics.arrays import Floats
 
+if TYPE_CHECKING:
+    from xvaql.exposure.initial_margin import InitialMargin
 
-@dataclass(frozen=True, slots=True, eq=False)
+# So short that paths do not move in it, so the fall in value over it is exactly what is paid.
+INSTANT = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
 class Position:
-    """`grid` holds the exposure times in years, increasing from 0."""
+    """`grid` holds the exposure times in years, increasing from 0, and `call_schedule` those of the margin calls."""
 
     name: str
     payoffs: Sequence[Payoff]
     grid: Floats
     csa: Csa | None = None
+    call_schedule: Floats | None = None
+    initial_margin: "InitialMargin | None" = None
+
+    @cached_property
+    def calls(self) -> MarginCalls:
+        return MarginCalls.of(self.csa or Csa(), self.grid, self.call_schedule)
 
     @property
+    def margin_times(self) -> Floats:
+        """When the margin that is held on each grid date was called."""
+        return self.calls.times[self.calls.held]
+
+    @cached_property
+    def withheld_payments(self) -> Floats:
+        """The times of the payments that a party may fail to make inside a margin period."""
+        if self.csa is None or self.csa.mpor_flows == "both":
+            return np.zeros(0)
+        return self.payments_within(before(self.grid, self.csa.mpor_days), self.grid)
+
+    @cached_property
     def times(self) -> Floats:
         """Every time at which the netted value is needed."""
-        return self.grid if self.csa is None else np.union1d(self.grid, self.csa.call_times(self.grid))
+        payments = self.withheld_payments
+        return np.unique(np.concatenate([self.grid, self.calls.times, payments, payments - INSTANT]))
+
+    def payments_within(self, starts: Floats, ends: Floats) -> Floats:
+        """The times at which a trade may pay, in any of the periods (start, end], which are in order."""
+        times = np.unique(
+            np.concatenate([[0.0], *(np.append(one.times, one.maturity) for one in self.payoffs)])
+        )[1:]
+        return times[times > np.append(starts, np.inf)[np.searchsorted(ends, times)]]
 
     def present_flows(self, market: Market) -> dict[str, Flows]:
         """All linear flows by currency, with today's values in the base currency as amounts."""
@@ -34,13 +69,3 @@ class Position:
             for currency, flows in payoff.present_flows(market):
                 parts[currency].append(flows)
         return {currency: Flows.join(flows) for currency, flows in parts.items()}
-
-    def exposure(self, values: Floats) -> Floats:
-        """The value less the collateral on the grid, from undiscounted `values` shaped (times, paths)."""
-        times = self.times
-        on_grid = values[np.searchsorted(times, self.grid)]
-        if self.csa is not None:
-            on_grid -= self.csa.collateral(
-                values[np.searchsorted(times, self.csa.call_times(self.grid))], self.grid
-            )
-        return on_grid

@@ -1,38 +1,36 @@
 """Exposure profiles."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-
-import numpy as np
 
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import Estimate
 
 PFE_LEVEL = 0.95
 
+_SHOWN = ("epe_gross", "ene_gross", "collateral", "im_received", "im_posted")
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Profile:
-    """By time: EPE = E[D (V - C)+], ENE = E[D (C - V)+], and PFE, the 95% quantile of (V - C)+."""
+    """By time: the discounted `means` of the amounts that `close_out` names, and the 95% quantile of exposure."""
 
     times: Floats
-    epe: Estimate
-    ene: Estimate
+    means: Mapping[str, Estimate]
     pfe: Floats
     paths: int
 
     def columns(self) -> dict[str, Floats]:
-        return {
-            "time": self.times,
-            "epe": self.epe.value,
-            "ene": self.ene.value,
+        epe, ene = self.means["epe"], self.means["ene"]
+        columns = {
+            "epe": epe.value,
+            "ene": ene.value,
             "pfe": self.pfe,
-            "epe_error": self.epe.error,
-            "ene_error": self.ene.error,
+            "epe_error": epe.error,
+            "ene_error": ene.error,
         }
-
-
-def sides(exposure: Floats, deflator: Floats) -> dict[str, Floats]:
-    """The discounted positive and negative parts of undiscounted exposures."""
-    deflated = exposure * deflator
-    positive = np.maximum(deflated, 0)
-    return {"epe": positive, "ene": np.subtract(positive, deflated, out=deflated)}
+        return (
+            {"time": self.times}
+            | columns
+            | {name: self.means[name].value for name in _SHOWN if name in self.means}
+        )

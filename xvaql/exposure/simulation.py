@@ -1,37 +1,26 @@
 """Many netting sets on one set of paths."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from xvaql.errors import collect
+from xvaql.exposure.close_out import close_out
 from xvaql.exposure.linear import LinearValuation
+from xvaql.exposure.linear_risk import LinearRisk, Moves
+from xvaql.exposure.netted_paths import NettedPaths
 from xvaql.exposure.position import Position
 from xvaql.exposure.trade_values import prepare_trades
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator, Paths
 from xvaql.numerics.arrays import Floats
 
-_GROUP_SIZE = 32  # netting sets that are valued at once: this bounds the memory of a block
+_GROUP_ROWS = 8192  # netting sets times dates that are valued at once: this bounds the memory of a block
+_GROUP_SIZE = 32
 _FEW_COUPONS = 200  # up to this many floating coupons, bridging every fixing costs little
 _WIDE_SPREAD = 2.5
-
-
-class NettedPaths(NamedTuple):
-    """The netting set numbered `position` on one block: undiscounted exposure and deflator, by grid time."""
-
-    position: int
-    exposure: Floats
-    deflator: Floats
-
-
-class _Group(NamedTuple):
-    members: list[int]
-    times: Floats
-    linear: LinearValuation
 
 
 class ExposureSimulation:
@@ -44,17 +33,22 @@ class ExposureSimulation:
     def __init__(
         self, market: Market, positions: Sequence[Position], seed: int, exact_fixings: bool | None = None
     ) -> None:
-        self.market, self.positions, self._exact_fixings = market, positions, exact_fixings
+        self.market, self.positions = market, positions
         horizon = max((position.grid[-1] for position in positions), default=0.0)
         self.generator = PathGenerator(market.dynamics, horizon, seed)
-        self.trades = collect(
-            partial(prepare_trades, position, market, self.generator) for position in positions
-        )
-        self._groups = [self._group(members) for members in _alike(positions)]
+        self.trades = collect(partial(prepare_trades, one, market, self.generator) for one in positions)
+        self._margins = [
+            one.initial_margin and one.initial_margin.prepare(one, market, self.generator)
+            for one in positions
+        ]
+        self._groups = {
+            members: _Group([positions[k] for k in members], market, self.generator, exact_fixings)
+            for members in _alike(positions)
+        }
 
     @property
     def warnings(self) -> list[str]:
-        spread = max((group.linear.spread for group in self._groups), default=0.0)
+        spread = max((group.linear.spread for group in self._groups.values()), default=0.0)
         if spread < _WIDE_SPREAD:
             return []
         return [
@@ -62,40 +56,71 @@ class ExposureSimulation:
             "its mean and the standard errors may be too small. Check the volatility and the mean reversion"
         ]
 
-    def exposures(self, paths: Paths) -> Iterator[NettedPaths]:
-        """Each netting set on one block of `generator`'s paths, in no particular order."""
-        for members, times, linear in self._groups:
-            values = linear.values(paths)
-            deflator = paths.deflated_unit(self.market, self.market.dynamics.base, times)
-            for member, linear_values in zip(members, values, strict=True):
+    def netted(self, paths: Paths) -> Iterator[tuple[int, NettedPaths]]:
+        """Each netting set's number and its values on one block of `generator`'s paths, in no particular order."""
+        for members, group in self._groups.items():
+            values = group.linear.values(paths)
+            deflators = paths.deflated_unit(self.market, self.market.dynamics.base, group.times)
+            all_moves = cache(partial(group.moves, paths, deflators))
+            for row, member in enumerate(members):
                 position = self.positions[member]
-                rows = np.searchsorted(times, position.times)
-                netted = linear_values[rows]
+                dates = np.searchsorted(group.times, position.times)
+                netted, own_deflators = values[row, dates], deflators[dates]
                 self.trades[member].add_claims(paths, netted)
-                netted /= deflator[rows]
-                yield NettedPaths(
-                    member, position.exposure(netted), deflator[np.searchsorted(times, position.grid)]
-                )
+                netted /= own_deflators
+                moves = partial(group.moves_of, row, all_moves)
+                yield member, NettedPaths(position, self.market, paths, netted, own_deflators, moves)
 
-    def _group(self, members: list[int]) -> _Group:
-        times = np.unique(np.concatenate([self.positions[member].times for member in members]))
-        flows = [self.positions[member].present_flows(self.market) for member in members]
+    def amounts(self, number: int, netted: NettedPaths) -> dict[str, Floats]:
+        """What is at risk, funded and posted under the netting set's agreements, as `close_out` names them."""
+        rule = self._margins[number]
+        return close_out(netted, netted.position.csa, rule(netted) if rule else None)
+
+
+class _Group:
+    """Netting sets whose linear flows are valued together."""
+
+    def __init__(
+        self, positions: Sequence[Position], market: Market, generator: PathGenerator, exact: bool | None
+    ) -> None:
+        self._positions, self._market = positions, market
+        self.times = np.unique(np.concatenate([position.times for position in positions]))
+        self._margin_times = np.unique(np.concatenate([position.margin_times for position in positions]))
+        flows = [position.present_flows(market) for position in positions]
         # Options see exact fixings, so the swaps that hedge them must too.
         few = [
-            bool(self.trades[member].claims)
+            any(payoff.holdings for payoff in position.payoffs)
             or sum(part.floating.sum() for part in one.values()) <= _FEW_COUPONS
-            for member, one in zip(members, flows, strict=True)
+            for position, one in zip(positions, flows, strict=True)
         ]
-        bridged = np.array(few if self._exact_fixings is None else [self._exact_fixings] * len(members))
-        return _Group(members, times, LinearValuation(flows, bridged, times, self.generator))
+        self.linear = LinearValuation(
+            flows, np.array(few if exact is None else [exact] * len(few)), self.times, generator
+        )
+
+    @cached_property
+    def _risk(self) -> LinearRisk:
+        flows = [position.present_flows(self._market) for position in self._positions]
+        return LinearRisk(flows, self._margin_times, self._market.dynamics)
+
+    def moves(self, paths: Paths, deflators: Floats) -> Moves:
+        """Those of all members, undiscounted."""
+        moves = self._risk.moves(paths)
+        for part in moves:
+            part /= deflators[np.searchsorted(self.times, self._margin_times)]
+        return moves
+
+    def moves_of(self, row: int, all_moves: Callable[[], Moves]) -> Moves:
+        dates = np.searchsorted(self._margin_times, self._positions[row].margin_times)
+        return Moves(*(part[row, dates] for part in all_moves()))
 
 
-def _alike(positions: Sequence[Position]) -> Iterator[list[int]]:
+def _alike(positions: Sequence[Position]) -> Iterator[tuple[int, ...]]:
     """Groups of netting sets that need values on much the same times."""
-    by_lag = defaultdict(list)
-    for index in sorted(range(len(positions)), key=lambda k: positions[k].grid[-1]):
-        csa = positions[index].csa
-        by_lag[csa.mpor_days if csa else 0].append(index)
-    for indices in by_lag.values():
-        for first in range(0, len(indices), _GROUP_SIZE):
-            yield indices[first : first + _GROUP_SIZE]
+    by_terms = defaultdict(list)
+    for number in sorted(range(len(positions)), key=lambda k: -positions[k].grid[-1]):
+        csa = positions[number].csa
+        by_terms[csa and (csa.mpor_days, csa.call_frequency, csa.mpor_flows)].append(number)
+    for numbers in by_terms.values():
+        size = min(max(_GROUP_ROWS // max(len(positions[k].times) for k in numbers), 1), _GROUP_SIZE)
+        for first in range(0, len(numbers), size):
+            yield tuple(numbers[first : first + size])

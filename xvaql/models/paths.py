@@ -183,6 +183,12 @@ class Paths:
             )
         return np.asarray(deflated / self.deflated_unit(market, currency, times))
 
+    def short_rate(self, market: Market, currency: str, times: Floats) -> Floats:
+        """r(t) = f(0, t) + x(t) + Cov(x, I), with the forward rate f taken over the next day."""
+        curve, factor = market.curves[currency], market.dynamics.rates[currency]
+        means = 365 * (curve.log(times) - curve.log(times + 1 / 365)) + factor.moments(times).xi
+        return np.asarray(means[:, None] + [self.rate(currency, time)[0] for time in times.tolist()])
+
     def deflated_unit(self, market: Market, currency: str, times: Floats) -> Floats:
         """One unit of `currency` paid at each time, converted and deflated: D(t) for the base currency."""
         means = market.curves[currency].log(times) - market.dynamics.rates[currency].moments(times).ii / 2

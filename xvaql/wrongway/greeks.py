@@ -127,7 +127,7 @@ class ExposureGreeks(NamedTuple):
 def expand_terms(
     terms: Iterable[Term], parties: Parties, exposure: ExposureGreeks, *, resummed: bool = False
 ) -> Series:
-    """An adjustment by grid date, from its `Parties.terms` and the side of the exposure that it is paid on."""
+    """An adjustment by grid date, from the terms of its `Charge` and the amount that it is paid on."""
     grid, state, greeks = exposure
     total, factors = Series(*np.zeros((4, len(grid)))), parties.factors
     for weights, product in terms:

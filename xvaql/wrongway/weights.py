@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from xvaql.adjustments.costs import SIDES, Parties, Product, Term
+from xvaql.adjustments.costs import Charge, Parties, Product
 from xvaql.exposure.position import Position
 from xvaql.exposure.profile import Profile
 from xvaql.models.paths import PathGenerator, Paths
@@ -25,7 +25,7 @@ class Weight(NamedTuple):
     neglected: "Weight | None" = None
 
 
-# The weight of a product, on one block. A factor's lag on the first date, today, may be read as 0.
+# The weight of a product, on one block, computed once. A factor's lag on the first date, today, may be read as 0.
 BlockWeights = Callable[[Product], Weight]
 
 
@@ -46,37 +46,30 @@ class Shift(NamedTuple):
     neglected: Estimate | None
 
 
-class WeightedExposure:
-    """Gathers E[exposure x weight] for the terms of some adjustments, under one method and correlation."""
+def tally_weights(
+    weight_of: BlockWeights, charges: Iterable[Charge], amounts: Mapping[str, Floats]
+) -> dict[tuple[str, Product], Floats]:
+    """One block's sums by scramble behind each E[amount x weight], from its discounted amounts."""
+    sums = {}
+    for amount, product in {
+        (one.amount, term.product) for one in charges for term in one.terms if term.product
+    }:
+        # Lagging every factor only shifts the dates, so those products share their weights.
+        lag = min(lag for _, lag in product)
+        weight = weight_of(frozenset((driver, own_lag - lag) for driver, own_lag in product))
+        parts = [weight] if weight.neglected is None else [weight, weight.neglected]
+        sums[amount, product] = np.array([_moments(amounts[amount], part, lag) for part in parts])
+    return sums
 
-    def __init__(self, weights: Callable[[Paths], BlockWeights], terms: Mapping[str, Iterable[Term]]) -> None:
-        self._weights, self._terms = weights, terms
-        self.wanted = {(SIDES[name], term.product) for name in terms for term in terms[name] if term.product}
 
-    def tally(self, paths: Paths, sides: Mapping[str, Floats]) -> dict[tuple[str, Product], Floats]:
-        """One block's sums by scramble, from its discounted positive and negative exposures."""
-        weight_of, sums = self._weights(paths), {}
-        for product in {product for _, product in self.wanted}:
-            # Lagging every factor only shifts the dates, so those products share their weights.
-            lag = min(lag for _, lag in product)
-            weight = weight_of(frozenset((driver, own_lag - lag) for driver, own_lag in product))
-            parts = [weight] if weight.neglected is None else [weight, weight.neglected]
-            for side in sides:
-                if (side, product) in self.wanted:
-                    sums[side, product] = np.array([_moments(sides[side], part, lag) for part in parts])
-        return sums
-
-    def shifts(self, means: Mapping[tuple[str, Product], Floats], profile: Profile) -> dict[str, Shift]:
-        """By adjustment, from the tallies' means over each scramble's paths."""
-        shifts = {}
-        for name, terms in self._terms.items():
-            exposure: Estimate = getattr(profile, SIDES[name])
-            total = np.zeros((1, *exposure.replicates.shape))
-            for coefficients, product in (term for term in terms if term.product):
-                weighted, control = means[SIDES[name], product].swapaxes(0, 1)
-                total = total + coefficients[:, None] * (weighted - exposure.value[:, None] * control)
-            shifts[name] = Shift(Estimate(total[0]), Estimate(total[1]) if len(total) > 1 else None)
-        return shifts
+def shift(charge: Charge, means: Callable[[str, Product], Floats], profile: Profile) -> Shift:
+    """From the means of those sums over each scramble's paths."""
+    amount = profile.means[charge.amount]
+    total = np.zeros((1, *amount.replicates.shape))
+    for coefficients, product in (term for term in charge.terms if term.product):
+        weighted, control = means(charge.amount, product).swapaxes(0, 1)
+        total = total + coefficients[:, None] * (weighted - amount.value[:, None] * control)
+    return Shift(Estimate(total[0]), Estimate(total[1]) if len(total) > 1 else None)
 
 
 def _moments(exposure: Floats, weight: Weight, lag: int) -> Floats:

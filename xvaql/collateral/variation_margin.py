@@ -1,0 +1,58 @@
+"""Margin calls, and the balance that they leave."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from xvaql.collateral.csa import Csa
+from xvaql.numerics.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class MarginCalls:
+    """`times[0]` is today, with the opening balance, and the rest are calls, in years.
+
+    On grid date k, the balance held is the one at `times[held[k]]`: the last call a margin period or more before.
+    """
+
+    times: Floats
+    held: Ints
+
+    @classmethod
+    def of(cls, csa: Csa, grid: Floats, schedule: Floats | None = None) -> Self:
+        """`schedule` holds the times of the calls, if `csa` has a frequency."""
+        cutoffs = before(grid[1:], csa.mpor_days)
+        calls = cutoffs[cutoffs >= 0] if schedule is None else schedule[schedule <= cutoffs.max(initial=-1)]
+        if not csa.has_memory:
+            calls = calls[np.setdiff1d(np.searchsorted(calls, cutoffs, side="right") - 1, -1)]
+        return cls(np.append(0.0, calls), np.append(0, np.searchsorted(calls, cutoffs, side="right")))
+
+
+def before(times: Floats, days: int) -> Floats:
+    # Rounding keeps a time that falls on a payment date from landing just before it.
+    return np.asarray(np.round(times * 365 - days, 9) / 365)
+
+
+def balances(csa: Csa, values: Floats, growth: Floats | None = None) -> Floats:
+    """The variation margin, after haircuts, at each time of `MarginCalls`, from values shaped (times, paths).
+
+    `growth[k]` is the change in the value of what is held from time k to the next, as a factor.
+    """
+    held = csa.due(values)
+    if csa.collateral_balance is not None:
+        held[0] = csa.collateral_balance
+    if csa.has_memory:
+        mta_pay = csa.mta if csa.mta_pay is None else csa.mta_pay
+        for k in range(1, len(held)):
+            previous = held[k - 1] if growth is None else held[k - 1] * growth[k - 1]
+            move = held[k] - previous
+            made = (move >= csa.mta) | (move <= -mta_pay)
+            held[k] = previous + made * (_rounded(move, held[k], csa.rounding) if csa.rounding else move)
+    return held
+
+
+def _rounded(move: Floats, due: Floats, unit: float) -> Floats:
+    """In favour of whoever is owed collateral. When nothing is due, everything is returned."""
+    side = np.sign(due)
+    return np.where(side == 0, move, side * np.ceil(side * move / unit - 1e-9) * unit)

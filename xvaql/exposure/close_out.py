@@ -1,0 +1,120 @@
+"""From a netting set's values to what is at risk, funded and posted on each path.
+
+With V the value plus any flows left unpaid in the margin period, C the collateral at its market value, and M and M'
+the initial margin received and posted:
+
+    reused:      positive = (V - C - M)+       negative = (C - V - M')+        funded = V - C
+    segregated:  positive = (V+ - C+ - M)+     negative = (V- - C- - M')+      funded = V + C-
+
+where x- = (-x)+. Funding looks at the value alone: it runs while both parties still pay.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xvaql.collateral.csa import Collateral, Csa
+from xvaql.collateral.variation_margin import balances, before
+from xvaql.exposure.netted_paths import NettedPaths
+from xvaql.numerics.arrays import Floats, Ints
+
+
+class Margins(NamedTuple):
+    """The initial margin on each grid date and path."""
+
+    received: Floats
+    posted: Floats
+
+
+def close_out(netted: NettedPaths, csa: Csa | None, margins: Margins | None) -> dict[str, Floats]:
+    """Undiscounted amounts shaped (grid, paths), by the name of their discounted mean.
+
+    "epe" and "ene" are always there. "borrowed" and "lent" are there only where funding differs from them.
+    """
+    value = netted.value(netted.position.grid)
+    if csa is None and margins is None:
+        return _split(value, "epe", "ene")
+    amounts = _split(value, "epe_gross", "ene_gross")
+    csa = csa or Csa(threshold_receive=None, threshold_pay=None)
+    amounts |= _collateral(netted, csa)
+    held = amounts["collateral"]
+    funded = value - (held if csa.reuse else np.minimum(held, 0))
+    if csa.reuse and csa.mpor_flows == "both" and margins is None:
+        return amounts | _split(funded, "epe", "ene")
+    theirs, ours = _claims_at_default(netted, csa, value)
+    positive, negative = theirs - held, held - ours
+    if not csa.reuse:
+        positive, negative = theirs - np.maximum(held, 0), np.minimum(held, 0) - ours
+    if margins is not None:
+        positive, negative = positive - margins.received, negative - margins.posted
+        amounts |= {"im_received": margins.received, "im_posted": margins.posted}
+    return (
+        amounts
+        | {"epe": np.maximum(positive, 0), "ene": np.maximum(negative, 0)}
+        | _split(funded, "borrowed", "lent")
+    )
+
+
+def _split(amount: Floats, positive: str, negative: str) -> dict[str, Floats]:
+    above = np.maximum(amount, 0)
+    return {positive: above, negative: above - amount}
+
+
+def _claims_at_default(netted: NettedPaths, csa: Csa, value: Floats) -> tuple[Floats, Floats]:
+    """Our value with the unpaid flows, when they default and when we do."""
+    if csa.mpor_flows == "both":
+        return value, value
+    grid, times = netted.position.grid, netted.position.withheld_payments
+    first, last = (np.searchsorted(times, edge, side="right") for edge in (before(grid, csa.mpor_days), grid))
+    payments = np.vstack([np.zeros(value.shape[1]), netted.payments(times)])
+    incoming, outgoing = (
+        np.cumsum(part, axis=0) for part in (np.maximum(payments, 0), np.minimum(payments, 0))
+    )
+    incoming, outgoing = incoming[last] - incoming[first], outgoing[last] - outgoing[first]
+    if csa.mpor_flows == "survivor":
+        return value + incoming, value + outgoing
+    return value + incoming + outgoing, value + incoming + outgoing
+
+
+def _collateral(netted: NettedPaths, csa: Csa) -> dict[str, Floats]:
+    """Its market value, and the interest a year that it earns over the discount rate: in all, and from a floor."""
+    grid, calls, eligible = netted.position.grid, netted.position.calls, csa.eligible
+    if eligible == (Collateral(),):
+        return {"collateral": balances(csa, netted.value(calls.times))[calls.held] + csa.independent_amount}
+    choice = np.argmax([_earned(netted, one, calls.times) for one in eligible], axis=0)
+    rates = np.array([_exchange_rate(netted, one, calls.times) for one in eligible])
+    growth = _chosen(rates[:, 1:] / rates[:, :-1], choice[:-1])
+    units = balances(csa, netted.value(calls.times), growth) / _chosen(rates, choice)
+    units, choice = (
+        (units / np.array([1 - one.haircut for one in eligible])[choice])[calls.held],
+        choice[calls.held],
+    )
+    held = units * _chosen(np.array([_exchange_rate(netted, one, grid) for one in eligible]), choice)
+    amounts = {"collateral": held + csa.independent_amount}
+    if any(one.spread is not None or one.floor is not None for one in eligible):
+        amounts["collateral_interest"] = held * _chosen(
+            np.array([_earned(netted, one, grid) for one in eligible]), choice
+        )
+    if any(one.floor is not None for one in eligible):
+        spreads = np.array([one.spread or 0.0 for one in eligible])[choice]
+        amounts["floor_interest"] = amounts["collateral_interest"] - held * spreads
+    return amounts
+
+
+def _chosen(by_kind: Floats, choice: Ints) -> Floats:
+    return np.asarray(np.take_along_axis(by_kind, choice[None], axis=0)[0])
+
+
+def _earned(netted: NettedPaths, collateral: Collateral, times: Floats) -> Floats:
+    """max(spread, floor - r), with r the short rate of the collateral's currency."""
+    spread = np.full((len(times), netted.paths.block.size), collateral.spread or 0.0)
+    if collateral.floor is None:
+        return spread
+    rate = netted.paths.short_rate(netted.market, collateral.currency or netted.market.dynamics.base, times)
+    return np.asarray(np.maximum(spread, collateral.floor - rate))
+
+
+def _exchange_rate(netted: NettedPaths, collateral: Collateral, times: Floats) -> Floats:
+    if collateral.currency in (None, netted.market.dynamics.base):
+        return np.ones((len(times), netted.paths.block.size))
+    return netted.paths.deflated_unit(netted.market, str(collateral.currency), times) / netted.deflator(times)

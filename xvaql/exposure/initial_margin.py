@@ -1,0 +1,111 @@
+"""Initial margin: segregated collateral against the change in value over a close-out."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from xvaql.errors import InputError, require_non_negative
+from xvaql.exposure.close_out import Margins
+from xvaql.exposure.netted_paths import NettedPaths
+from xvaql.exposure.position import Position
+from xvaql.models.cross_asset import Market
+from xvaql.models.paths import PathGenerator
+
+# The margins that each side would post, undiscounted, as called at `position.margin_times`.
+MarginRule = Callable[[NettedPaths], Margins]
+
+
+@runtime_checkable
+class MarginModel(Protocol):
+    def prepare(self, position: Position, market: Market, generator: PathGenerator) -> MarginRule:
+        """Do once what all blocks share. The rule holds only arrays, and may be called from several threads."""
+        ...
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class InitialMargin:
+    """What each side posts: an amount in the base currency, or a model such as `DynamicMargin`.
+
+    It is segregated, so it lowers exposure and funds nothing. Funding what we post is MVA.
+    """
+
+    received: float | MarginModel = 0.0
+    posted: float | MarginModel = 0.0
+
+    def __post_init__(self) -> None:
+        for side in ("received", "posted"):
+            if not isinstance(given := getattr(self, side), MarginModel):
+                require_non_negative(**{f"the initial margin {side}": given})
+
+    def prepare(self, position: Position, market: Market, generator: PathGenerator) -> MarginRule:
+        models = [
+            given if isinstance(given, MarginModel) else _Fixed(given)
+            for given in (self.received, self.posted)
+        ]
+        received = models[0].prepare(position, market, generator)
+        return (
+            received
+            if models[0] == models[1]
+            else _EachSide(received, models[1].prepare(position, market, generator))
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class _EachSide:
+    received: MarginRule
+    posted: MarginRule
+
+    def __call__(self, netted: NettedPaths) -> Margins:
+        return Margins(self.received(netted).received, self.posted(netted).posted)
+
+
+@dataclass(frozen=True, slots=True)
+class _Fixed:
+    amount: float
+
+    def prepare(self, position: Position, market: Market, generator: PathGenerator) -> MarginRule:
+        return self
+
+    def __call__(self, netted: NettedPaths) -> Margins:
+        position = netted.position
+        alive = position.margin_times < max((payoff.maturity for payoff in position.payoffs), default=0.0)
+        amounts = np.outer(self.amount * alive, np.ones(netted.paths.block.size))
+        return Margins(amounts, amounts)
+
+
+@dataclass(frozen=True, slots=True)
+class DynamicMargin:
+    """On each path, the `level` quantile of the gain over `horizon_days` calendar days (ten business days).
+
+    The gain is the change in value with the flows paid meanwhile. For linear flows, with z the normal quantile, h
+    the horizon and the value's volatility s and convexity c on that path, it is z s sqrt(h) +- (z^2 - 1) c h / 2.
+    """
+
+    level: float = 0.99
+    horizon_days: int = 14
+
+    def __post_init__(self) -> None:
+        if not 0.5 < self.level < 1:
+            raise InputError(
+                f"the margin's level is {self.level:g}, outside (0.5, 1). Use a decimal, such as 0.99"
+            )
+        if not (1 <= self.horizon_days <= 92 and self.horizon_days == int(self.horizon_days)):
+            raise InputError(f"horizon_days must be a whole number from 1 to 92, got {self.horizon_days}")
+
+    def prepare(self, position: Position, market: Market, generator: PathGenerator) -> MarginRule:
+        if any(payoff.holdings for payoff in position.payoffs):
+            raise InputError(f"{position.name}: dynamic margin needs linear trades")
+        return self._from_conditional_law
+
+    def _from_conditional_law(self, netted: NettedPaths) -> Margins:
+        z, h, (volatility, convexity) = (
+            NormalDist().inv_cdf(self.level),
+            self.horizon_days / 365,
+            netted.moves(),
+        )
+        spread, skew = z * math.sqrt(h) * volatility, (z * z - 1) * h / 2 * convexity
+        return Margins(np.maximum(spread + skew, 0), np.maximum(spread - skew, 0))
