@@ -54,7 +54,6 @@ class CreditEngine(ABC):
 
 class CreditInstrument(LazyInstrument[CreditEngine, CreditResults]):
     def __init__(self, party: Party) -> None:
-        super().__init__()
         if not isinstance(party, Party):
             raise InputError(f"the name that can default must be an xq.Party, got {type(party).__name__}")
         self._party = party

@@ -38,14 +38,13 @@ class _Watch:
 class LazyInstrument(ABC, Generic[EngineT, ResultsT]):
     """An instrument that, like QuantLib's, holds an engine and calculates when asked."""
 
-    def __init__(self) -> None:
-        self._engine: EngineT | None = None
-        self._cached: tuple[ResultsT, _Watch] | None = None
+    _engine: EngineT | None = None
+    _cached: tuple[ResultsT, _Watch] | None = None
 
     def setPricingEngine(self, engine: EngineT) -> None:
         if not (hasattr(engine, "calculate") and hasattr(engine, "observables")):
             raise InputError(f"a {type(self).__name__} takes an xvaql engine, not a {type(engine).__name__}")
-        self._engine, self._cached = engine, None
+        vars(self).update(_engine=engine, _cached=None)  # the terms are frozen, but these are not terms
 
     @abstractmethod
     def observables(self) -> Iterable[Any]:
@@ -62,5 +61,6 @@ class LazyInstrument(ABC, Generic[EngineT, ResultsT]):
             if self._cached is None or self._cached[1].stale:
                 results, warnings = self._calculate(self._engine)
                 warn(warnings, stacklevel=4)
-                self._cached = results, _Watch([*self.observables(), *self._engine.observables()])
+                vars(self)["_cached"] = results, _Watch([*self.observables(), *self._engine.observables()])
+                return results
             return self._cached[0]

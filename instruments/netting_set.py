@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, field, replace
+from itertools import count
 from typing import TYPE_CHECKING, Any, Protocol
 
 from xvaql.adjustments.results import ADJUSTMENT_SIGNS, XvaResults
@@ -13,6 +14,7 @@ from xvaql.exposure.payoff import Payoff
 from xvaql.instruments.lazy import LazyInstrument
 from xvaql.instruments.trade import Trade
 from xvaql.market.party import Party
+from xvaql.models.copula import Copula
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,51 +32,32 @@ class Engine(Protocol):
         ...
 
 
+@dataclass(frozen=True, eq=False)
 class NettingSet(LazyInstrument[Engine, XvaResults]):
     """Trades that are netted when `counterparty`, or we, default.
 
-    `trades` are QuantLib instruments or legs, each bare or in a `Trade`. Without `own`, our own name, there
-    is no DVA and no funding adjustment. Without a `csa` there is no variation margin.
+    `trades` are QuantLib instruments or legs, each bare or in a `Trade`. Without `own`, our own name, there is no
+    DVA and no funding adjustment. Without a `csa` there is no variation margin. `default_copula` makes the two
+    default times dependent. `name` is by default the counterparty's.
     """
 
-    def __init__(
-        self,
-        trades: Iterable[Any],
-        counterparty: Party,
-        *,
-        own: Party | None = None,
-        csa: Csa | None = None,
-        initial_margin: InitialMargin | None = None,
-        name: str | None = None,
-    ) -> None:
-        super().__init__()
-        if not isinstance(trades, Iterable):
+    trades: Sequence[Any] = field(repr=False)
+    counterparty: Party
+    _: KW_ONLY
+    own: Party | None = None
+    csa: Csa | None = None
+    initial_margin: InitialMargin | None = None
+    default_copula: Copula | None = None
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.trades, Iterable):
             raise InputError("trades must be a list of instruments, even if there is only one")
-        self._trades = tuple(_identified(trade, number) for number, trade in enumerate(trades, start=1))
-        _refuse_repeats("trade id", (str(trade.id) for trade in self._trades))
-        self._counterparty, self._own, self._csa = counterparty, own, csa
-        self._initial_margin = initial_margin
-        self._name = counterparty.name if name is None else name
-
-    @property
-    def name(self) -> str:
-        return self._name
-
-    @property
-    def counterparty(self) -> Party:
-        return self._counterparty
-
-    @property
-    def own(self) -> Party | None:
-        return self._own
-
-    @property
-    def csa(self) -> Csa | None:
-        return self._csa
-
-    @property
-    def initial_margin(self) -> InitialMargin | None:
-        return self._initial_margin
+        object.__setattr__(self, "trades", tuple(map(_identified, self.trades, count(1))))
+        object.__setattr__(self, "name", self.name or self.counterparty.name)
+        _refuse_repeats("trade id", (str(trade.id) for trade in self.trades))
+        if self.default_copula is not None and self.own is None:
+            raise InputError(f"{self.name} has a default copula but no own name for it to link. Give own")
 
     def NPV(self) -> float:
         """The value after adjustments."""
@@ -88,7 +71,7 @@ class NettingSet(LazyInstrument[Engine, XvaResults]):
         """Every trade resolved on the evaluation date, or an error that lists each one that cannot be."""
         payoffs: list[Payoff] = []
         problems: list[str] = []
-        for trade in self._trades:
+        for trade in self.trades:
             try:
                 payoffs.append(trade if isinstance(trade, Payoff) else trade.resolve())
             except InputError as error:
@@ -98,7 +81,7 @@ class NettingSet(LazyInstrument[Engine, XvaResults]):
         return payoffs
 
     def observables(self) -> list[Any]:
-        parts = [self.counterparty, self.own, *self._trades]
+        parts = [self.counterparty, self.own, *self.trades]
         return [item for part in parts if isinstance(part, Party | Trade) for item in part.observables()]
 
     def _calculate(self, engine: Engine) -> tuple[XvaResults, Sequence[str]]:
@@ -110,7 +93,6 @@ class Portfolio(LazyInstrument[Engine, Sequence[XvaResults]]):
     """Netting sets that are valued together, on one simulation."""
 
     def __init__(self, netting_sets: Iterable[NettingSet]) -> None:
-        super().__init__()
         self._netting_sets = tuple(netting_sets)
         _refuse_repeats("netting set name", (netting_set.name for netting_set in self._netting_sets))
 
@@ -147,7 +129,7 @@ def _identified(trade: Any, number: int) -> Trade | Payoff:
 
 
 def _refuse_repeats(what: str, names: Iterable[str]) -> None:
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+    if repeated := [name for name, uses in Counter(names).items() if uses > 1]:
         raise InputError(
             *(f"the {what} {name} is used more than once. Give each its own" for name in repeated)
         )

@@ -56,7 +56,6 @@ class VulnerableOption(LazyInstrument[VulnerableEngine, VulnerableResults]):
         rates: HullWhite | None = None,
         rate_correlation: Quoted = 0.0,
     ) -> None:
-        super().__init__()
         for name, given, kind, wanted in (
             ("option", option, ql.VanillaOption, "a ql.VanillaOption"),
             ("process", process, ql.GeneralizedBlackScholesProcess, "a QuantLib Black-Scholes process"),

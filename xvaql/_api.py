@@ -34,17 +34,22 @@ from xvaql.instruments.vulnerable_option import VulnerableOption
 from xvaql.market.implied_curve import implied_default_curve
 from xvaql.market.models import CrossAssetModel, Equity, FxRate, HullWhite
 from xvaql.market.party import Party
+from xvaql.models.copula import GaussianCopula, GumbelCopula
 from xvaql.models.intensity import Cev, Cir, Intensity, Lognormal, Vasicek
 from xvaql.models.volatility import PiecewiseVolatility
+from xvaql.wrongway.comparison import Comparison
 from xvaql.wrongway.expansion import Expansion
+from xvaql.wrongway.exposure_copula import ExposureCopula
 from xvaql.wrongway.joint_simulation import JointSimulation
 from xvaql.wrongway.sweep import CorrelationSweep
+from xvaql.wrongway.value_hazard import ValueHazard
 from xvaql.wrongway.vulnerable_model import VulnerableResults
 
 __all__ = [
     "Cev",
     "Cir",
     "Collateral",
+    "Comparison",
     "ContingentCds",
     "CorrelationSweep",
     "CreditDefaultSwap",
@@ -59,9 +64,12 @@ __all__ = [
     "Equity",
     "EquityForward",
     "Expansion",
+    "ExposureCopula",
     "Fit",
     "FxRate",
+    "GaussianCopula",
     "GridBundling",
+    "GumbelCopula",
     "HullWhite",
     "InitialMargin",
     "InputError",
@@ -77,6 +85,7 @@ __all__ = [
     "RegressionTrade",
     "RepricedTrade",
     "Trade",
+    "ValueHazard",
     "Vasicek",
     "VulnerableCorrelationEngine",
     "VulnerableDriftEngine",

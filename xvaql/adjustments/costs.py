@@ -10,7 +10,8 @@ With S and S' the counterparty's and our survival probabilities, and sums over t
     ColVA = sum S(k-1) S'(k-1) (t(k) - t(k-1)) E[D C (collateral rate - discount rate)](k)
 
 G is the growth factor from t(k-1) to t(k) of the base discount curve, with or without the funding spread.
-Without first-to-default, CVA and DVA drop the other party's survival.
+Without first-to-default, CVA and DVA drop the other party's survival. A default copula scales each period's
+term of those two by how much more likely it makes that first default, and gives the joint survival S S'.
 
 Where funding differs from the exposure at default, FCA and FBA take the amounts borrowed and lent.
 
@@ -27,6 +28,7 @@ import numpy as np
 
 from xvaql.adjustments.credit import Credit
 from xvaql.exposure.profile import Profile
+from xvaql.models.copula import Copula, GumbelCopula, first_to_default
 from xvaql.models.correlation import Correlation
 from xvaql.models.curve import Curve
 from xvaql.models.intensity import Intensity
@@ -39,6 +41,7 @@ _RUNNING = {"colva": "collateral_interest", "collateral_floor": "floor_interest"
 
 # A product of weights X, as pairs of a driver and a lag: 0 for X on the exposure's date, 1 for the date before.
 Product = frozenset[tuple[str, int]]
+_Raw = tuple[Floats, dict[str, int]]  # a term after today, with the lag of every curve in it
 
 
 class Term(NamedTuple):
@@ -75,12 +78,14 @@ class Parties:
     """Who can default in a netting set, and whether only the first default counts.
 
     `correlation` links their factors to each other and to the market's drivers, and includes the market's own.
+    `copula` links the two default times.
     """
 
     counterparty: Credit
     own: Credit | None = None
     first_to_default: bool = True
     correlation: Correlation = field(default_factory=Correlation)
+    copula: Copula | None = None
 
     @property
     def factors(self) -> dict[str, Factor]:
@@ -95,45 +100,66 @@ class Parties:
             given = [(own.name, own.intensity, own.survival), *funding, *given]
         return {driver: Factor(model, curve) for driver, model, curve in given if model is not None}
 
-    def charges(self, times: Floats, discount: Curve, amounts: Collection[str] = ()) -> dict[str, Charge]:
-        """By adjustment, on `times` (from 0). `amounts` are those measured besides "epe" and "ene"."""
-        theirs, own = self.counterparty, self.own
-        charges = {"cva": Charge("epe", self._default(theirs, own, times))}
-        parties = [theirs] if own is None else [theirs, own]
-        alive, lags = (
-            np.prod([one.survival(times[:-1]) for one in parties], axis=0),
-            {one.name: 1 for one in parties},
-        )
+    def charges(
+        self,
+        times: Floats,
+        discount: Curve,
+        amounts: Collection[str] = (),
+        random: Collection[str] | None = None,
+    ) -> dict[str, Charge]:
+        """By adjustment, on `times` (from 0). `amounts` are those measured besides "epe" and "ene".
+
+        Products hold the drivers in `random`, by default those with a stochastic factor.
+        """
+        theirs, own, drivers = self.counterparty, self.own, self.factors if random is None else random
+
+        def charge(amount: str, *terms: _Raw) -> Charge:
+            products = (frozenset(pair for pair in lags.items() if pair[0] in drivers) for _, lags in terms)
+            return Charge(amount, tuple(map(Term, (np.append(0.0, after) for after, _ in terms), products)))
+
+        charges = {"cva": charge("epe", *self._default(theirs, own, times))}
+        alive, lags = self._both_alive(times)[:-1], {party.name: 1 for party in (theirs, own) if party}
         if own is not None:
             funded = alive * np.exp(-np.diff(discount.log(times)))
 
-            def funding(driver: str, spread: Curve) -> tuple[Term, Term]:
-                growth = np.exp(-np.diff(spread.log(times)))
-                return self._term(funded * growth, lags | {driver: 1}), self._term(
-                    -funded, lags | {driver: 0}
+            def funding(driver: str, spread: Curve) -> tuple[_Raw, _Raw]:
+                return (funded * np.exp(-np.diff(spread.log(times))), lags | {driver: 1}), (
+                    -funded,
+                    lags | {driver: 0},
                 )
 
-            charges["dva"] = Charge("ene", self._default(own, theirs, times))
-            charges["fca"] = Charge(
-                "borrowed" if "borrowed" in amounts else "epe", funding(BORROW, own.borrow_spread)
+            charges["dva"] = charge("ene", *self._default(own, theirs, times))
+            charges["fca"] = charge(
+                "borrowed" if "borrowed" in amounts else "epe", *funding(BORROW, own.borrow_spread)
             )
-            charges["fba"] = Charge("lent" if "lent" in amounts else "ene", funding(LEND, own.lend_spread))
+            charges["fba"] = charge("lent" if "lent" in amounts else "ene", *funding(LEND, own.lend_spread))
             if "im_posted" in amounts:
                 charges["mva"] = Charge("im_posted", charges["fca"].terms)
-        running = (self._term(alive * np.diff(times), lags),)
+        running = alive * np.diff(times), lags
         return charges | {
-            name: Charge(amount, running) for name, amount in _RUNNING.items() if amount in amounts
+            name: charge(amount, running) for name, amount in _RUNNING.items() if amount in amounts
         }
 
-    def _default(self, defaulter: Credit, survivor: Credit | None, times: Floats) -> tuple[Term, Term]:
+    def _default(self, defaulter: Credit, survivor: Credit | None, times: Floats) -> tuple[_Raw, _Raw]:
         alive, loss, lags = defaulter.survival(times), np.full(len(times) - 1, 1 - defaulter.recovery), {}
         if survivor is not None and self.first_to_default:
             loss, lags = loss * survivor.survival(times[1:]), {survivor.name: 0}
-        before, after = lags | {defaulter.name: 1}, lags | {defaulter.name: 0}
-        return self._term(loss * alive[:-1], before), self._term(-loss * alive[1:], after)
-
-    def _term(self, after_today: Floats, lags: dict[str, int]) -> Term:
-        stochastic = self.factors
-        return Term(
-            np.append(0.0, after_today), frozenset(pair for pair in lags.items() if pair[0] in stochastic)
+            if self.copula is not None:
+                curves = defaulter.survival, survivor.survival, times
+                dependent, independent = (
+                    first_to_default(one, *curves) for one in (self.copula, GumbelCopula(1.0))
+                )
+                loss *= dependent / np.maximum(independent, 1e-300)
+        return (loss * alive[:-1], lags | {defaulter.name: 1}), (
+            -loss * alive[1:],
+            lags | {defaulter.name: 0},
         )
+
+    def _both_alive(self, times: Floats) -> Floats:
+        theirs, own = self.counterparty.survival, self.own.survival if self.own else Curve.flat(0.0)
+        if self.copula is None or self.own is None:
+            return np.asarray(theirs(times) * own(times))
+        firsts = first_to_default(self.copula, theirs, own, times) + first_to_default(
+            self.copula, own, theirs, times
+        )
+        return np.asarray(1 - np.cumsum(np.append(0.0, firsts)))

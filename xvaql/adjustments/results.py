@@ -4,7 +4,7 @@ import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,15 @@ if TYPE_CHECKING:
 ADJUSTMENT_SIGNS = MappingProxyType(
     {"cva": -1, "dva": 1, "fca": -1, "fba": 1, "colva": -1, "mva": -1, "kva": -1}
 )
+
+
+class ComparisonRow(NamedTuple):
+    """`bilateral` is CVA less DVA. A bound has no standard error: it is exact for the paths drawn."""
+
+    method: str
+    cva: float
+    cva_error: float | None
+    bilateral: float | None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
@@ -35,6 +44,7 @@ class WrongWayResults:
     shifts: Mapping[str, ShiftReport]
     sweep_driver: str | None = None
     sweep_columns: Mapping[str, Floats] = field(default_factory=dict, repr=False)
+    comparison_rows: tuple[ComparisonRow, ...] = ()
 
     def __post_init__(self) -> None:
         freeze_mappings(self)
@@ -45,6 +55,15 @@ class WrongWayResults:
         import pandas as pd
 
         return pd.DataFrame(dict(self.sweep_columns), copy=True)
+
+    @property
+    def comparison(self) -> "pd.DataFrame":
+        """`cva`, `cva_error` and `bilateral` by method, with the bounds; empty unless the engine had a `comparison`."""
+        import pandas as pd
+
+        return pd.DataFrame(list(self.comparison_rows), columns=list(ComparisonRow._fields)).set_index(
+            "method"
+        )
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)

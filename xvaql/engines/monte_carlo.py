@@ -6,7 +6,8 @@ from typing import Any
 
 from xvaql.adjustments.results import XvaResults
 from xvaql.engines.assembly import assemble
-from xvaql.engines.snapshot import SetSnapshot, take_snapshot
+from xvaql.engines.cubes import cubes
+from xvaql.engines.snapshot import take_snapshot
 from xvaql.engines.tally import BlockTask, Totals
 from xvaql.engines.workers import map_blocks
 from xvaql.errors import InputError
@@ -16,8 +17,9 @@ from xvaql.market.grid import Grid, GridLike
 from xvaql.market.models import Model
 from xvaql.numerics.sampling import blocks, check_sampling
 from xvaql.wrongway.analysis import Request, WrongWayAnalysis
+from xvaql.wrongway.comparison import Comparison
 from xvaql.wrongway.sweep import CorrelationSweep
-from xvaql.wrongway.weights import WrongWay
+from xvaql.wrongway.weights import Method, check_method
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +32,9 @@ class MonteCarloEngine:
     (True) or taken from their conditional law (False); by default netting sets of up to 200 floating coupons
     get the first. `workers` (default: every core) changes no result. `progress(done, total)` counts paths.
 
-    `wrong_way`, an `Expansion` or a `JointSimulation`, lets the parties' stochastic factors move with the market;
-    without it they are independent of it. `sweep` adds CVA against one correlation to `results.wrong_way`.
+    `wrong_way` makes default depend on the market: `Expansion` and `JointSimulation` through the parties'
+    stochastic factors, `ExposureCopula` and `ValueHazard` through the netting set's own value. `sweep` adds CVA
+    against one correlation to `results.wrong_way`, and `comparison` its CVA under other methods, with bounds.
     """
 
     model: Model
@@ -40,8 +43,9 @@ class MonteCarloEngine:
     seed: int = 42
     grid: GridLike = "3M"
     first_to_default: bool = True
-    wrong_way: WrongWay | None = None
+    wrong_way: Method | None = None
     sweep: CorrelationSweep | None = None
+    comparison: Comparison | None = None
     exact_fixings: bool | None = None
     workers: int | None = None
     progress: Callable[[int, int], None] | None = None
@@ -50,10 +54,11 @@ class MonteCarloEngine:
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model):
             raise InputError(f"model must be an xvaql HullWhite or CrossAssetModel, got {type(self.model)}")
-        if self.wrong_way is not None and not hasattr(self.wrong_way, "prepare"):
-            raise InputError(f"wrong_way must be a method such as xq.Expansion(), got {self.wrong_way!r}")
-        if not isinstance(self.sweep, CorrelationSweep | None):
-            raise InputError(f"sweep must be an xq.CorrelationSweep, got {self.sweep!r}")
+        if self.wrong_way is not None:
+            check_method(self.wrong_way)
+        for name, kind in (("sweep", CorrelationSweep), ("comparison", Comparison)):
+            if not isinstance(given := getattr(self, name), kind | None):
+                raise InputError(f"{name} must be an xq.{kind.__name__}, got {given!r}")
         check_sampling(self.paths, self.seed, self.workers)
         object.__setattr__(self, "_grid", Grid(self.grid))
 
@@ -66,7 +71,16 @@ class MonteCarloEngine:
         positions = [one.position for one in snapshot.sets]
         simulation = ExposureSimulation(snapshot.market, positions, self.seed, self.exact_fixings)
         snapshot = replace(snapshot, warnings=(*snapshot.warnings, *simulation.warnings))
-        analyses = [self._analysis(one, simulation) for one in snapshot.sets]
+        request = Request(self.wrong_way, self.sweep, self.comparison)
+        analyses = [
+            WrongWayAnalysis(request, one.parties, one.position, simulation) if any(request) else None
+            for one in snapshot.sets
+        ]
+        for number, cube in (
+            cubes(simulation, blocks(self.paths), self.workers) if request.needs_all_paths else ()
+        ):
+            if analysis := analyses[number]:
+                analysis.weigh(cube)
         results, all_totals = [], self._run(simulation, analyses)
         for one, trades, totals, analysis in zip(
             snapshot.sets, simulation.trades, all_totals, analyses, strict=True
@@ -75,11 +89,6 @@ class MonteCarloEngine:
             findings = analysis.findings(totals.means(), profile) if analysis else None
             results.append(assemble(snapshot, one, trades, profile, findings))
         return results
-
-    def _analysis(self, one: SetSnapshot, simulation: ExposureSimulation) -> WrongWayAnalysis | None:
-        if self.wrong_way is None and self.sweep is None:
-            return None
-        return WrongWayAnalysis(Request(self.wrong_way, self.sweep), one.parties, one.position, simulation)
 
     def _run(
         self, simulation: ExposureSimulation, analyses: Sequence[WrongWayAnalysis | None]

@@ -141,7 +141,13 @@ def _read(
         )
     correlation = dynamics.correlation.merged(counterparty.read_correlation())
     correlation = correlation.merged(own.read_correlation()) if own else correlation
-    parties = Parties(counterparty.read(grid), own.read(grid) if own else None, first_to_default, correlation)
+    parties = Parties(
+        counterparty.read(grid),
+        own.read(grid) if own else None,
+        first_to_default,
+        correlation,
+        netting_set.default_copula,
+    )
     if parties.factors:
         drivers = [*dynamics.volatilities, *parties.factors]
         if len(set(drivers)) < len(drivers) or (own and own.name == counterparty.name):

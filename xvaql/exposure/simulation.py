@@ -1,7 +1,7 @@
 """Many netting sets on one set of paths."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cache, cached_property, partial
 
 import numpy as np
@@ -56,13 +56,20 @@ class ExposureSimulation:
             "its mean and the standard errors may be too small. Check the volatility and the mean reversion"
         ]
 
-    def netted(self, paths: Paths) -> Iterator[tuple[int, NettedPaths]]:
-        """Each netting set's number and its values on one block of `generator`'s paths, in no particular order."""
+    @property
+    def order(self) -> list[int]:
+        """The netting sets' numbers, with those that are valued together side by side."""
+        return [number for members in self._groups for number in members]
+
+    def netted(self, paths: Paths, only: Collection[int] | None = None) -> Iterator[tuple[int, NettedPaths]]:
+        """Each netting set's number and its values on one block of `generator`'s paths, in `order`."""
         for members, group in self._groups.items():
+            if not (wanted := [(row, k) for row, k in enumerate(members) if only is None or k in only]):
+                continue
             values = group.linear.values(paths)
             deflators = paths.deflated_unit(self.market, self.market.dynamics.base, group.times)
             all_moves = cache(partial(group.moves, paths, deflators))
-            for row, member in enumerate(members):
+            for row, member in wanted:
                 position = self.positions[member]
                 dates = np.searchsorted(group.times, position.times)
                 netted, own_deflators = values[row, dates], deflators[dates]

@@ -1,6 +1,7 @@
 """Paths in blocks and scrambles, and the statistics that merge across blocks."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -43,6 +44,12 @@ def scramble_sums(samples: Floats) -> Floats:
 def scramble_products(first: Floats, second: Floats) -> Floats:
     """`scramble_sums` of a product, without forming it."""
     return np.asarray(np.einsum("...p,...p->...", _by_scramble(first), _by_scramble(second)))
+
+
+def join_blocks(parts: Sequence[Floats]) -> Floats:
+    """The paths of several blocks, arranged as those of one."""
+    joined = np.concatenate([_by_scramble(part) for part in parts], axis=-1)
+    return joined.reshape(*joined.shape[:-2], -1)
 
 
 def _by_scramble(samples: Floats) -> Floats:

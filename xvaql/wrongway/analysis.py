@@ -1,30 +1,54 @@
-"""All that is asked about one netting set's wrong-way risk, gathered over the blocks of a simulation."""
+"""All that is asked about one netting set's wrong-way risk, gathered over the paths of a simulation."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from xvaql.adjustments.costs import BORROW, LEND, Charge, Parties, Product
-from xvaql.adjustments.results import WrongWayResults
+from xvaql.adjustments.results import ComparisonRow, WrongWayResults
+from xvaql.errors import InputError
+from xvaql.exposure.cube import Cube
 from xvaql.exposure.position import Position
 from xvaql.exposure.profile import Profile
 from xvaql.exposure.simulation import ExposureSimulation
 from xvaql.models.intensity_shift import report_shift
 from xvaql.models.paths import Paths
 from xvaql.numerics.arrays import Floats
-from xvaql.numerics.sampling import Estimate
+from xvaql.numerics.sampling import SCRAMBLES, Estimate
+from xvaql.wrongway.comparison import Comparison, bound_rows
 from xvaql.wrongway.expansion import LARGE_TRUNCATION, Expansion
 from xvaql.wrongway.sweep import CorrelationSweep
-from xvaql.wrongway.weights import BlockWeights, Shift, WrongWay, shift, tally_weights
+from xvaql.wrongway.weights import (
+    BlockWeights,
+    Method,
+    PathSurvival,
+    Shift,
+    product_weights,
+    shift,
+    tally_weights,
+)
 
-# Keyed by the variant of the correlations (0 is the one given), the amount and the product.
-Sums = dict[tuple[int, str, Product], Floats]
+# Keyed by the variant, the amount and the product.
+Sums = dict[tuple[Hashable, str, Product], Floats]
+
+_MAIN = None  # the variant of the engine's own method; a sweep's are numbers, and a comparison's are labels
 
 
 class Request(NamedTuple):
-    method: WrongWay | None
-    sweep: CorrelationSweep | None
+    method: Method | None = None
+    sweep: CorrelationSweep | None = None
+    comparison: Comparison | None = None
+
+    @property
+    def methods(self) -> dict[Hashable, Method]:
+        compared = self.comparison.methods.items() if self.comparison else ()
+        return {variant: method for variant, method in ((_MAIN, self.method), *compared) if method}
+
+    @property
+    def needs_all_paths(self) -> bool:
+        bounds = self.comparison is not None and self.comparison.bounds
+        return bounds or any(isinstance(method, PathSurvival) for method in self.methods.values())
 
 
 class Findings(NamedTuple):
@@ -35,63 +59,124 @@ class Findings(NamedTuple):
 
 
 class WrongWayAnalysis:
+    """Call `tally` on every block, `weigh` on the cube if the request needs it, and then `findings`."""
+
     def __init__(
         self, request: Request, parties: Parties, position: Position, simulation: ExposureSimulation
     ) -> None:
-        self._parties, self._grid, (self._method, sweep) = parties, position.grid, request
+        if parties.copula and parties.own and (request.methods or request.sweep):
+            raise InputError(
+                f"{position.name}: a default copula cannot be combined with a wrong-way method, which has its own "
+                "dependence between the defaults. Correlate the two intensities instead"
+            )
         market, generator = simulation.market, simulation.generator
+        self._request, self._parties, self._grid = request, parties, position.grid
         self._discount = market.curves[market.dynamics.base]
-        self._variants: dict[int, Callable[[Paths], BlockWeights]] = {}
-        self._sweep = sweep if parties.counterparty.intensity and len(position.grid) > 1 else None
-        if self._method and parties.factors and len(position.grid) > 1:
-            self._variants[0] = self._method.prepare(parties, position, generator)
+        self._by_block: dict[Hashable, Callable[[Paths], BlockWeights]] = {}
+        self._means: Sums = {}
+        self._bounds: list[ComparisonRow] = []
+        stochastic = parties.factors and len(position.grid) > 1
+        for variant, method in request.methods.items():
+            if stochastic and not isinstance(method, PathSurvival):
+                self._by_block[variant] = method.prepare(parties, position, generator)
+        self._sweep = request.sweep if stochastic and parties.counterparty.intensity else None
         if self._sweep:
             self._span = self._sweep.span(parties, market.dynamics.drivers)
-            expansion = self._method if isinstance(self._method, Expansion) else Expansion()
-            for k, variant in enumerate(self._sweep.variants(parties, self._span), start=1):
-                self._variants[k] = expansion.prepare(variant, position, generator)
+            expansion = request.method if isinstance(request.method, Expansion) else Expansion()
+            for node, changed in enumerate(self._sweep.variants(parties, self._span)):
+                self._by_block[node] = expansion.prepare(changed, position, generator)
+        # Whose survival each variant makes random.
+        self._drivers = {variant: list(parties.factors) for variant in self._by_block}
 
     def tally(self, paths: Paths, amounts: Mapping[str, Floats]) -> Sums:
         """From one block's discounted amounts."""
-        charges, sums = self._parties.charges(self._grid, self._discount, amounts), Sums()
-        for k, weights in self._variants.items():
-            tally = tally_weights(weights(paths), [charges["cva"]] if k else charges.values(), amounts)
-            sums |= {(k, *key): value for key, value in tally.items()}
+        sums = Sums()
+        for variant, weights in self._by_block.items():
+            sums |= self._tally(variant, weights(paths), amounts)
         return sums
+
+    def weigh(self, cube: Cube) -> None:
+        amounts, parties = cube.discounted(), self._parties
+        curves = {party.name: party.survival for party in (parties.counterparty, parties.own) if party}
+        for variant, method in self._request.methods.items():
+            if isinstance(method, PathSurvival):
+                relative = {
+                    name: alive / curves[name](cube.times)[:, None]
+                    for name, alive in method.survival(cube, parties).items()
+                }
+                self._drivers[variant] = list(relative)
+                sums = self._tally(variant, product_weights(relative.__getitem__), amounts)
+                self._means |= {key: total * SCRAMBLES / cube.value.shape[1] for key, total in sums.items()}
+        if self._request.comparison and self._request.comparison.bounds:
+            self._bounds = list(bound_rows(cube, parties, parties.charges(self._grid, self._discount)))
 
     def findings(self, means: Sums, profile: Profile) -> Findings:
         """From the tallies' means over each scramble's paths."""
-        charges = self._parties.charges(self._grid, self._discount, profile.means)
+        means, charges = means | self._means, self._charges(_MAIN, profile.means)
 
-        def shifted(variant: int, charge: Charge) -> Shift:
-            asked = charge if variant in self._variants else charge._replace(terms=())
-            return shift(asked, lambda amount, product: means[variant, amount, product], profile)
+        def shifts(variant: Hashable) -> dict[str, Shift]:
+            asked = self._charges(variant, profile.means).items()
+            return {
+                name: shift(charge, lambda amount, product: means[variant, amount, product], profile)
+                for name, charge in asked
+            }
 
-        independent = {name: charge.independent(profile) for name, charge in charges.items()}
-        main = {name: shifted(0, charge) for name, charge in charges.items()}
-        add_ons = {name: one.add_on.total() for name, one in main.items()}
-        adjusted = {name: independent[name] + add_ons[name] for name in independent}
+        independent, main = (
+            {name: charge.independent(profile) for name, charge in charges.items()},
+            shifts(_MAIN),
+        )
+        add_ons = {name: one.add_on.total() for name, one in main.items()} if self._request.method else {}
         results = WrongWayResults(
             independent={name: float(estimate.value) for name, estimate in independent.items()},
-            add_on={name: float(estimate.value) for name, estimate in add_ons.items() if self._method},
-            add_on_error={name: float(estimate.error) for name, estimate in add_ons.items() if self._method},
-            truncation_error={name: abs(_neglected(one)) for name, one in main.items() if one.neglected},
+            add_on={name: float(estimate.value) for name, estimate in add_ons.items()},
+            add_on_error={name: float(estimate.error) for name, estimate in add_ons.items()},
+            truncation_error={name: abs(one.total_neglected) for name, one in main.items() if one.neglected},
             shifts={
                 name: report_shift(*factor, self._grid) for name, factor in self._parties.factors.items()
             },
             sweep_driver=self._sweep.driver if self._sweep else None,
-            sweep_columns=self._swept(
-                independent["cva"], [shifted(k, charges["cva"]) for k in self._variants if k]
-            ),
+            sweep_columns=self._swept(independent["cva"], shifts),
+            comparison_rows=tuple(self._compared(independent, shifts)),
         )
-        columns = dict(_exposures_at_default(charges, main, profile)) if self._method else {}
+        columns = dict(_exposures_at_default(charges, main, profile)) if add_ons else {}
+        adjusted = independent | {name: independent[name] + add_on for name, add_on in add_ons.items()}
         return Findings(adjusted, results, columns, list(_warnings(results)))
 
-    def _swept(self, independent: Estimate, variants: list[Shift]) -> dict[str, Floats]:
+    def _charges(self, variant: Hashable, amounts: Mapping[str, object]) -> dict[str, Charge]:
+        charges = self._parties.charges(self._grid, self._discount, amounts, self._drivers.get(variant, ()))
+        wanted = charges if variant is _MAIN else ("cva",) if isinstance(variant, int) else ("cva", "dva")
+        return {name: charge for name, charge in charges.items() if name in wanted}
+
+    def _tally(self, variant: Hashable, weights: BlockWeights, amounts: Mapping[str, Floats]) -> Sums:
+        sums = tally_weights(weights, self._charges(variant, amounts).values(), amounts)
+        return {(variant, *key): total for key, total in sums.items()}
+
+    def _swept(
+        self, independent: Estimate, shifts: Callable[[Hashable], dict[str, Shift]]
+    ) -> dict[str, Floats]:
         if self._sweep is None:
             return {}
-        cva = [independent + variant.add_on.total() for variant in variants]
-        return self._sweep.table(self._span, cva, np.array([_neglected(variant) for variant in variants]))
+        nodes = [shifts(variant)["cva"] for variant in self._by_block if isinstance(variant, int)]
+        cva = [independent + node.add_on.total() for node in nodes]
+        return self._sweep.table(self._span, cva, np.array([node.total_neglected for node in nodes]))
+
+    def _compared(
+        self, independent: Mapping[str, Estimate], shifts: Callable[[Hashable], dict[str, Shift]]
+    ) -> Iterator[ComparisonRow]:
+        def row(label: str, figures: Mapping[str, Estimate]) -> ComparisonRow:
+            cva = figures["cva"]
+            bilateral = float(cva.value - figures["dva"].value) if "dva" in figures else None
+            return ComparisonRow(label, float(cva.value), float(cva.error), bilateral)
+
+        if self._request.comparison:
+            yield from self._bounds[:1]
+            yield row("independent", independent)
+            for label in self._request.comparison.methods:
+                yield row(
+                    label,
+                    {name: independent[name] + one.add_on.total() for name, one in shifts(label).items()},
+                )
+            yield from self._bounds[1:]
 
 
 def _exposures_at_default(
@@ -102,10 +187,6 @@ def _exposures_at_default(
         amount, cost, add_on = charges[name].amount, charges[name].cost, shifts[name].add_on.value
         gain = np.divide(add_on, cost, out=np.zeros_like(cost), where=cost > 1e-14)
         yield f"{amount}_wrong_way", profile.means[amount].value + gain
-
-
-def _neglected(one: Shift) -> float:
-    return float(one.neglected.total().value) if one.neglected else 0.0
 
 
 def _warnings(results: WrongWayResults) -> Iterator[str]:

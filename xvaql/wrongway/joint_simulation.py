@@ -6,13 +6,13 @@ from functools import cache
 
 import numpy as np
 
-from xvaql.adjustments.costs import Parties, Product
+from xvaql.adjustments.costs import Parties
 from xvaql.errors import InputError
 from xvaql.exposure.position import Position
 from xvaql.models.intensity_paths import FactorPaths, even_times
 from xvaql.models.paths import PathGenerator, Paths
 from xvaql.numerics.arrays import Floats
-from xvaql.wrongway.weights import BlockWeights, Weight, lagged
+from xvaql.wrongway.weights import BlockWeights, product_weights
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,10 +54,4 @@ class _SimulatedWeights:
             factor = FactorPaths.simulate(self._factors[driver].model, times, motion)
             return np.asarray(np.exp(-factor.integral(self._grid)) / self._survivals[driver])
 
-        @cache
-        def weight(product: Product) -> Weight:
-            parts = np.array([lagged(relative_survival(driver), lag) for driver, lag in sorted(product)])
-            # Each X has mean 1, so the control also removes the steps' bias in that mean.
-            return Weight(parts.prod(axis=0) - 1, (parts - 1).sum(axis=0))
-
-        return weight
+        return product_weights(relative_survival)

@@ -1,11 +1,14 @@
 """Wrong-way risk as weights on the paths of the ordinary simulation."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import NamedTuple, Protocol
+from functools import cache
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from xvaql.adjustments.costs import Charge, Parties, Product
+from xvaql.errors import InputError
+from xvaql.exposure.cube import Cube
 from xvaql.exposure.position import Position
 from xvaql.exposure.profile import Profile
 from xvaql.models.paths import PathGenerator, Paths
@@ -29,6 +32,7 @@ class Weight(NamedTuple):
 BlockWeights = Callable[[Product], Weight]
 
 
+@runtime_checkable
 class WrongWay(Protocol):
     """A method that weights market paths by how likely default is on them."""
 
@@ -39,11 +43,44 @@ class WrongWay(Protocol):
         ...
 
 
+@runtime_checkable
+class PathSurvival(Protocol):
+    """A method that needs all paths at once to say how likely survival is on each."""
+
+    def survival(self, cube: Cube, parties: Parties) -> dict[str, Floats]:
+        """By the name of each party that it makes dependent, shaped (times, paths). The mean is the market's."""
+        ...
+
+
+Method = WrongWay | PathSurvival
+
+
+def check_method(method: object) -> None:
+    if not isinstance(method, Method):
+        raise InputError(f"wrong_way must be a method such as xq.Expansion(), got {method!r}")
+
+
+def product_weights(relative_survival: Callable[[str], Floats]) -> BlockWeights:
+    """From each driver's X, shaped (grid, paths)."""
+
+    @cache
+    def weight(product: Product) -> Weight:
+        parts = np.array([lagged(relative_survival(driver), lag) for driver, lag in sorted(product)])
+        # Each X has mean 1, so the control also removes any bias in that mean.
+        return Weight(parts.prod(axis=0) - 1, (parts - 1).sum(axis=0))
+
+    return weight
+
+
 class Shift(NamedTuple):
     """By grid date, what dependence adds to an adjustment, and what the method leaves out of that."""
 
     add_on: Estimate
     neglected: Estimate | None
+
+    @property
+    def total_neglected(self) -> float:
+        return float(self.neglected.total().value) if self.neglected else 0.0
 
 
 def tally_weights(
