@@ -11,7 +11,7 @@ from xvaql.calibration.fit import Fit
 from xvaql.calibration.quotes import Pillar, QuoteError, Tenor, When, date_of, in_order, label, live, period
 from xvaql.errors import InputError
 from xvaql.market.dates import QUANTLIB_LOCK, today
-from xvaql.market.handles import Quoted, value_of, yield_handle
+from xvaql.market.handles import LogLinearDefault, Quoted, value_of, yield_handle
 
 _HIGHEST_HAZARD = 100.0  # QuantLib stops at 1, which a spread of 60% at a recovery of 40% exceeds
 _SHORTEST_DAYS = (
@@ -31,7 +31,7 @@ def hazard_curve(name: str, hazards: Mapping[When, Quoted]) -> ql.DefaultProbabi
     rates = [pillar.item for pillar in pillars]
     curve = ql.HazardRateCurve([today(), *(p.date for p in pillars)], [rates[0], *rates], ql.Actual365Fixed())
     curve.enableExtrapolation()
-    return ql.DefaultProbabilityTermStructureHandle(curve)
+    return LogLinearDefault(curve)
 
 
 def calibrate_default_curve(
@@ -72,7 +72,7 @@ def _bootstrapped(name: str, pillars: Sequence[Pillar]) -> Fit[ql.DefaultProbabi
         pillars = pillars[1:]
     solver = ql.IterativeBootstrap(minValue=0.0, maxValue=_HIGHEST_HAZARD)
     curve, rows = bootstrap(name, pillars, ql.PiecewiseFlatHazardRate, solver, _explain)
-    return Fit(ql.DefaultProbabilityTermStructureHandle(curve), rows, warnings)
+    return Fit(LogLinearDefault(curve), rows, warnings)
 
 
 def _spread_pillar(name: str, tenor: Tenor, spread: Quoted, recovery: float, discount: Any) -> Pillar:

@@ -23,7 +23,7 @@ from xvaql.calibration.quotes import (
 from xvaql.errors import InputError
 from xvaql.market.conventions import IndexConvention, convention
 from xvaql.market.dates import QUANTLIB_LOCK, today, years
-from xvaql.market.handles import Quoted, value_of, yield_handle
+from xvaql.market.handles import LogLinearYield, Quoted, value_of, yield_handle
 
 _DIRECT = ("discount", "zero")
 _HELPER_TYPES = {ql.DepositRateHelper: "deposit", ql.OISRateHelper: "ois", ql.SwapRateHelper: "swap"}
@@ -143,7 +143,7 @@ def _bootstrapped(name: str, pillars: Iterable[Pillar]) -> Fit[ql.YieldTermStruc
 
     solver = ql.IterativeBootstrap()
     curve, rows = bootstrap(name, in_order(name, pillars), ql.PiecewiseLogLinearDiscount, solver, explain)
-    return Fit(ql.YieldTermStructureHandle(curve), rows)
+    return Fit(LogLinearYield(curve), rows)
 
 
 def _interpolated(name: str, quotes: Mapping[tuple[str, When], Quoted]) -> Fit[ql.YieldTermStructureHandle]:
@@ -158,7 +158,7 @@ def _interpolated(name: str, quotes: Mapping[tuple[str, When], Quoted]) -> Fit[q
         factor = curve.discount(pillar.date)
         model = factor if pillar.type == "discount" else -math.log(factor) / years(pillar.date)
         rows.append(FitRow(pillar.type, name, "", pillar.label, pillar.item, model))
-    return Fit(ql.YieldTermStructureHandle(curve), rows)
+    return Fit(LogLinearYield(curve), rows)
 
 
 def _discount_factor(name: str, pillar: Pillar) -> float:

@@ -46,6 +46,12 @@ class LazyInstrument(ABC, Generic[EngineT, ResultsT]):
             raise InputError(f"a {type(self).__name__} takes an xvaql engine, not a {type(engine).__name__}")
         vars(self).update(_engine=engine, _cached=None)  # the terms are frozen, but these are not terms
 
+    @property
+    def engine(self) -> EngineT:
+        if self._engine is None:
+            raise InputError(f"this {type(self).__name__} has no engine. Call setPricingEngine first")
+        return self._engine
+
     @abstractmethod
     def observables(self) -> Iterable[Any]:
         """The QuantLib objects that the instrument itself depends on."""
@@ -55,12 +61,10 @@ class LazyInstrument(ABC, Generic[EngineT, ResultsT]):
         """The results and their warnings."""
 
     def _current(self) -> ResultsT:
-        if self._engine is None:
-            raise InputError(f"this {type(self).__name__} has no engine. Call setPricingEngine first")
         with QUANTLIB_LOCK:
             if self._cached is None or self._cached[1].stale:
-                results, warnings = self._calculate(self._engine)
+                results, warnings = self._calculate(self.engine)
                 warn(warnings, stacklevel=4)
-                vars(self)["_cached"] = results, _Watch([*self.observables(), *self._engine.observables()])
+                vars(self)["_cached"] = results, _Watch([*self.observables(), *self.engine.observables()])
                 return results
             return self._cached[0]

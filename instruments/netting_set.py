@@ -93,8 +93,8 @@ class Portfolio(LazyInstrument[Engine, Sequence[XvaResults]]):
     """Netting sets that are valued together, on one simulation."""
 
     def __init__(self, netting_sets: Iterable[NettingSet]) -> None:
-        self._netting_sets = tuple(netting_sets)
-        _refuse_repeats("netting set name", (netting_set.name for netting_set in self._netting_sets))
+        self.netting_sets = tuple(netting_sets)
+        _refuse_repeats("netting set name", (netting_set.name for netting_set in self.netting_sets))
 
     def NPV(self) -> float:
         """The total value after adjustments."""
@@ -113,10 +113,10 @@ class Portfolio(LazyInstrument[Engine, Sequence[XvaResults]]):
         return pd.DataFrame(rows, columns=columns).dropna(axis="columns", how="all").set_index("netting_set")
 
     def observables(self) -> list[Any]:
-        return [item for netting_set in self._netting_sets for item in netting_set.observables()]
+        return [item for netting_set in self.netting_sets for item in netting_set.observables()]
 
     def _calculate(self, engine: Engine) -> tuple[Sequence[XvaResults], Sequence[str]]:
-        results = tuple(engine.calculate(self._netting_sets))
+        results = tuple(engine.calculate(self.netting_sets))
         return results, [text for one in results for text in one.warnings]
 
 

@@ -37,6 +37,7 @@ from xvaql.market.party import Party
 from xvaql.models.copula import GaussianCopula, GumbelCopula
 from xvaql.models.intensity import Cev, Cir, Intensity, Lognormal, Vasicek
 from xvaql.models.volatility import PiecewiseVolatility
+from xvaql.risk.public import allocation, sensitivities
 from xvaql.wrongway.comparison import Comparison
 from xvaql.wrongway.expansion import Expansion
 from xvaql.wrongway.exposure_copula import ExposureCopula
@@ -97,6 +98,7 @@ __all__ = [
     "WrongWayResults",
     "XvaResults",
     "XvaqlWarning",
+    "allocation",
     "calibrate_curve",
     "calibrate_default_curve",
     "calibrate_equity",
@@ -105,4 +107,5 @@ __all__ = [
     "calibrate_intensity",
     "implied_default_curve",
     "read_book",
+    "sensitivities",
 ]

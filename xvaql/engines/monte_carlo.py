@@ -1,22 +1,18 @@
 """The simulation engine."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from xvaql.adjustments.results import XvaResults
-from xvaql.engines.assembly import assemble
-from xvaql.engines.cubes import cubes
-from xvaql.engines.snapshot import take_snapshot
-from xvaql.engines.tally import BlockTask, Totals
-from xvaql.engines.workers import map_blocks
+from xvaql.engines.run import Run, Sampling
+from xvaql.engines.snapshot import Snapshot, take_snapshot
 from xvaql.errors import InputError
-from xvaql.exposure.simulation import ExposureSimulation
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.grid import Grid, GridLike
 from xvaql.market.models import Model
-from xvaql.numerics.sampling import blocks, check_sampling
-from xvaql.wrongway.analysis import Request, WrongWayAnalysis
+from xvaql.numerics.sampling import check_sampling
+from xvaql.wrongway.analysis import Request
 from xvaql.wrongway.comparison import Comparison
 from xvaql.wrongway.sweep import CorrelationSweep
 from xvaql.wrongway.weights import Method, check_method
@@ -67,39 +63,12 @@ class MonteCarloEngine:
 
     def calculate(self, netting_sets: Sequence[NettingSet]) -> list[XvaResults]:
         """Each netting set's results, all from one simulation."""
-        snapshot = take_snapshot(netting_sets, self.model, self._grid, self.first_to_default)
-        positions = [one.position for one in snapshot.sets]
-        simulation = ExposureSimulation(snapshot.market, positions, self.seed, self.exact_fixings)
-        snapshot = replace(snapshot, warnings=(*snapshot.warnings, *simulation.warnings))
-        request = Request(self.wrong_way, self.sweep, self.comparison)
-        analyses = [
-            WrongWayAnalysis(request, one.parties, one.position, simulation) if any(request) else None
-            for one in snapshot.sets
-        ]
-        for number, cube in (
-            cubes(simulation, blocks(self.paths), self.workers) if request.needs_all_paths else ()
-        ):
-            if analysis := analyses[number]:
-                analysis.weigh(cube)
-        results, all_totals = [], self._run(simulation, analyses)
-        for one, trades, totals, analysis in zip(
-            snapshot.sets, simulation.trades, all_totals, analyses, strict=True
-        ):
-            profile = totals.profile(one.position.grid)
-            findings = analysis.findings(totals.means(), profile) if analysis else None
-            results.append(assemble(snapshot, one, trades, profile, findings))
-        return results
+        return self.prepare(self.snapshot(netting_sets)).simulate().results()
 
-    def _run(
-        self, simulation: ExposureSimulation, analyses: Sequence[WrongWayAnalysis | None]
-    ) -> list[Totals]:
-        run = blocks(self.paths)
-        paths, done = sum(block.size for block in run), 0
-        totals = [Totals(paths) for _ in simulation.positions]
-        tallied = map_blocks(BlockTask(simulation, analyses, paths), run, self.workers)
-        for block, by_position in zip(run, tallied, strict=True):
-            for position, tally in by_position.items():
-                totals[position].add(tally)
-            if self.progress:
-                self.progress(done := done + block.size, paths)
-        return totals
+    def snapshot(self, netting_sets: Sequence[NettingSet]) -> Snapshot:
+        """The netting sets and the market as arrays: the only step that reads QuantLib."""
+        return take_snapshot(netting_sets, self.model, self._grid, self.first_to_default)
+
+    def prepare(self, snapshot: Snapshot) -> Run:
+        sampling = Sampling(self.paths, self.seed, self.exact_fixings, self.workers, self.progress)
+        return Run(snapshot, sampling, Request(self.wrong_way, self.sweep, self.comparison))

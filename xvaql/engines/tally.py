@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from xvaql.exposure.profile import PFE_LEVEL, Profile
 from xvaql.exposure.simulation import ExposureSimulation
+from xvaql.models.paths import Paths
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import SCRAMBLES, Block, Estimate, UpperQuantile, scramble_products
 from xvaql.wrongway.analysis import WrongWayAnalysis
@@ -27,7 +28,10 @@ class BlockTask:
     paths: int
 
     def __call__(self, block: Block) -> dict[int, BlockTally]:
-        paths, tallies = self.simulation.generator.paths(block), {}
+        return self.on(self.simulation.generator.paths(block))
+
+    def on(self, paths: Paths) -> dict[int, BlockTally]:
+        tallies = {}
         for number, netted in self.simulation.netted(paths):
             amounts, deflator = self.simulation.amounts(number, netted), netted.deflator(netted.position.grid)
             sums: dict[Any, Floats] = {

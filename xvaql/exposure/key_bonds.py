@@ -13,7 +13,7 @@ import numpy as np
 from xvaql.errors import InputError
 from xvaql.models.hull_white import RateFactor
 from xvaql.numerics import chebyshev
-from xvaql.numerics.arrays import Floats, Ints
+from xvaql.numerics.arrays import Floats, Ints, weighted_rows
 
 _TOLERANCE = 1e-9
 _DEVIATIONS = 8.0  # of x, within which the tolerance holds; a path leaves them with probability 1e-15
@@ -46,12 +46,12 @@ class KeyBonds:
 
         # Walking back, the next date's key bonds stand in for all that is paid later: flows are touched once.
         earlier = offset[:, None] + scale[:, None] * self.loadings[1:]
-        carry = chebyshev.lagrange_weights(
+        self._carry = chebyshev.lagrange_weights(
             (earlier - self._centre[:-1, None]) / self._radius[:-1, None], self._rank
         )
         self.weights = self._spread(held)
         for k in reversed(range(len(times) - 1)):
-            self.weights[k] += self.weights[k + 1] @ carry[k]
+            self.weights[k] += self.weights[k + 1] @ self._carry[k]
         self.weights += self._spread(passing)
         self._half_variances = moments.bond_variance(self.loadings.T).T / 2
 
@@ -60,8 +60,24 @@ class KeyBonds:
         exponents = np.stack([-self.loadings[date], np.ones(self._rank), -self._half_variances[date]], axis=1)
         np.exp(np.matmul(exponents, np.array([x, log_discount, np.ones(len(x))]), out=out), out=out)
 
+    def pull_back(self, on_weights: Floats, held: Bonds, passing: Bonds) -> tuple[Floats, Floats]:
+        """Derivatives in the bonds' values, from those in `weights`, which have one more axis at the end."""
+        on_passing = self._gather(on_weights, passing)
+        on_weights = on_weights.copy()
+        for k, carry in enumerate(self._carry):
+            on_weights[k + 1] += carry @ on_weights[k]
+        return self._gather(on_weights, held), on_passing
+
+    def _gather(self, on_weights: Floats, bonds: Bonds) -> Floats:
+        places = (bonds.date * self._owners + bonds.owner)[:, None] * self._rank + np.arange(self._rank)
+        shares = chebyshev.lagrange_weights(self._points(bonds), self._rank)
+        return weighted_rows(on_weights.reshape(-1, on_weights.shape[-1]), places, shares)
+
+    def _points(self, bonds: Bonds) -> Floats:
+        return np.asarray((bonds.loading - self._centre[bonds.date]) / self._radius[bonds.date])
+
     def _spread(self, bonds: Bonds) -> Floats:
-        points = (bonds.loading - self._centre[bonds.date]) / self._radius[bonds.date]
+        points = self._points(bonds)
         shape = (len(self._centre) * self._owners, self._rank)
         weights = chebyshev.spread_to_nodes(
             points, bonds.value, bonds.date * self._owners + bonds.owner, shape

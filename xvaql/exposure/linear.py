@@ -9,7 +9,7 @@ from xvaql.exposure.key_bonds import Bonds, KeyBonds
 from xvaql.exposure.running_coupons import BridgedCoupons, ConditionalCoupons, RunningCoupons, running_dates
 from xvaql.models.hull_white import RateFactor
 from xvaql.models.paths import PathGenerator, Paths
-from xvaql.numerics.arrays import Bools, Floats
+from xvaql.numerics.arrays import Bools, Floats, Ints
 
 # A running coupon is bridged, whatever its netting set asks, when netting it would miss this share of it.
 _LINEARISATION_TOLERANCE = 1e-4
@@ -46,17 +46,48 @@ class LinearValuation:
                 np.matmul(weights, basis, out=values[:, date])
         return values
 
+    def pull_back(self, paths: Paths, on_values: Floats, replicates: int) -> list[list[Floats]]:
+        """The transpose of `values`, for derivatives shaped (times, netting sets, rows, paths).
+
+        By currency and date, it gives those in the weights: (netting sets, basis, rows, replicates).
+        """
+        gradients: list[list[Floats]] = [[] for _ in self._parts]
+        for part, by_date in zip(self._parts, gradients, strict=True):
+            for date, weights in enumerate(part.weights):
+                part.basis(date, paths, basis := np.empty((weights.shape[1], paths.block.size)))
+                left, right = (
+                    one.reshape(-1, replicates, one.shape[-1] // replicates)
+                    for one in (on_values[date], basis)
+                )
+                sums = left.swapaxes(0, 1) @ right.transpose(1, 2, 0)
+                by_date.append(sums.reshape(replicates, self._owners, -1, len(basis)).transpose(1, 3, 2, 0))
+        return gradients
+
+    def flow_gradients(
+        self, gradients: Sequence[Sequence[Floats]], flows: Sequence[Mapping[str, Flows]]
+    ) -> list[dict[str, Floats]]:
+        """Sums of `pull_back` as derivatives in the amounts of the same `flows`: (flows, rows, replicates)."""
+        found: list[dict[str, Floats]] = [{} for _ in flows]
+        for part, by_date in zip(self._parts, gradients, strict=True):
+            gradient = part.flow_gradient([one.reshape(*one.shape[:2], -1) for one in by_date], flows)
+            ends = np.cumsum([len(one.get(part.currency, ())) for one in flows])
+            for target, own in zip(
+                found, np.split(gradient.reshape(-1, *by_date[0].shape[2:]), ends[:-1]), strict=True
+            ):
+                target[part.currency] = own
+        return found
+
 
 def split_flows(
     by_owner: Sequence[Mapping[str, Flows]], currency: str, times: Floats, factor: RateFactor
-) -> tuple[Floats, Bonds, RunningCoupons]:
-    """The times before a currency's last payment, its flows until they fix, and the same while they run."""
+) -> tuple[Floats, Bonds, RunningCoupons, Ints]:
+    """The times before a currency's last payment, its flows until they fix, the same while they run, and which."""
     parts = [one.get(currency, Flows.of([])) for one in by_owner]
     flows, owner = Flows.join(parts), np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     times = times[times < flows.pay.max()]
     fixed, row, date = running_dates(flows, times)
     unfixed = Bonds(fixed - 1, owner, flows.loading(factor, times[fixed - 1]), flows.amount)
-    return times, unfixed, RunningCoupons.of(flows[row], owner[row], date, times, factor)
+    return times, unfixed, RunningCoupons.of(flows[row], owner[row], date, times, factor), row
 
 
 class _CurrencyFlows:
@@ -71,9 +102,16 @@ class _CurrencyFlows:
         generator: PathGenerator,
     ) -> None:
         factor, owners = generator.dynamics.rates[currency], len(by_owner)
-        times, unfixed, running = split_flows(by_owner, currency, times, factor)
-        self._currency, self._times, self._moments = currency, times, factor.moments(times)
-        exact = bridged[running.owner] | (running.linearisation_error > _LINEARISATION_TOLERANCE)
+        times, unfixed, running, _ = split_flows(by_owner, currency, times, factor)
+        self.currency, self._times, self._factor, self._moments = (
+            currency,
+            times,
+            factor,
+            factor.moments(times),
+        )
+        self._exact = exact = bridged[running.owner] | (
+            running.linearisation_error > _LINEARISATION_TOLERANCE
+        )
 
         self.key_bonds = KeyBonds(factor, times, owners, unfixed, running[~exact].as_bonds())
         self._conditional = ConditionalCoupons(running[~exact], times, generator.skeleton, owners)
@@ -87,15 +125,35 @@ class _CurrencyFlows:
 
     def basis(self, date: int, paths: Paths, out: Floats) -> None:
         """Write to `out` the random variables, by path, that `weights[date]` applies to."""
-        state = paths.rate(self._currency, self._times[date])
-        log_discount = paths.log_discount(self._currency, self._times[date])
+        state = paths.rate(self.currency, self._times[date])
+        log_discount = paths.log_discount(self.currency, self._times[date])
         keys, netted = self._splits[date]
         self.key_bonds.values(date, state[0], log_discount, out[:keys])
         if netted > keys:
             cash = np.exp(log_discount - self._moments.ii[date] / 2)
             factors = np.array([cash, -cash * (state[0] + self._moments.xi[date])])
             self._conditional.values(
-                date, state, paths.rate_on_skeleton(self._currency), factors, out[keys:netted]
+                date, state, paths.rate_on_skeleton(self.currency), factors, out[keys:netted]
             )
         if len(out) > netted:
             self._bridged.values(date, paths, log_discount, out[netted:])
+
+    def flow_gradient(self, on_weights: Sequence[Floats], by_owner: Sequence[Mapping[str, Flows]]) -> Floats:
+        """Derivatives in the flows' amounts, from those in `weights`, which have one more axis at the end."""
+        _, unfixed, running, row = split_flows(by_owner, self.currency, self._times, self._factor)
+        keys, netted, bridged = zip(
+            *(np.split(one, split, axis=1) for one, split in zip(on_weights, self._splits, strict=True)),
+            strict=True,
+        )
+        conditional, exact, width = running[~self._exact], running[self._exact], on_weights[0].shape[-1]
+        gradient, on_running = self.key_bonds.pull_back(np.array(keys), unfixed, conditional.as_bonds())
+        on_running += self._conditional.pull_back(
+            np.concatenate([one.reshape(-1, width) for one in netted]), conditional
+        )
+        np.add.at(gradient, row[~self._exact], on_running)
+        np.add.at(
+            gradient,
+            row[self._exact],
+            np.concatenate(bridged, axis=1)[exact.owner, np.arange(len(exact.owner))],
+        )
+        return gradient

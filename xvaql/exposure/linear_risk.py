@@ -69,7 +69,7 @@ def _derivatives(
 ) -> tuple[KeyBonds, Floats]:
     """Key bonds, and the weights on them of the three terms, shaped (times, 3 x netting sets, keys)."""
     factor, owners = dynamics.rates[currency], len(flows)
-    times, unfixed, running = split_flows(flows, currency, times, factor)
+    times, unfixed, running, _ = split_flows(flows, currency, times, factor)
     # What a running coupon has fixed no longer moves: only its discounting does.
     bonds, powers = running.as_bonds(), (-running.loading, np.ones(len(running.loading)), running.loading**2)
     copies = [

@@ -4,6 +4,7 @@ On a date t such a flow is its value today times exp(Y - Var Y / 2), with Y = -I
 rate fixed at s, d = (B(end - s) - B(start - s)) x(s); for an overnight rate, d = I(min(t, end)) - I(start).
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Self
 
@@ -13,7 +14,7 @@ from xvaql.exposure.flows import Flows
 from xvaql.exposure.key_bonds import Bonds
 from xvaql.models.hull_white import RateFactor
 from xvaql.models.paths import Paths
-from xvaql.numerics.arrays import Bools, Floats, Ints
+from xvaql.numerics.arrays import Bools, Floats, Ints, weighted_rows
 
 
 def running_dates(flows: Flows, times: Floats) -> tuple[Ints, Ints, Ints]:
@@ -119,23 +120,23 @@ class ConditionalCoupons:
     """
 
     def __init__(self, coupons: RunningCoupons, times: Floats, skeleton: Floats, owners: int) -> None:
-        self._owners = owners
-        node, weights = _hermite(skeleton, coupons.fixing, coupons.beta, -coupons.overnight.astype(float))
-        accruing = coupons.overnight & (coupons.until == times[coupons.date])
-        ended = coupons.overnight & ~accruing
-        end_node, end_weights = _hermite(skeleton, coupons.until[ended], 0.0, 1.0)
-
+        self._owners, self._times, self._skeleton = owners, times, skeleton
+        start, end = (np.searchsorted(skeleton, time, side="right") - 1 for time in self._observed(coupons))
         self._first, self._last = np.full(len(times), len(skeleton)), np.zeros(len(times), dtype=np.int64)
-        np.minimum.at(self._first, coupons.date, node)
-        np.maximum.at(self._last, coupons.date, node + 2)
-        np.maximum.at(self._last, coupons.date[ended], end_node + 2)
+        np.minimum.at(self._first, coupons.date, start)
+        np.maximum.at(self._last, coupons.date, end + 2)
         # Each date's states: 1, x(t), I(t), then x and I on its stretch of the skeleton.
         self._states = np.where(self._last > 0, 3 + 2 * (self._last - self._first), 0)
         self._offsets = np.cumsum([0, *(2 * owners * self._states)])
         self._weights = np.zeros(self._offsets[-1])
-        self._add(coupons, 0, [-coupons.rest_mean, -coupons.slope, 1.0 * accruing])
-        self._add(coupons, 3 + 2 * (node - self._first[coupons.date]), weights)
-        self._add(coupons[ended], 3 + 2 * (end_node - self._first[coupons.date[ended]]), end_weights)
+        for places, shares in self._entries(coupons):
+            self._weights += np.bincount(
+                places.ravel(), (shares * coupons.value[:, None]).ravel(), len(self._weights)
+            )
+
+    def pull_back(self, on_weights: Floats, coupons: RunningCoupons) -> Floats:
+        """Derivatives in the coupons' values, from those in all dates' weights, one row for each."""
+        return np.asarray(sum(weighted_rows(on_weights, *entries) for entries in self._entries(coupons)))
 
     def weights(self, date: int) -> Floats:
         return self._weights[slice(*self._offsets[date : date + 2])].reshape(
@@ -150,13 +151,26 @@ class ConditionalCoupons:
             np.multiply(state, factor, out=target[1:3])
             np.multiply(stretch, factor, out=target[3:].reshape(stretch.shape))
 
-    def _add(self, coupons: RunningCoupons, column: Ints | int, weights: list[Floats]) -> None:
-        states = self._states[coupons.date]
-        start = self._offsets[coupons.date] + 2 * states * coupons.owner + column
-        for shift, weight in enumerate(weights):
-            amounts = coupons.value * weight
-            np.add.at(self._weights, start + shift, amounts)
-            np.add.at(self._weights, start + shift + states, amounts * (coupons.loading - coupons.slope))
+    def _observed(self, coupons: RunningCoupons) -> tuple[Floats, Floats]:
+        """When each coupon reads the skeleton: at its fixing, and at its end if it has stopped compounding."""
+        ended = coupons.overnight & (coupons.until < self._times[coupons.date])
+        return coupons.fixing, np.where(ended, coupons.until, coupons.fixing)
+
+    def _entries(self, coupons: RunningCoupons) -> Iterator[tuple[Ints, Floats]]:
+        """Where a unit of each coupon adds to the weights and how much, for f(0) and then for f'(0)."""
+        start, end = self._observed(coupons)
+        node, at_fixing = _hermite(self._skeleton, start, coupons.beta, -coupons.overnight.astype(float))
+        end_node, at_end = _hermite(self._skeleton, end, 0.0, (end > start).astype(float))
+        accruing = (coupons.overnight & (end == start)).astype(float)
+        shares = np.stack([-coupons.rest_mean, -coupons.slope, accruing, *at_fixing, *at_end], axis=1)
+        stretches = (
+            3 + 2 * (one - self._first[coupons.date])[:, None] + np.arange(4) for one in (node, end_node)
+        )
+        columns = np.hstack([np.broadcast_to(np.arange(3), (len(node), 3)), *stretches])
+        states = self._states[coupons.date, None]
+        places = self._offsets[coupons.date, None] + 2 * states * coupons.owner[:, None] + columns
+        yield places, shares
+        yield places + states, shares * (coupons.loading - coupons.slope)[:, None]
 
 
 def _hermite(

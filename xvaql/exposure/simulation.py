@@ -41,14 +41,14 @@ class ExposureSimulation:
             one.initial_margin and one.initial_margin.prepare(one, market, self.generator)
             for one in positions
         ]
-        self._groups = {
-            members: _Group([positions[k] for k in members], market, self.generator, exact_fixings)
+        self.groups = {
+            members: Group([positions[k] for k in members], market, self.generator, exact_fixings)
             for members in _alike(positions)
         }
 
     @property
     def warnings(self) -> list[str]:
-        spread = max((group.linear.spread for group in self._groups.values()), default=0.0)
+        spread = max((group.linear.spread for group in self.groups.values()), default=0.0)
         if spread < _WIDE_SPREAD:
             return []
         return [
@@ -59,11 +59,11 @@ class ExposureSimulation:
     @property
     def order(self) -> list[int]:
         """The netting sets' numbers, with those that are valued together side by side."""
-        return [number for members in self._groups for number in members]
+        return [number for members in self.groups for number in members]
 
     def netted(self, paths: Paths, only: Collection[int] | None = None) -> Iterator[tuple[int, NettedPaths]]:
         """Each netting set's number and its values on one block of `generator`'s paths, in `order`."""
-        for members, group in self._groups.items():
+        for members, group in self.groups.items():
             if not (wanted := [(row, k) for row, k in enumerate(members) if only is None or k in only]):
                 continue
             values = group.linear.values(paths)
@@ -84,7 +84,7 @@ class ExposureSimulation:
         return close_out(netted, netted.position.csa, rule(netted) if rule else None)
 
 
-class _Group:
+class Group:
     """Netting sets whose linear flows are valued together."""
 
     def __init__(

@@ -17,6 +17,22 @@ Yield: TypeAlias = Quoted | ql.YieldTermStructureHandle
 _SMALLEST = 1e-300  # keeps the logarithm finite where a distressed name's survival underflows
 
 
+class _LogLinear:
+    """A handle on a curve of ours that is log-linear in days, so that its nodes are all there is to read."""
+
+    def __init__(self, curve: Any) -> None:
+        super().__init__(curve)  # type: ignore[call-arg]
+        self.node_dates = curve.dates
+
+
+class LogLinearYield(_LogLinear, ql.YieldTermStructureHandle):  # type: ignore[misc]
+    pass
+
+
+class LogLinearDefault(_LogLinear, ql.DefaultProbabilityTermStructureHandle):  # type: ignore[misc]
+    pass
+
+
 def value_of(quote: Quoted) -> float:
     return float(quote.value() if isinstance(quote, ql.Quote | ql.QuoteHandle) else quote)
 
@@ -57,8 +73,11 @@ def read_curve(handle: Any, times: ArrayLike, role: str) -> Curve:
     factor = (
         handle.discount if isinstance(handle, ql.YieldTermStructureHandle) else handle.survivalProbability
     )
-    days = np.union1d(to_days(times), [0, 1])
     try:
+        nodes = (
+            [max(day - today(), 0) for day in handle.node_dates()] if isinstance(handle, _LogLinear) else None
+        )
+        days = np.union1d(to_days(times) if nodes is None else nodes, [0, 1])
         serials = np.maximum(today().serialNumber() + days, handle.referenceDate().serialNumber())
         logs = np.log(np.maximum([factor(ql.Date(serial), True) for serial in serials.tolist()], _SMALLEST))
     except RuntimeError as error:

@@ -86,6 +86,11 @@ class Market:
     curves: Mapping[str, Curve]
     spots: Mapping[str, float] = field(default_factory=dict)
 
+    @property
+    def discount(self) -> Curve:
+        """The base currency's."""
+        return self.curves[self.dynamics.base]
+
     def spot(self, asset: str) -> float:
         """A currency unit or a share, in the base currency."""
         if equity := self.dynamics.equities.get(asset):

@@ -97,9 +97,9 @@ class PathGenerator:
 class Paths:
     """One block of paths, read at any time in years. Every array ends in the path axis."""
 
-    def __init__(self, generator: PathGenerator, block: Block) -> None:
+    def __init__(self, generator: PathGenerator, block: Block, brownian: BrownianPaths | None = None) -> None:
         self.generator, self.block = generator, block
-        self.brownian = BrownianPaths(generator.source, block)
+        self.brownian = brownian or BrownianPaths(generator.source, block)
         self._sources = {0: self.brownian}
         self._motions: dict[tuple[int, int], Floats] = {}
         self._parts: dict[tuple[str, float], Floats] = {}

@@ -25,7 +25,6 @@ TICKS_A_YEAR = 365 * TICKS_A_DAY
 
 _FIRST_INTERVAL = 512 * TICKS_A_DAY
 _SOBOL_NUMBERS = 96  # for each factor
-_REMEMBERED_CUTS = 256
 
 
 def to_ticks(times: ArrayLike) -> Ints:
@@ -53,7 +52,8 @@ class BrownianSource:
 class BrownianPaths:
     """One block of a source's paths."""
 
-    def __init__(self, source: BrownianSource, block: Block) -> None:
+    def __init__(self, source: BrownianSource, block: Block, remembered: int = 256) -> None:
+        self._remembered = remembered  # cuts; one that was forgotten is drawn again
         self._shape = (source.factors, 2, block.size)
         self._sobol = _sobol_normals(source, block)
         bits = np.random.Philox(np.random.SeedSequence([source.seed, source.first, 1, block.number]))
@@ -66,7 +66,7 @@ class BrownianPaths:
             self._cuts.move_to_end(tick)
         else:
             self._cuts[tick] = self._draw(tick) if tick else np.zeros(self._shape)
-            if len(self._cuts) > _REMEMBERED_CUTS:
+            if len(self._cuts) > self._remembered:
                 self._cuts.popitem(last=False)
         return self._cuts[tick]
 

@@ -46,6 +46,11 @@ def scramble_products(first: Floats, second: Floats) -> Floats:
     return np.asarray(np.einsum("...p,...p->...", _by_scramble(first), _by_scramble(second)))
 
 
+def merge_scrambles(sums: Floats, count: int) -> Floats:
+    """Sums by scramble, along the last axis, as `count` larger ones."""
+    return np.asarray(sums.reshape(*sums.shape[:-1], count, SCRAMBLES // count).sum(axis=-1))
+
+
 def join_blocks(parts: Sequence[Floats]) -> Floats:
     """The paths of several blocks, arranged as those of one."""
     joined = np.concatenate([_by_scramble(part) for part in parts], axis=-1)

@@ -1,6 +1,6 @@
 """All that is asked about one netting set's wrong-way risk, gathered over the paths of a simulation."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -112,14 +112,11 @@ class WrongWayAnalysis:
 
     def findings(self, means: Sums, profile: Profile) -> Findings:
         """From the tallies' means over each scramble's paths."""
-        means, charges = means | self._means, self._charges(_MAIN, profile.means)
+        charges = self._charges(_MAIN, profile.means)
 
         def shifts(variant: Hashable) -> dict[str, Shift]:
             asked = self._charges(variant, profile.means).items()
-            return {
-                name: shift(charge, lambda amount, product: means[variant, amount, product], profile)
-                for name, charge in asked
-            }
+            return {name: self._shift(variant, charge, means, profile) for name, charge in asked}
 
         independent, main = (
             {name: charge.independent(profile) for name, charge in charges.items()},
@@ -141,6 +138,23 @@ class WrongWayAnalysis:
         columns = dict(_exposures_at_default(charges, main, profile)) if add_ons else {}
         adjusted = independent | {name: independent[name] + add_on for name, add_on in add_ons.items()}
         return Findings(adjusted, results, columns, list(_warnings(results)))
+
+    @property
+    def random_drivers(self) -> Sequence[str]:
+        """Whose survival or spread the engine's own method makes depend on the path."""
+        return self._drivers.get(_MAIN, ())
+
+    def weights(self, paths: Paths) -> BlockWeights | None:
+        """That method's on one block, if it works block by block."""
+        return self._by_block[_MAIN](paths) if _MAIN in self._by_block else None
+
+    def add_on(self, charge: Charge, means: Sums, profile: Profile) -> Estimate:
+        """What that method adds to any charge on the tallied amounts and products."""
+        return self._shift(_MAIN, charge, means, profile).add_on.total()
+
+    def _shift(self, variant: Hashable, charge: Charge, means: Sums, profile: Profile) -> Shift:
+        means = means | self._means
+        return shift(charge, lambda amount, product: means[variant, amount, product], profile)
 
     def _charges(self, variant: Hashable, amounts: Mapping[str, object]) -> dict[str, Charge]:
         charges = self._parties.charges(self._grid, self._discount, amounts, self._drivers.get(variant, ()))

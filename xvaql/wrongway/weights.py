@@ -91,12 +91,28 @@ def tally_weights(
     for amount, product in {
         (one.amount, term.product) for one in charges for term in one.terms if term.product
     }:
-        # Lagging every factor only shifts the dates, so those products share their weights.
-        lag = min(lag for _, lag in product)
-        weight = weight_of(frozenset((driver, own_lag - lag) for driver, own_lag in product))
+        lag, weight = _unlagged(weight_of, product)
         parts = [weight] if weight.neglected is None else [weight, weight.neglected]
         sums[amount, product] = np.array([_moments(amounts[amount], part, lag) for part in parts])
     return sums
+
+
+def path_costs(charge: Charge, weight_of: BlockWeights | None) -> Floats:
+    """What a unit of the charge's amount costs, by grid date and, with weights, by path."""
+    costs = charge.cost[:, None]
+    for coefficients, product in (term for term in charge.terms if term.product):
+        if weight_of is not None:
+            lag, weight = _unlagged(weight_of, product)
+            costs = costs + coefficients[:, None] * lagged(
+                weight.excess - weight.control.mean(axis=1, keepdims=True), lag
+            )
+    return costs
+
+
+def _unlagged(weight_of: BlockWeights, product: Product) -> tuple[int, Weight]:
+    # Lagging every factor only shifts the dates, so those products share their weights.
+    lag = min(lag for _, lag in product)
+    return lag, weight_of(frozenset((driver, own_lag - lag) for driver, own_lag in product))
 
 
 def shift(charge: Charge, means: Callable[[str, Product], Floats], profile: Profile) -> Shift:

@@ -1,0 +1,95 @@
+"""The reverse pass through thresholds and minimum transfers."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xvaql.collateral.csa import Csa
+from xvaql.collateral.variation_margin import MarginCalls, balances
+from xvaql.numerics.arrays import Bools, Floats, Ints
+
+_WINDOW = 0.25  # half the width over which a jump is spread, in standard deviations of the call
+
+
+class Loss(NamedTuple):
+    """By measure, sum over the grid of `weights` (`signs` (`uncalled` - balance))+.
+
+    `weights` is shaped (measures, grid, paths), and `uncalled` (grid, paths).
+    """
+
+    weights: Floats
+    signs: Floats
+    uncalled: Floats
+
+
+class MarginAdjoint:
+    """How the balances of cash in the base currency, without rounding, respond to the values that are called on."""
+
+    def __init__(self, csa: Csa, calls: MarginCalls, values: Floats) -> None:
+        self._calls, self._values, self._due = calls, values, csa.due(values)
+        self._limits = csa.mta, -(csa.mta if csa.mta_pay is None else csa.mta_pay)
+        self._opening, self.balances = csa.collateral_balance, balances(csa, values)
+        self._moves = self._due[1:] - self.balances[:-1]
+        self._made = self._transfers(self._moves)
+        self._follows = (self._due != 0) | (csa.threshold_receive == csa.threshold_pay == 0)
+
+    def constants(self) -> Floats:
+        """The part of each balance that does not scale with the values: thresholds and the opening balance."""
+        constants = self._due - self._follows * self._values
+        if self._opening is not None:
+            constants[0] = self._opening
+        for k in np.flatnonzero(~self._made.all(axis=1)):
+            constants[k + 1] = np.where(self._made[k], constants[k + 1], constants[k])
+        return np.asarray(constants)
+
+    def pull_back(self, on_held: Floats, loss: Loss | None = None) -> Floats:
+        """Derivatives in the called values, from those in the balance held on each grid date.
+
+        Both are shaped (measures, times, paths). With `loss`, they include the jumps at the minimum transfer.
+        """
+        adjoint = np.zeros((len(on_held), *self._due.shape))
+        for date, call in enumerate(self._calls.held.tolist()):
+            adjoint[:, call] += on_held[:, date]
+        jumps = self._jumps(loss) if loss is not None and any(self._limits) else None
+        for k in reversed(range(1, len(self._due)) if any(self._limits) else ()):
+            carried = adjoint[:, k] * ~self._made[k - 1]
+            if jumps is not None:
+                carried -= jumps[:, k - 1]
+            adjoint[:, k] -= carried
+            adjoint[:, k - 1] += carried
+        if self._opening is not None:
+            adjoint[:, 0] = 0
+        adjoint *= self._follows
+        return adjoint
+
+    def _transfers(self, moves: Floats) -> Bools:
+        return np.asarray((moves >= self._limits[0]) | (moves <= self._limits[1]))
+
+    def _jumps(self, loss: Loss) -> Floats:
+        """The boundary terms, as derivatives in each move: its density at a limit times what the transfer changes."""
+        jumps = np.zeros((len(loss.signs), *self._moves.shape))
+        for limit in filter(None, self._limits):
+            width = np.minimum(_WINDOW * self._moves.std(axis=1), abs(limit) / 2)
+            call, path = np.nonzero(np.abs(self._moves - limit) < width[:, None])
+            jumps[:, call, path] += (
+                self._effect_of_transfer(loss, call + 1, path) * np.sign(limit) / (2 * width[call])
+            )
+        return jumps
+
+    def _effect_of_transfer(self, loss: Loss, call: Ints, path: Ints) -> Floats:
+        """Follows the balance with and without the transfer, until a later call makes the two equal."""
+        bounds = np.searchsorted(self._calls.held, np.arange(len(self._due) + 1))
+        effect, rows = np.zeros((len(loss.signs), len(call))), np.arange(len(call))
+        both = np.array([self._due[call, path], self.balances[call - 1, path]])
+        while len(rows):
+            for lag in range(int(np.diff(bounds).max())):
+                held = bounds[call] + lag < bounds[call + 1]
+                date, column = bounds[call[held]] + lag, path[held]
+                exposed = np.maximum(
+                    loss.signs[:, None, None] * (loss.uncalled[date, column] - both[:, held]), 0
+                )
+                effect[:, rows[held]] += loss.weights[:, date, column] * (exposed[:, 0] - exposed[:, 1])
+            apart = (call + 1 < len(self._due)) & (both[0] != both[1])
+            rows, call, path, both = rows[apart], call[apart] + 1, path[apart], both[:, apart]
+            both = np.where(self._transfers(self._due[call, path] - both), self._due[call, path], both)
+        return effect

@@ -1,0 +1,99 @@
+"""One simulation of a snapshot, from its preparation to its results."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+from xvaql.adjustments.costs import Charge, Parties
+from xvaql.adjustments.results import XvaResults
+from xvaql.engines.assembly import assemble
+from xvaql.engines.cubes import cubes
+from xvaql.engines.snapshot import Snapshot
+from xvaql.engines.tally import BlockTally, BlockTask, Totals
+from xvaql.engines.workers import map_blocks
+from xvaql.exposure.simulation import ExposureSimulation
+from xvaql.models.curve import Curve
+from xvaql.numerics.sampling import Estimate, blocks
+from xvaql.wrongway.analysis import Request, WrongWayAnalysis
+
+
+class Sampling(NamedTuple):
+    """As the `MonteCarloEngine` fields of the same names."""
+
+    paths: int
+    seed: int
+    exact_fixings: bool | None = None
+    workers: int | None = None
+    progress: Callable[[int, int], None] | None = None
+
+
+class Run:
+    """Call `simulate`; or `add` what `task` gives for each of `blocks`, in order, so that runs can share paths."""
+
+    def __init__(self, snapshot: Snapshot, sampling: Sampling, request: Request) -> None:
+        self.sampling, self.request, self.blocks = sampling, request, blocks(sampling.paths)
+        self.paths, positions = (
+            sum(block.size for block in self.blocks),
+            [one.position for one in snapshot.sets],
+        )
+        self.simulation = ExposureSimulation(
+            snapshot.market, positions, sampling.seed, sampling.exact_fixings
+        )
+        self.snapshot = replace(snapshot, warnings=(*snapshot.warnings, *self.simulation.warnings))
+        self.analyses = [
+            WrongWayAnalysis(request, one.parties, one.position, self.simulation) if any(request) else None
+            for one in snapshot.sets
+        ]
+        for number, cube in (
+            cubes(self.simulation, self.blocks, sampling.workers) if request.needs_all_paths else ()
+        ):
+            if analysis := self.analyses[number]:
+                analysis.weigh(cube)
+        self.task = BlockTask(self.simulation, self.analyses, self.paths)
+        self._totals = totals = [Totals(self.paths) for _ in positions]
+        self.profile = cache(lambda number: totals[number].profile(positions[number].grid))
+
+    def simulate(self) -> "Run":
+        done, tallied = 0, map_blocks(self.task, self.blocks, self.sampling.workers)
+        for block, tallies in zip(self.blocks, tallied, strict=True):
+            self.add(tallies)
+            if self.sampling.progress:
+                self.sampling.progress(done := done + block.size, self.paths)
+        return self
+
+    def add(self, tallies: Mapping[int, BlockTally]) -> None:
+        for number, tally in tallies.items():
+            self._totals[number].add(tally)
+
+    def results(self) -> list[XvaResults]:
+        results = []
+        for number, (one, analysis) in enumerate(zip(self.snapshot.sets, self.analyses, strict=True)):
+            findings = (
+                analysis.findings(self._totals[number].means(), self.profile(number)) if analysis else None
+            )
+            results.append(
+                assemble(self.snapshot, one, self.simulation.trades[number], self.profile(number), findings)
+            )
+        return results
+
+    def charges(
+        self, number: int, parties: Parties | None = None, discount: Curve | None = None
+    ) -> dict[str, Charge]:
+        """A netting set's adjustments as sums over its paths' means, which other credit curves can share."""
+        one, analysis = self.snapshot.sets[number], self.analyses[number]
+        return (parties or one.parties).charges(
+            one.position.grid,
+            discount or self.snapshot.market.discount,
+            self.profile(number).means,
+            analysis.random_drivers if analysis else (),
+        )
+
+    def value(self, number: int, charge: Charge) -> Estimate:
+        profile, analysis = self.profile(number), self.analyses[number]
+        independent = charge.independent(profile)
+        return (
+            independent + analysis.add_on(charge, self._totals[number].means(), profile)
+            if analysis
+            else independent
+        )

@@ -1,0 +1,1 @@
+"""Sensitivities, allocation, what-if and stress: how the adjustments respond to the market and the trades."""

@@ -1,0 +1,75 @@
+"""Sensitivities and allocation of netting sets on live QuantLib objects."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import QuantLib as ql
+
+from xvaql.engines.monte_carlo import MonteCarloEngine
+from xvaql.errors import InputError, require_finite, warn
+from xvaql.instruments.netting_set import NettingSet, Portfolio
+from xvaql.market.dates import QUANTLIB_LOCK
+from xvaql.risk.sensitivities import Scenario, Sensitivities
+from xvaql.risk.tables import Bumped, allocation_rows, sensitivity_rows
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from xvaql.engines.run import Run
+
+
+def sensitivities(
+    book: NettingSet | Portfolio,
+    quotes: Mapping[str, ql.SimpleQuote],
+    *,
+    bump: float = 1e-4,
+    full: bool = False,
+) -> "pd.DataFrame":
+    """The first-order change in the clean value and in each adjustment when `bump` is added to each of `quotes`.
+
+    The change runs through whatever QuantLib builds on the quote, such as a bootstrap. `full` simulates every bump
+    up and down, as a check. The quotes are left as they were.
+    """
+    require_finite(bump=bump)
+    if odd := [name for name, quote in quotes.items() if not isinstance(quote, ql.SimpleQuote)]:
+        raise InputError(f"only a ql.SimpleQuote can be bumped, and {', '.join(odd)} is not one")
+    engine, sets = simulation_of(book)
+
+    def scenario(quote: ql.SimpleQuote, size: float, numbers: Sequence[int]) -> Scenario:
+        value = quote.value()
+        try:
+            quote.setValue(value + size * bump)
+            snapshot = engine.snapshot(sets)
+        finally:
+            quote.setValue(value)
+        return Scenario(snapshot.market, {number: snapshot.sets[number] for number in numbers})
+
+    with QUANTLIB_LOCK:
+        found = Sensitivities(_finished(engine, sets), full=full).of(
+            [partial(scenario, quote) for quote in quotes.values()]
+        )
+    changes = [(Bumped("quote", name, "", "", bump), one) for name, one in zip(quotes, found, strict=True)]
+    return (
+        sensitivity_rows([one.name for one in sets], changes)
+        .frame()
+        .drop(columns=["type", "expiry", "tenor"])
+    )
+
+
+def allocation(book: NettingSet | Portfolio) -> "pd.DataFrame":
+    """Each trade's Euler share of its netting set's `cva`, `dva`, `fca` and `fba`. The shares add up exactly."""
+    with QUANTLIB_LOCK:
+        return allocation_rows(_finished(*simulation_of(book))).frame().dropna(axis="columns", how="all")
+
+
+def simulation_of(book: NettingSet | Portfolio) -> tuple[MonteCarloEngine, Sequence[NettingSet]]:
+    if not isinstance(book.engine, MonteCarloEngine):
+        raise InputError(f"this needs a MonteCarloEngine, not a {type(book.engine).__name__}")
+    return book.engine, book.netting_sets if isinstance(book, Portfolio) else [book]
+
+
+def _finished(engine: MonteCarloEngine, sets: Sequence[NettingSet]) -> "Run":
+    run = engine.prepare(engine.snapshot(sets)).simulate()
+    warn((text for results in run.results() for text in results.warnings), stacklevel=4)
+    return run

@@ -1,0 +1,78 @@
+"""The desk's figures as rows, and as DataFrames."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from xvaql.adjustments.results import XvaResults
+from xvaql.engines.run import Run
+from xvaql.numerics.sampling import Estimate
+from xvaql.risk.allocation import MEASURES, euler_shares
+from xvaql.risk.sensitivities import CROSS_GAMMA
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Bumped(NamedTuple):
+    """What was moved, as in market.csv, and by how much."""
+
+    type: str
+    name: str
+    expiry: str
+    tenor: str
+    bump: float
+
+
+@dataclass(frozen=True, slots=True)
+class Rows:
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+
+    def frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(list(self.rows), columns=list(self.columns))
+
+
+Changes = Sequence[tuple[Bumped, Mapping[int, Mapping[str, Estimate]]]]
+
+
+def sensitivity_rows(names: Sequence[str], changes: Changes) -> Rows:
+    rows = [
+        (name, measure, *rest) for name, measure, *rest in _flat(names, changes) if measure != CROSS_GAMMA
+    ]
+    return Rows(("netting_set", "measure", *Bumped._fields, "sensitivity", "sensitivity_error"), rows)
+
+
+def cross_gamma_rows(names: Sequence[str], changes: Changes) -> Rows:
+    rows = [(name, *rest) for name, measure, *rest in _flat(names, changes) if measure == CROSS_GAMMA]
+    return Rows(("netting_set", *Bumped._fields, "cross_gamma", "cross_gamma_error"), rows)
+
+
+def jump_to_default_rows(run: Run, results: Sequence[XvaResults]) -> Rows:
+    """If the counterparty defaults now, we lose (1 - R) of today's exposure, and every adjustment falls away."""
+    rows = []
+    for one, found in zip(run.snapshot.sets, results, strict=True):
+        loss = (1 - one.parties.counterparty.recovery) * float(found.profile["epe"][0])
+        rows.append((found.netting_set, found.counterparty, loss, found.npv - loss - found.adjusted_npv))
+    return Rows(("netting_set", "counterparty", "loss", "jump_to_default"), rows)
+
+
+def allocation_rows(run: Run) -> Rows:
+    rows = [
+        (trade, one.position.name, *map(shares.get, MEASURES))
+        for one, by_trade in zip(run.snapshot.sets, euler_shares(run), strict=True)
+        for trade, shares in by_trade.items()
+    ]
+    return Rows(("trade", "netting_set", *MEASURES), rows)
+
+
+def _flat(names: Sequence[str], changes: Changes) -> Iterator[tuple[Any, ...]]:
+    by_set: dict[int, dict[str, list[tuple[Any, ...]]]] = {}
+    for bumped, reached in changes:
+        for number, measures in reached.items():
+            for measure, change in measures.items():
+                row = (names[number], measure, *bumped, float(change.value) + 0.0, float(change.error))
+                by_set.setdefault(number, {}).setdefault(measure, []).append(row)
+    return (row for number in sorted(by_set) for rows in by_set[number].values() for row in rows)
