@@ -37,6 +37,7 @@ from xvaql.market.party import Party
 from xvaql.models.copula import GaussianCopula, GumbelCopula
 from xvaql.models.intensity import Cev, Cir, Intensity, Lognormal, Vasicek
 from xvaql.models.volatility import PiecewiseVolatility
+from xvaql.nonlinear.netting_sets import Nonlinear
 from xvaql.risk.public import allocation, sensitivities
 from xvaql.wrongway.comparison import Comparison
 from xvaql.wrongway.expansion import Expansion
@@ -80,6 +81,7 @@ __all__ = [
     "LongstaffSchwartz",
     "MonteCarloEngine",
     "NettingSet",
+    "Nonlinear",
     "Party",
     "PiecewiseVolatility",
     "Portfolio",

@@ -118,7 +118,7 @@ class Parties:
             return Charge(amount, tuple(map(Term, (np.append(0.0, after) for after, _ in terms), products)))
 
         charges = {"cva": charge("epe", *self._default(theirs, own, times))}
-        alive, lags = self._both_alive(times)[:-1], {party.name: 1 for party in (theirs, own) if party}
+        alive, lags = self.both_alive(times)[:-1], {party.name: 1 for party in (theirs, own) if party}
         if own is not None:
             funded = alive * np.exp(-np.diff(discount.log(times)))
 
@@ -155,7 +155,7 @@ class Parties:
             lags | {defaulter.name: 0},
         )
 
-    def _both_alive(self, times: Floats) -> Floats:
+    def both_alive(self, times: Floats) -> Floats:
         theirs, own = self.counterparty.survival, self.own.survival if self.own else Curve.flat(0.0)
         if self.copula is None or self.own is None:
             return np.asarray(theirs(times) * own(times))

@@ -87,6 +87,8 @@ class XvaResults:
     mva: float | None = None
     kva: float | None = None
     collateral_floor: float | None = None
+    nonlinear_value: float | None = None
+    nva: float | None = None
     cva_error: float | None = None
     dva_error: float | None = None
     fca_error: float | None = None
@@ -94,6 +96,8 @@ class XvaResults:
     colva_error: float | None = None
     mva_error: float | None = None
     collateral_floor_error: float | None = None
+    nonlinear_value_error: float | None = None
+    nva_error: float | None = None
     paths: int | None = None
     wrong_way: WrongWayResults | None = None
     warnings: tuple[str, ...] = ()
@@ -107,7 +111,9 @@ class XvaResults:
 
     @property
     def adjusted_npv(self) -> float:
-        """npv - cva + dva - fca + fba - colva - mva - kva."""
+        """npv - cva + dva - fca + fba - colva - mva - kva, or `nonlinear_value` less KVA if that was asked for."""
+        if self.nonlinear_value is not None:
+            return self.nonlinear_value - (self.kva or 0)
         return self.npv + sum(
             sign * float(getattr(self, name) or 0) for name, sign in ADJUSTMENT_SIGNS.items()
         )

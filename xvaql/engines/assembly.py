@@ -1,6 +1,7 @@
 """From a netting set's exposure profile to its results."""
 
 import datetime
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from xvaql.errors import InputError
 from xvaql.exposure.profile import Profile
 from xvaql.exposure.trade_values import PreparedTrades
 from xvaql.market.dates import to_days
+from xvaql.nonlinear.netting_sets import Adjustments
+from xvaql.numerics.sampling import Estimate
 from xvaql.wrongway.analysis import Findings
 
 
@@ -42,4 +45,18 @@ def assemble(
         dates=tuple(snapshot.asof + datetime.timedelta(days) for days in to_days(profile.times).tolist()),
         profile=columns,
         **figures,
+    )
+
+
+def with_nonlinear(results: XvaResults, adjustments: Adjustments) -> XvaResults:
+    nonlinear, nva = (
+        adjustments.nonlinear,
+        Estimate(adjustments.nonlinear.replicates - adjustments.linearised.replicates),
+    )
+    return replace(
+        results,
+        nonlinear_value=results.npv + float(nonlinear.value),
+        nonlinear_value_error=float(nonlinear.error),
+        nva=float(nva.value),
+        nva_error=float(nva.error),
     )

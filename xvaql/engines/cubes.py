@@ -3,35 +3,50 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from xvaql.engines.workers import map_blocks
 from xvaql.exposure.cube import Cube
 from xvaql.exposure.simulation import ExposureSimulation
-from xvaql.numerics.sampling import Block
+from xvaql.numerics.arrays import Floats
+from xvaql.numerics.sampling import Block, join_blocks
 
 _BATCH_CELLS = 2**24  # dates times paths held at once; a cell takes about 50 bytes
+_VALUE = "value"
 
 
 def cubes(
     simulation: ExposureSimulation, blocks: Sequence[Block], workers: int | None
 ) -> Iterator[tuple[int, Cube]]:
-    """Each netting set's number and cube, in no particular order."""
+    """Each netting set's number and cube, in no particular order. Every grid is the start of the longest."""
     order, paths = simulation.order, sum(block.size for block in blocks)
-    dates = max((len(position.grid) for position in simulation.positions), default=1)
-    size = max(_BATCH_CELLS // (dates * paths), 1)
+    grid = max((position.grid for position in simulation.positions), key=len, default=np.zeros(1))
+    size = max(_BATCH_CELLS // (len(grid) * paths), 1)
     for first in range(0, len(order), size):
-        parts = list(map_blocks(_Replay(simulation, order[first : first + size]), blocks, workers))
+        replayed = map_blocks(_Replay(simulation, order[first : first + size], grid), blocks, workers)
+        deflators, states, parts = zip(*replayed, strict=True)
+        deflator, state = join_blocks(deflators), join_blocks(states)
         for number in order[first : first + size]:
-            yield number, Cube.join([part.pop(number) for part in parts])
+            own = [part.pop(number) for part in parts]
+            amounts = {name: join_blocks([one[name] for one in own]) for name in own[0]}
+            dates = slice(len(amounts[_VALUE]))
+            yield number, Cube(grid[dates], amounts.pop(_VALUE), deflator[dates], amounts, state[dates])
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class _Replay:
     simulation: ExposureSimulation
     numbers: Sequence[int]
+    grid: Floats
 
-    def __call__(self, block: Block) -> dict[int, Cube]:
-        found = {}
-        for number, netted in self.simulation.netted(self.simulation.generator.paths(block), self.numbers):
-            grid, amounts = netted.position.grid, self.simulation.amounts(number, netted)
-            found[number] = Cube(grid, netted.value(grid), netted.deflator(grid), amounts)
-        return found
+    def __call__(self, block: Block) -> tuple[Floats, Floats, dict[int, dict[str, Floats]]]:
+        paths, market = self.simulation.generator.paths(block), self.simulation.market
+        amounts = {
+            number: self.simulation.amounts(number, netted) | {_VALUE: netted.value(netted.position.grid)}
+            for number, netted in self.simulation.netted(paths, self.numbers)
+        }
+        return (
+            paths.deflated_unit(market, market.dynamics.base, self.grid),
+            paths.markov_state(market, self.grid),
+            amounts,
+        )

@@ -11,6 +11,7 @@ from xvaql.errors import InputError
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.grid import Grid, GridLike
 from xvaql.market.models import Model
+from xvaql.nonlinear.netting_sets import Nonlinear
 from xvaql.numerics.sampling import check_sampling
 from xvaql.wrongway.analysis import Request
 from xvaql.wrongway.comparison import Comparison
@@ -31,6 +32,7 @@ class MonteCarloEngine:
     `wrong_way` makes default depend on the market: `Expansion` and `JointSimulation` through the parties'
     stochastic factors, `ExposureCopula` and `ValueHazard` through the netting set's own value. `sweep` adds CVA
     against one correlation to `results.wrong_way`, and `comparison` its CVA under other methods, with bounds.
+    `nonlinear` also solves for funding and close-out together.
     """
 
     model: Model
@@ -42,6 +44,7 @@ class MonteCarloEngine:
     wrong_way: Method | None = None
     sweep: CorrelationSweep | None = None
     comparison: Comparison | None = None
+    nonlinear: Nonlinear | None = None
     exact_fixings: bool | None = None
     workers: int | None = None
     progress: Callable[[int, int], None] | None = None
@@ -52,9 +55,11 @@ class MonteCarloEngine:
             raise InputError(f"model must be an xvaql HullWhite or CrossAssetModel, got {type(self.model)}")
         if self.wrong_way is not None:
             check_method(self.wrong_way)
-        for name, kind in (("sweep", CorrelationSweep), ("comparison", Comparison)):
+        for name, kind in (("sweep", CorrelationSweep), ("comparison", Comparison), ("nonlinear", Nonlinear)):
             if not isinstance(given := getattr(self, name), kind | None):
                 raise InputError(f"{name} must be an xq.{kind.__name__}, got {given!r}")
+        if self.nonlinear and self.wrong_way:
+            raise InputError("nonlinear valuation cannot be combined with wrong_way. Run each on its own")
         check_sampling(self.paths, self.seed, self.workers)
         object.__setattr__(self, "_grid", Grid(self.grid))
 
@@ -71,4 +76,4 @@ class MonteCarloEngine:
 
     def prepare(self, snapshot: Snapshot) -> Run:
         sampling = Sampling(self.paths, self.seed, self.exact_fixings, self.workers, self.progress)
-        return Run(snapshot, sampling, Request(self.wrong_way, self.sweep, self.comparison))
+        return Run(snapshot, sampling, Request(self.wrong_way, self.sweep, self.comparison), self.nonlinear)

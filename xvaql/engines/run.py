@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 from xvaql.adjustments.costs import Charge, Parties
 from xvaql.adjustments.results import XvaResults
-from xvaql.engines.assembly import assemble
+from xvaql.engines.assembly import assemble, with_nonlinear
 from xvaql.engines.cubes import cubes
 from xvaql.engines.snapshot import Snapshot
 from xvaql.engines.tally import BlockTally, BlockTask, Totals
 from xvaql.engines.workers import map_blocks
 from xvaql.exposure.simulation import ExposureSimulation
 from xvaql.models.curve import Curve
+from xvaql.nonlinear.netting_sets import Adjustments, Nonlinear, solve
 from xvaql.numerics.sampling import Estimate, blocks
 from xvaql.wrongway.analysis import Request, WrongWayAnalysis
 
@@ -31,7 +32,10 @@ class Sampling(NamedTuple):
 class Run:
     """Call `simulate`; or `add` what `task` gives for each of `blocks`, in order, so that runs can share paths."""
 
-    def __init__(self, snapshot: Snapshot, sampling: Sampling, request: Request) -> None:
+    def __init__(
+        self, snapshot: Snapshot, sampling: Sampling, request: Request, nonlinear: Nonlinear | None = None
+    ) -> None:
+        self._nonlinear = nonlinear
         self.sampling, self.request, self.blocks = sampling, request, blocks(sampling.paths)
         self.paths, positions = (
             sum(block.size for block in self.blocks),
@@ -75,7 +79,17 @@ class Run:
             results.append(
                 assemble(self.snapshot, one, self.simulation.trades[number], self.profile(number), findings)
             )
+        if self._nonlinear is not None:
+            return list(map(with_nonlinear, results, self._solve_nonlinear(self._nonlinear)))
         return results
+
+    def _solve_nonlinear(self, terms: Nonlinear) -> list[Adjustments]:
+        replayed = cubes(self.simulation, self.blocks, self.sampling.workers)
+        found: dict[int, Adjustments] = {}
+        for funded in [dict(replayed)] if terms.net_funding else (dict([pair]) for pair in replayed):
+            sets = [(cube, self.snapshot.sets[number].parties) for number, cube in funded.items()]
+            found |= zip(funded, solve(terms, sets, self.snapshot.market.discount), strict=True)
+        return [found[number] for number in sorted(found)]
 
     def charges(
         self, number: int, parties: Parties | None = None, discount: Curve | None = None

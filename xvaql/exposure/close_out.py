@@ -29,7 +29,8 @@ class Margins(NamedTuple):
 def close_out(netted: NettedPaths, csa: Csa | None, margins: Margins | None) -> dict[str, Floats]:
     """Undiscounted amounts shaped (grid, paths), by the name of their discounted mean.
 
-    "epe" and "ene" are always there. "borrowed" and "lent" are there only where funding differs from them.
+    "epe" and "ene" are always there. Where funding differs from them, so are "borrowed" and "lent", and
+    "uncovered" and "owed", which are the two before their floor at 0.
     """
     value = netted.value(netted.position.grid)
     if csa is None and margins is None:
@@ -50,6 +51,7 @@ def close_out(netted: NettedPaths, csa: Csa | None, margins: Margins | None) -> 
         amounts |= {"im_received": margins.received, "im_posted": margins.posted}
     return (
         amounts
+        | {"uncovered": positive, "owed": negative}
         | {"epe": np.maximum(positive, 0), "ene": np.maximum(negative, 0)}
         | _split(funded, "borrowed", "lent")
     )

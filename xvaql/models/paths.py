@@ -183,6 +183,17 @@ class Paths:
             )
         return np.asarray(deflated / self.deflated_unit(market, currency, times))
 
+    def markov_state(self, market: Market, times: Floats) -> Floats:
+        """Each rate's x and each exchange rate and share price, shaped (times, drivers, paths)."""
+        dynamics = market.dynamics
+        rates = [
+            np.array([self.rate(currency, time)[0] for time in times.tolist()]) for currency in dynamics.rates
+        ]
+        spots = [
+            self.spot(market, name, times) for name in dynamics.volatilities if name not in dynamics.rates
+        ]
+        return np.stack([*rates, *spots], axis=1)
+
     def short_rate(self, market: Market, currency: str, times: Floats) -> Floats:
         """r(t) = f(0, t) + x(t) + Cov(x, I), with the forward rate f taken over the next day."""
         curve, factor = market.curves[currency], market.dynamics.rates[currency]

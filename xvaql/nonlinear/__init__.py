@@ -1,0 +1,1 @@
+"""Funding, collateral and default solved together: the equations and their solvers."""
