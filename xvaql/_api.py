@@ -14,6 +14,7 @@ from xvaql.calibration.public import (
 from xvaql.collateral.csa import Collateral, Csa
 from xvaql.engines.credit import CreditExpansionEngine, CreditMonteCarloEngine
 from xvaql.engines.monte_carlo import MonteCarloEngine
+from xvaql.engines.nonlinear import NonlinearEngine
 from xvaql.engines.vulnerable_option import (
     VulnerableCorrelationEngine,
     VulnerableDriftEngine,
@@ -25,6 +26,7 @@ from xvaql.errors import InputError, XvaqlWarning
 from xvaql.exposure.claims.regression import GridBundling, LongstaffSchwartz
 from xvaql.exposure.initial_margin import DynamicMargin, InitialMargin
 from xvaql.instruments.credit import ContingentCds, CreditDefaultSwap, CreditResults, DefaultableBond
+from xvaql.instruments.funded_deal import FundedDeal
 from xvaql.instruments.netting_set import Engine, NettingSet, Portfolio
 from xvaql.instruments.regression import RegressionTrade
 from xvaql.instruments.repriced import RepricedTrade
@@ -37,7 +39,10 @@ from xvaql.market.party import Party
 from xvaql.models.copula import GaussianCopula, GumbelCopula
 from xvaql.models.intensity import Cev, Cir, Intensity, Lognormal, Vasicek
 from xvaql.models.volatility import PiecewiseVolatility
+from xvaql.nonlinear.deal_terms import DealTerms
+from xvaql.nonlinear.finite_differences import FiniteDifferences
 from xvaql.nonlinear.netting_sets import Nonlinear
+from xvaql.nonlinear.stock_deal import DealResults
 from xvaql.risk.public import allocation, sensitivities
 from xvaql.wrongway.comparison import Comparison
 from xvaql.wrongway.expansion import Expansion
@@ -60,6 +65,8 @@ __all__ = [
     "CreditResults",
     "CrossAssetModel",
     "Csa",
+    "DealResults",
+    "DealTerms",
     "DefaultableBond",
     "DynamicMargin",
     "Engine",
@@ -67,7 +74,9 @@ __all__ = [
     "EquityForward",
     "Expansion",
     "ExposureCopula",
+    "FiniteDifferences",
     "Fit",
+    "FundedDeal",
     "FxRate",
     "GaussianCopula",
     "GridBundling",
@@ -82,6 +91,7 @@ __all__ = [
     "MonteCarloEngine",
     "NettingSet",
     "Nonlinear",
+    "NonlinearEngine",
     "Party",
     "PiecewiseVolatility",
     "Portfolio",

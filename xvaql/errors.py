@@ -5,7 +5,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterable
 from numbers import Integral
-from typing import TypeVar
+from typing import Literal, TypeVar, cast, get_args, get_origin
 
 T = TypeVar("T")
 
@@ -70,3 +70,12 @@ def require_non_negative(**values: float | None) -> None:
 def require_whole(name: str, value: object, low: int, high: int) -> None:
     if not (isinstance(value, Integral) and low <= int(value) <= high):
         raise InputError(f"{name} must be a whole number from {low} to {high:,}, got {value!r}")
+
+
+def require_choices(terms: object) -> None:
+    """Refuse any field of a dataclass that is typed as a `Literal` and holds something else."""
+    for name, kind in type(terms).__annotations__.items():
+        if get_origin(kind) == cast(object, Literal) and (value := getattr(terms, name)) not in get_args(
+            kind
+        ):
+            raise InputError(f"{name} cannot be {value!r}. {did_you_mean(str(value), get_args(kind))}")

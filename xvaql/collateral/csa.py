@@ -4,11 +4,11 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal, get_args
+from typing import Literal
 
 import numpy as np
 
-from xvaql.errors import InputError, did_you_mean, require_finite, require_non_negative
+from xvaql.errors import InputError, require_choices, require_finite, require_non_negative
 from xvaql.numerics.arrays import Floats
 
 MporFlows = Literal["both", "survivor", "neither"]
@@ -80,10 +80,7 @@ class Csa:
         require_finite(independent_amount=self.independent_amount, collateral_balance=self.collateral_balance)
         if self.mpor_days != int(self.mpor_days):
             raise InputError(f"mpor_days must be a whole number of days, got {self.mpor_days}")
-        if self.mpor_flows not in get_args(MporFlows):
-            raise InputError(
-                f"mpor_flows cannot be {self.mpor_flows!r}. {did_you_mean(self.mpor_flows, get_args(MporFlows))}"
-            )
+        require_choices(self)
         if self.call_frequency is not None and not re.fullmatch(
             r"0*[1-9]\d*[DWMY]", self.call_frequency.upper()
         ):

@@ -13,12 +13,12 @@ Margin is called on the clean value.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from xvaql.adjustments.costs import Parties
-from xvaql.errors import InputError, did_you_mean
+from xvaql.errors import require_choices
 from xvaql.exposure.cube import Cube
 from xvaql.models.curve import Curve
 from xvaql.numerics.arrays import Bools, Floats
@@ -41,10 +41,7 @@ class Nonlinear:
     net_funding: bool = False
 
     def __post_init__(self) -> None:
-        if self.close_out not in get_args(CloseOut):
-            raise InputError(
-                f"close_out cannot be {self.close_out!r}. {did_you_mean(self.close_out, get_args(CloseOut))}"
-            )
+        require_choices(self)
 
 
 class Adjustments(NamedTuple):
