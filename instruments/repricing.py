@@ -202,6 +202,8 @@ class Repricer:
     def fit(self, day: int, before_payments: bool, pilot: Paths) -> _Slice:
         """Nodes are added while the check points call for them; those of the later axes stay for later dates."""
         self.go_to(day, before_payments)
+        if day == self._last_day and not self._can_price():
+            self.go_to(day - 1)
         factors, time, tolerance = self._factors, day / 365, self._claim.tolerance
         matrix, bond = factors.to_coordinates(time), factors.bond(factors.currency, time)
         inverse, sample = np.linalg.inv(matrix), matrix @ factors.states(pilot, time)
@@ -255,7 +257,9 @@ class Repricer:
         self.go_to(self._last_day, before_payments=True)
         if isinstance(instrument, ql.Swaption):
             states = self._factors.states(pilot, time)
-            stuck = any(map(self._has_time_value, states[:, np.argsort(states[0])[16::32]].T))
+            stuck = self._can_price() and any(
+                map(self._has_time_value, states[:, np.argsort(states[0])[16::32]].T)
+            )
         else:
             stuck = self._misses_payoff()
         if stuck:
@@ -263,6 +267,12 @@ class Repricer:
                 "at expiry its engine does not give its payoff, so some input stays at today's date. List each "
                 "curve in follows, and build volatilities on settlement days, not on a reference date"
             )
+
+    def _can_price(self) -> bool:
+        with suppress(InputError):
+            self.price(np.zeros(len(self._names)))
+            return True
+        return False
 
     def _has_time_value(self, state: Floats) -> bool:
         price, swap = self.price(state), self._claim.instrument.underlying()

@@ -72,6 +72,17 @@ def test_a_swaption_on_quantlibs_hull_white_engine_matches_ours():
     assert results.exposure.epe.to_numpy() == pytest.approx(exact.exposure.epe.to_numpy(), rel=2e-3)
 
 
+def test_an_engine_that_fails_at_expiry_still_gives_a_last_value():
+    rates = relinkable(0.025)
+    swaption = european(underlying(ql.Euribor6M(rates), 0.025), settlement=ql.Settlement.Cash)
+    swaption.setPricingEngine(ql.FdHullWhiteSwaptionEngine(ql.HullWhite(rates, 0.03, 0.008), 5, 30))
+    times = [0, (EXPIRY - TODAY) / 365 - 1e-10]
+
+    values, _ = on_paths(xq.RepricedTrade(swaption, {"EUR": rates}), times, xq.CrossAssetModel([RATES]))
+
+    assert values[1].mean() == pytest.approx(value([swaption]).npv, rel=0.01)
+
+
 def test_each_curve_keeps_its_basis():
     rates, projection = relinkable(0.025), relinkable(0.035)
     swaption = european(underlying(ql.Euribor6M(projection), -0.05), settlement=ql.Settlement.Cash)
