@@ -13,6 +13,7 @@ import QuantLib as ql
 
 from xvaql.errors import InputError
 from xvaql.exposure.claims.defaultable_flows import DefaultableFlows
+from xvaql.exposure.claims.references import Reference
 from xvaql.exposure.credit_flows import CreditFlow, CreditFlows
 from xvaql.exposure.flows import Flow
 from xvaql.exposure.payoff import BASE, Holding, Payoff
@@ -88,7 +89,9 @@ def resolve_credit(rows: CreditFlows, reference: Party, currency: str | None = N
     columns = rows.flows[risky], rows.after[risky], rows.until[risky], rows.leg[risky]
     rows, horizon = CreditFlows(*columns, rows.legs, currency, rows.lost_share), float(rows.times.max())
     credit = reference.read(to_years(np.arange(int(to_days(horizon)) + 1)))
-    claim = DefaultableFlows(rows, credit, reference.read_correlation())
+    claim = DefaultableFlows(
+        rows, Reference(credit.name, credit.survival, credit.intensity), reference.read_correlation()
+    )
     return replace(payoff, holdings=[Holding(1.0, claim)], warnings=reference.warnings(horizon))
 
 

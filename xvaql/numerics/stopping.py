@@ -31,7 +31,10 @@ class Plane:
         deviation = max(math.sqrt(variance), _SMALLEST)
         spacing = deviation * math.sqrt(3 / max(steps, _FEWEST_STEPS))
         half = math.ceil(deviation * (_Z_DEVIATIONS + deviation / 2) / spacing)
-        return cls(spacing * np.arange(-half, half + 1), np.linspace(-_W_DEVIATIONS, _W_DEVIATIONS, rows))
+        return cls(
+            spacing * np.arange(-half, half + 1, dtype=float),
+            np.linspace(-_W_DEVIATIONS, _W_DEVIATIONS, rows),
+        )
 
     def expected(self, values: Floats, step: Floats) -> Floats:
         """The mean of `values` a step later. `step` holds Var z, Cov(z, w), Var w and the share by which w shrinks."""
@@ -75,7 +78,7 @@ class Plane:
 def _differences(count: int) -> tuple[Floats, Floats, Floats]:
     """Matrices for f', f'' and -w f' at unit spacing: of fourth order, and lower at the edges."""
     eye = np.eye(count)
-    first, second = np.gradient(eye, axis=0), np.pad(np.diff(eye, 2, axis=0), [(1, 1), (0, 0)])
+    first, second = np.array(np.gradient(eye, axis=0)), np.pad(np.diff(eye, 2, axis=0), [(1, 1), (0, 0)])
     first[2:-2] -= (second[3:-1] - second[1:-3]) / 12
     second[2:-2] -= np.diff(eye, 4, axis=0) / 12
     return first, second, (count // 2 - np.arange(count))[:, None] * first

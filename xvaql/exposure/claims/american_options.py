@@ -11,6 +11,10 @@ both sides of the payoff are replaced by their means given z and w when the hold
 The value is the European option's, in closed form, plus a premium for early exercise, which is found by backward
 induction on a grid in z and w. Its steps depend on the option alone, and any other date is a part of a step back
 from the next, so the exposure dates change nothing. A path is exercised when it first enters the stopping region.
+
+An American option is exercised on `step_times`. Up to 10 years, its price is within 0.1% of QuantLib's engines; the
+gap grows with the rate, and is 0.11% for 10 years at 10%. For a pair, the decision on two variables is within 0.05%
+of one on all three up to 3 years. It can cost 0.2% at 5 to 10 years, and warns where it may pass 0.1%.
 """
 
 import math
@@ -36,7 +40,7 @@ AT_ONCE = 1 / TICKS_A_YEAR  # stands for an exercise today, which today's value 
 
 _FEWEST_STEPS, _MOST_STEPS = 180, 1900
 # The range in which the errors were measured.
-_LONGEST_EXPIRY, _LARGEST_RATE_SHARE, _LARGEST_UNSEEN_SHARE = 10.1, 0.5, 0.02
+_LONGEST_EXPIRY, _LARGEST_RATE_SHARE, _LARGEST_UNSEEN_SHARE = 10.1, 0.5, 0.025
 
 
 def step_times(expiry: float) -> Floats:
@@ -80,14 +84,16 @@ class _State:
     """The law of z and w at `times`, which start at 0 and end on the expiry, and their values on paths.
 
     Each rate enters through the martingale m = int sigma exp(a u) dW, and ln P(t, T) = -B(T - t) exp(-a t) m + ...
-    `rate_share` is the largest standard deviation of ln(forward / spot), and `unseen_share` that of ln(spot) given
-    z and w, both over that of z at expiry.
+    `rate_share` is the largest standard deviation of ln(forward / spot), and `unseen_share` that of a typical
+    exercise value, per unit of spot, given z and w; both are over that of z at expiry.
     """
 
     def __init__(self, option: SpotContract, market: Market, times: Floats) -> None:
         dynamics, expiry, self.times = market.dynamics, option.expiry, times
         self.asset, self.currency = dynamics.assets_of(option.underlying)
         self._rates = {c: dynamics.rates[c] for c in (self.currency, self.asset) if c in dynamics.rates}
+        self.bond = float(market.delivery_value(self.currency, expiry))
+        self.forward = float(market.delivery_value(self.asset, expiry)) / self.bond
         forward = delivery_kernels(dynamics, self.asset, expiry)
         forward += [-kernel for kernel in delivery_kernels(dynamics, self.currency, expiry)]
         parts = [forward, *([_martingale(currency, rate)] for currency, rate in self._rates.items())]
@@ -109,7 +115,7 @@ class _State:
         self._mix[:, 0, 0], self._mix[:, 1, 1:] = 1, weights / self._scales[:, None]
         self.covariance = self._mix @ self._parts @ self._mix.swapaxes(1, 2)
         self.rate_share = self._share(np.einsum("ti,tij,tj->t", carry, self._parts[:, 1:, 1:], carry))
-        self.loadings, self.unseen_share = self._legs()
+        self.loadings, self.unseen_share = self._legs(min(abs(option.strike / self.forward - 1), 1))
 
     @property
     def is_pair(self) -> bool:
@@ -125,16 +131,17 @@ class _State:
     def _share(self, variances: Floats) -> float:
         return math.sqrt(max(variances.max(), 0)) / max(float(self.deviations[0]), 1e-9)
 
-    def _legs(self) -> tuple[Floats, float]:
-        """The loadings on z and w of ln S / P(t, T) and -ln P(t, T), shaped (times, 2, 2), and what they miss of ln S."""
+    def _legs(self, moneyness: float) -> tuple[Floats, float]:
+        """The loadings on z and w of ln S / P(t, T) and -ln P(t, T), shaped (times, 2, 2), and `unseen_share`."""
         logs = np.zeros_like(self._mix)
         logs[:, 0, 0], logs[:, 0, 2:], logs[:, 1, 1] = 1, self._bonds[:, 1:], self._bonds[:, 0]
         scales = np.sqrt(np.maximum(np.einsum("tii->ti", self.covariance), 1e-30))
         outer = scales[:, :, None] * scales[:, None]
         inverse = np.linalg.pinv(self.covariance / outer, 1e-6, hermitian=True) / outer
         loadings = logs @ self._parts @ self._mix.swapaxes(1, 2) @ inverse
-        rest = np.diff(logs - loadings @ self._mix, axis=1)
-        return loadings, self._share(rest @ self._parts @ rest.swapaxes(1, 2))
+        asset, cash = (logs - loadings @ self._mix).swapaxes(0, 1)
+        rest = np.array([asset - cash, cash * (moneyness + self.deviations[0])])
+        return loadings, self._share(np.einsum("lti,tij,ltj->t", rest, self._parts, rest))
 
     def on_paths(self, paths: Paths, place: int) -> Floats:
         """z and w, shaped (2, paths)."""
@@ -179,8 +186,6 @@ class _OptionValues:
         self._state = state = _State(option, market, ticks / TICKS_A_YEAR)
         self._exercises, self._places, chain = (np.searchsorted(ticks, t) for t in (exercises, wanted, chain))
         self._passed = np.searchsorted(claim.exercises, self._times, side="right")
-        self._bond = float(market.delivery_value(state.currency, option.expiry))
-        self._forward = float(market.delivery_value(state.asset, option.expiry)) / self._bond
         rows = 2 * math.ceil(4 + 50 * min(state.rate_share, _LARGEST_RATE_SHARE)) + 1
         self._plane = Plane.covering(state.deviations[0] ** 2, len(chain), rows)
         self._premiums: dict[int, Floats] = {}
@@ -189,13 +194,14 @@ class _OptionValues:
 
     @property
     def npv(self) -> float:
-        return self._bond * float(self._holding(0, np.zeros(1), np.zeros(1))[0])
+        return self._state.bond * float(self._holding(0, np.zeros(1), np.zeros(1))[0])
 
     def warnings(self) -> Iterator[str]:
         outside = {
             "it runs for more than 10 years": self._option.expiry > _LONGEST_EXPIRY,
             "interest rates drive much of its volatility": self._state.rate_share > _LARGEST_RATE_SHARE,
-            "its two rates revert at very different speeds": self._state.unseen_share > _LARGEST_UNSEEN_SHARE,
+            "its exercise depends on both rates, and not only on their difference": self._state.unseen_share
+            > _LARGEST_UNSEEN_SHARE,
         }
         if reasons := " and ".join(reason for reason, holds in outside.items() if holds):
             yield (
@@ -210,7 +216,7 @@ class _OptionValues:
             zip(self._places.tolist(), self._passed.tolist(), strict=True)
         ):
             values[date] = self._holding(place, *state.on_paths(paths, place)) * (taken >= passed)
-        values[: len(self._times)] *= self._bond * zero_bonds(
+        values[: len(self._times)] *= state.bond * zero_bonds(
             paths, state.currency, self._times, option.expiry
         )
         for date in np.flatnonzero(self._exercises[self._passed] == self._places).tolist():
@@ -231,7 +237,7 @@ class _OptionValues:
 
     def _european(self, places: Ints | int, z: Floats) -> Floats:
         state, sign = self._state, self._option.sign
-        forward = self._forward * np.exp(z - state.covariance[places, 0, 0, None] / 2)
+        forward = state.forward * np.exp(z - state.covariance[places, 0, 0, None] / 2)
         return exchange_option(sign * forward, -sign * self._option.strike, state.deviations[places, None])
 
     def _holding(self, place: int, z: Floats, w: Floats) -> Floats:
@@ -246,7 +252,7 @@ class _OptionValues:
             [self._market.delivery_value(name, times) for name in (state.asset, state.currency)]
         ).T
         variances = np.einsum("tli,tij,tlj->tl", loadings, state.covariance[places], loadings)
-        amounts = option.sign * np.array([1, -option.strike]) * means / self._bond * np.exp(-variances / 2)
+        amounts = option.sign * np.array([1, -option.strike]) * means / state.bond * np.exp(-variances / 2)
         by_w = amounts[:, None] * np.exp(plane.w[:, None] * loadings[:, None, :, 1])
         by_z = np.exp(loadings[:, :, :1] * plane.z)
         european = self._european(places, plane.z)[:, None]
@@ -257,7 +263,7 @@ class _OptionValues:
         (by_w, by_z), steps = self._exercise_values(chain), self._state.steps(chain[:-1], chain[1:])
         every = np.arange(len(self._state.times))
         part_steps = self._state.steps(every, chain[np.searchsorted(chain, every)])
-        premium, negligible = np.zeros((len(plane.w), len(plane.z))), 1e-9 * self._forward
+        premium, negligible = np.zeros((len(plane.w), len(plane.z))), 1e-9 * self._state.forward
         for k, place in reversed(list(enumerate(chain.tolist()))):
             if place in wanted:
                 self._premiums[place] = premium.astype(np.float32)

@@ -14,10 +14,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xvaql.adjustments.credit import Credit
 from xvaql.errors import InputError
 from xvaql.exposure.claims.flow_values import FlowValues
-from xvaql.exposure.claims.references import ReferenceName
+from xvaql.exposure.claims.references import DefaultModel, Reference
 from xvaql.exposure.credit_flows import CreditFlows
 from xvaql.exposure.flows import Flows
 from xvaql.exposure.payoff import BASE, Payoff, Pricer
@@ -41,7 +40,7 @@ class DefaultableFlows:
     """
 
     rows: CreditFlows
-    reference: Credit
+    reference: Reference
     correlation: Correlation
 
     @property
@@ -95,7 +94,7 @@ class _DefaultableValues:
         rows, self._credit, self._size = claim.rows, claim.reference, len(times)
         self._currency, self._lost_share = rows.currency or market.dynamics.base, rows.lost_share
         self._times, self._last_day = times[times < claim.maturity], int(_days(claim.maturity))
-        self._name = ReferenceName(claim.reference, self._last_day, rows.lost_share)
+        self._name = DefaultModel(claim.reference, self._last_day, rows.lost_share)
         self._on_default = np.isfinite(rows.until)
         self._at_once = self._on_default & (rows.flows.pay < rows.until)
         # Such a flow lasts until its period ends; with that as its `end`, it still moves like its own zero bond.

@@ -8,11 +8,12 @@ import zlib
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from xvaql.adjustments.credit import Credit
 from xvaql.errors import InputError
+from xvaql.models.curve import Curve
 from xvaql.models.intensity import Cev, Cir, Intensity, Lognormal, Vasicek
 from xvaql.models.intensity_pde import conditional_survival
 from xvaql.models.paths import Paths
@@ -25,10 +26,16 @@ _NODES = 32
 _HIGHEST_LEVEL = 5.0  # a year: hardly a path gets there alive
 
 
-class ReferenceName:
+class Reference(NamedTuple):
+    name: str
+    survival: Curve
+    intensity: Intensity | None
+
+
+class DefaultModel:
     """One name on the days from 0 to `last_day`, for flows that lose the share `lost_share` at its default."""
 
-    def __init__(self, credit: Credit, last_day: int, lost_share: float) -> None:
+    def __init__(self, credit: Reference, last_day: int, lost_share: float) -> None:
         self._name, self._times = credit.name, np.arange(last_day + 1) / 365
         self._factor, self._lost_share = credit.intensity, lost_share
         self._shift = -credit.survival.log(self._times)  # the integral of the intensity's known part
@@ -39,7 +46,7 @@ class ReferenceName:
     def survival(self, day: int, level: Floats, until: Ints) -> Floats:
         """E[exp(-lost_share int lambda)] from `day` to each of `until`, given the factor: (until, levels)."""
         until = np.maximum(until, day)
-        known = np.exp(self._lost_share * (self._shift[day] - self._shift[until]))[:, None]
+        known: Floats = np.exp(self._lost_share * (self._shift[day] - self._shift[until]))[:, None]
         return known if self._factor is None else known * self._given(until - day, self._lost_share * level)
 
     def levels(self, paths: Paths, days: Ints) -> Floats:
