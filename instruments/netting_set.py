@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from xvaql.adjustments.results import ADJUSTMENT_SIGNS, XvaResults
 from xvaql.collateral.csa import Csa
+from xvaql.collateral.guarantee import Guarantee
 from xvaql.errors import InputError
 from xvaql.exposure.initial_margin import InitialMargin
 from xvaql.exposure.payoff import Payoff
@@ -47,6 +48,7 @@ class NettingSet(LazyInstrument[Engine, XvaResults]):
     own: Party | None = None
     csa: Csa | None = None
     initial_margin: InitialMargin | None = None
+    guarantee: Guarantee | None = None
     default_copula: Copula | None = None
     name: str = ""
 

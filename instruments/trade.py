@@ -58,6 +58,19 @@ class Trade:
             raise InputError("an amount is not a number. Check the trade's terms and its curves")
         return replace(payoff, id=self.id or "")
 
+    def annuity(self) -> Payoff:
+        """A rate of 1 that we receive on the fixed coupons, or else on those of the leg that we receive."""
+        legs = sorted(
+            self.legs() if has_legs(self.instrument) else [], key=lambda leg: (not _is_fixed(leg), -leg.sign)
+        )
+        for leg in legs:
+            coupons = [coupon for coupon in map(ql.as_coupon, leg.cash_flows) if coupon]
+            if paid := [
+                ql.SimpleCashFlow(abs(one.nominal()) * one.accrualPeriod(), one.date()) for one in coupons
+            ]:
+                return Leg(paid, abs(self.quantity), leg.currency).resolve()
+        return Payoff()
+
     def observables(self) -> list[Any]:
         # A swap passes notifications on only after it was priced, so the coupons are watched directly.
         own = self.instrument.observables() if isinstance(self.instrument, Resolvable) else ()
@@ -108,3 +121,7 @@ def _refuse_incomplete(instrument: Any) -> None:
             "a ql.CreditDefaultSwap does not say which name it protects against. "
             "Wrap it, as in xq.CreditDefaultSwap(cds, xq.Party(name, default_curve))"
         )
+
+
+def _is_fixed(leg: Leg) -> bool:
+    return any(map(ql.as_fixed_rate_coupon, leg.cash_flows))

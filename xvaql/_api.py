@@ -12,6 +12,7 @@ from xvaql.calibration.public import (
     calibrate_intensity,
 )
 from xvaql.collateral.csa import Collateral, Csa
+from xvaql.collateral.guarantee import Guarantee
 from xvaql.engines.credit import CreditExpansionEngine, CreditMonteCarloEngine
 from xvaql.engines.monte_carlo import MonteCarloEngine
 from xvaql.engines.nonlinear import NonlinearEngine
@@ -43,7 +44,7 @@ from xvaql.nonlinear.deal_terms import DealTerms
 from xvaql.nonlinear.finite_differences import FiniteDifferences
 from xvaql.nonlinear.netting_sets import Nonlinear
 from xvaql.nonlinear.stock_deal import DealResults
-from xvaql.risk.public import allocation, sensitivities
+from xvaql.risk.public import allocation, sensitivities, what_if
 from xvaql.wrongway.comparison import Comparison
 from xvaql.wrongway.expansion import Expansion
 from xvaql.wrongway.exposure_copula import ExposureCopula
@@ -80,6 +81,7 @@ __all__ = [
     "FxRate",
     "GaussianCopula",
     "GridBundling",
+    "Guarantee",
     "GumbelCopula",
     "HullWhite",
     "InitialMargin",
@@ -120,4 +122,5 @@ __all__ = [
     "implied_default_curve",
     "read_book",
     "sensitivities",
+    "what_if",
 ]

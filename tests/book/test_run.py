@@ -9,10 +9,11 @@ import QuantLib as ql
 from support.books import FILES
 from support.market import TODAY
 from xvaql.book import read_book
-from xvaql.book.book import build
+from xvaql.book.book import Book
 from xvaql.book.inputs import read_inputs
 from xvaql.book.problems import Problems
 from xvaql.book.tables import Folder
+from xvaql.book.valuation import build
 from xvaql.errors import InputError, XvaqlWarning
 
 FORWARD = 500_000 * 0.8 * math.exp(-0.04) - 390_000 * math.exp(-0.02)
@@ -211,6 +212,6 @@ def test_a_book_is_rebuilt_from_changed_rows(book):
     inputs = read_inputs(Folder(book.path, Problems()))
     quotes = [replace(quote, value=0.9) if quote.type == "fx" else quote for quote in inputs.quotes]
 
-    results = build(replace(inputs, quotes=quotes), Problems()).run().netting_sets["MAIN"]
+    results = Book(build(replace(inputs, quotes=quotes), Problems())).run().netting_sets["MAIN"]
 
     assert results.trade_npvs["F1"] == pytest.approx(FORWARD + 50_000 * math.exp(-0.04))

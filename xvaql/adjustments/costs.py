@@ -140,6 +140,20 @@ class Parties:
             name: charge(amount, running) for name, amount in _RUNNING.items() if amount in amounts
         }
 
+    def break_even_fee(self, profile: Profile, discount: Curve) -> float | None:
+        """The independent CVA and FCA that a guarantee saves, as a rate a year on what it covers."""
+        if "guaranteed" not in profile.means:
+            return None
+        charges = self.charges(profile.times, discount, _RUNNING.values())
+        relief = {"cva": "guaranteed", "fca": "not_borrowed"}
+        saved = sum(
+            float(charges[name].cost @ profile.means[relief[name]].value)
+            for name in relief
+            if name in charges
+        )
+        covered = float(charges["colva"].cost @ profile.means["guaranteed"].value)
+        return saved / covered if covered else None
+
     def _default(self, defaulter: Credit, survivor: Credit | None, times: Floats) -> tuple[_Raw, _Raw]:
         alive, loss, lags = defaulter.survival(times), np.full(len(times) - 1, 1 - defaulter.recovery), {}
         if survivor is not None and self.first_to_default:

@@ -73,6 +73,7 @@ class XvaResults:
     `npv` is the clean value. Each adjustment is positive in its own sense, and None if it was not asked for;
     an `..._error` is its standard error. `profile` holds the columns of `exposure` as arrays.
     `collateral_floor` is the part of `colva` that is due to a floor on the collateral rate.
+    `break_even_fee` is the fee at which a guarantee costs what it saves.
     `diagnostics` tells, for each trade that is valued by an approximation, how good that is.
     """
 
@@ -87,6 +88,7 @@ class XvaResults:
     mva: float | None = None
     kva: float | None = None
     collateral_floor: float | None = None
+    break_even_fee: float | None = None
     nonlinear_value: float | None = None
     nva: float | None = None
     cva_error: float | None = None

@@ -66,6 +66,13 @@ recovery = Number("a recovery", "Use a decimal below 1, such as 0.4 for 40%", 0,
 _days = Number("a number of days", "Use whole calendar days, from 0 to 3650", 0, 3650)
 
 
+fraction = Number("a share", "Use a decimal from 0 to 1, such as 0.02 for 2%", 0, 1)
+
+
+def boolean(text: str) -> bool:
+    return one_of("truth value", ["true", "false"])(text) == "true"
+
+
 def threshold(text: str) -> float:
     return math.inf if text.lower() == "inf" else size(text)
 

@@ -1,4 +1,4 @@
-"""A book's stochastic intensities and funding spreads, and how wrong-way risk is priced."""
+"""A book's stochastic intensities and funding spreads."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -13,9 +13,6 @@ from xvaql.errors import did_you_mean
 from xvaql.market.party import Party
 from xvaql.models.correlation import Correlation
 from xvaql.models.intensity import Intensity
-from xvaql.wrongway.expansion import Expansion
-from xvaql.wrongway.joint_simulation import JointSimulation
-from xvaql.wrongway.sweep import CorrelationSweep
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +54,6 @@ def read_factors(market: BookMarket, problems: Problems) -> Factors:
     return Factors(models, _by_party(settings))
 
 
-def wrong_way_options(settings: Settings) -> dict[str, object]:
-    """The engine's arguments."""
-    xva = settings.xva
-    methods = {"none": None, "simulation": JointSimulation(), "expansion": Expansion(xva.expansion_order)}
-    return {"wrong_way": methods[xva.wwr], "sweep": CorrelationSweep(xva.sweep) if xva.sweep else None}
-
-
 def _factor(market: BookMarket, name: str) -> Intensity:
     table = market.settings.model_of(name, FactorModel)
     kind, quotes = FACTORS[table.type], market.quotes("cds_option_vol", name)
@@ -103,7 +93,7 @@ def _by_party(settings: Settings) -> dict[str, dict[str, float]]:
 
 def _check_use(settings: Settings, problems: Problems) -> None:
     remedy = "Give a counterparty a model table with a type, such as cir"
-    if settings.xva.wwr != "none" and not settings.factor_names:
+    if settings.xva.wwr in ("expansion", "simulation") and not settings.factor_names:
         problems.warn(
             Place(SETTINGS, (), "xva.wwr"), "nothing is stochastic, so it changes no figure", remedy
         )

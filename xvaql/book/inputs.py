@@ -1,7 +1,7 @@
 """A book's files as plain records."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from xvaql.book.fixings import Fixings, read_fixings
 from xvaql.book.netting import Agreement, read_agreements
@@ -44,6 +44,27 @@ def read_inputs(folder: Folder) -> Inputs:
     )
 
 
+def with_new_trades(inputs: Inputs, folder: Folder, file: str) -> Inputs:
+    """`inputs` with the trades of another file after their own."""
+    new, taken, problems = (
+        tuple(read_trades(folder, file)),
+        {trade.id for trade in inputs.trades},
+        folder.problems,
+    )
+    if not (new or problems):
+        problems.add(Place(file), "it has no trade", "Add a row for each new one")
+    for trade in (trade for trade in new if trade.id in taken):
+        problems.add(
+            trade.place.at("id"), f"{TRADES} already has {trade.id}", "Give the new trade its own id"
+        )
+    _check_netting_sets(new, inputs.agreements, problems)
+    return replace(
+        inputs,
+        trades=(*inputs.trades, *new),
+        hashes={**inputs.hashes, f"new: {file}": folder.hashes.get(file, "")},
+    )
+
+
 def _check_netting_sets(
     trades: Sequence[BookTrade], agreements: Sequence[Agreement], problems: Problems
 ) -> None:
@@ -57,5 +78,5 @@ def _check_netting_sets(
             unknown.setdefault(trade.netting_set, []).extend(trade.place.rows)
     for name, rows in unknown.items():
         remedy = f"Add it, or change the name. {did_you_mean(name, known)}".strip()
-        place = Place(TRADES, tuple(rows), "netting_set")
+        place = Place(trades[0].place.file, tuple(rows), "netting_set")
         problems.record(place, Problem(f"{NETTING} has no netting set {name}", remedy, lacks=(NETTING, name)))

@@ -49,6 +49,23 @@ class BookMarket:
         for quote in quotes:
             self._quotes[quote.family].setdefault(quote.name, []).append(quote)
 
+    def moved(self, settings: Settings, quotes: Iterable[Quote]) -> "BookMarket":
+        """The market of other values for the same rows, which shares the curves and parties that stay as they are."""
+        other = BookMarket(settings, quotes)
+
+        for (kind, name), built in self._built.items():
+            if kind == self._party.__name__:
+                on_curve = any(quote.type == "cds" for quote in self.quotes("credit", name))
+                needs = [(family, name) for family in ("credit", "recovery", *FUNDING_SPREADS)]
+                needs += [("curve", settings.discounting[settings.base_currency])] * on_curve
+            elif kind in (self._curve.__name__, self._index.__name__):
+                needs = [("curve", name), ("curve", settings.discounting.get(name[:3], name))]
+            else:
+                continue
+            if all(other.quotes(*need) == self.quotes(*need) for need in needs):
+                other._built[kind, name] = built
+        return other
+
     def quotes(self, family: str, name: str) -> Sequence[Quote]:
         return self._quotes[family].get(name, [])
 

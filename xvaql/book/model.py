@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from xvaql.book.inputs import Inputs
 from xvaql.book.market import BookMarket
-from xvaql.book.problems import MARKET, SETTINGS, Place, Problem, Problems
+from xvaql.book.problems import COLLATERAL, MARKET, SETTINGS, Place, Problem, Problems
 from xvaql.book.quotes import inverse
 from xvaql.book.settings import RateModel, SpotModel
-from xvaql.book.trade_terms import BookTrade
 from xvaql.calibration.hull_white import calibrate_hull_white
 from xvaql.calibration.lognormal import calibrate_equity, calibrate_fx
 from xvaql.market.conventions import SWAPTION_INDEXES
@@ -16,12 +16,15 @@ from xvaql.models.cross_asset import Dynamics
 from xvaql.models.volatility import PiecewiseVolatility
 
 
-def fit_dynamics(
-    market: BookMarket, trades: Sequence[BookTrade], horizon: float, problems: Problems
-) -> Dynamics | None:
-    """The dynamics of the base currency and of what `trades` need, for `horizon` years; None if there are problems."""
-    base = market.settings.base_currency
+def fit_dynamics(market: BookMarket, inputs: Inputs, horizon: float, problems: Problems) -> Dynamics | None:
+    """The dynamics of the base currency and of what the book needs, for `horizon` years; None if there are problems."""
+    base, trades = market.settings.base_currency, inputs.trades
     currencies = {currency for trade in trades for currency in trade.currencies.values()}
+    for agreement in inputs.agreements:
+        for currency in agreement.currencies - currencies:
+            with problems.at(Place(COLLATERAL, (), "currency")):
+                market.discount(currency)
+                currencies.add(currency)
     foreign = sorted(currencies & {*market.settings.discounting} - {base})
     rates: dict[str, HullWhite] = {}
     fx: list[FxRate] = []

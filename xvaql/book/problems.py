@@ -8,7 +8,7 @@ from typing import NamedTuple
 from xvaql.errors import InputError
 
 SETTINGS, MARKET, TRADES = "run.toml", "market.csv", "trades.csv"
-NETTING, FIXINGS = "netting.csv", "fixings.csv"
+NETTING, FIXINGS, COLLATERAL = "netting.csv", "fixings.csv", "collateral.csv"
 
 _MOST_ALIKE = 20  # a whole column in the wrong units must not bury the other problems
 

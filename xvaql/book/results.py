@@ -2,11 +2,17 @@
 
 import datetime
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import MappingProxyType
+from typing import TYPE_CHECKING
 
 from xvaql.adjustments.results import XvaResults
 from xvaql.calibration.fit import FitRow
+from xvaql.errors import InputError, did_you_mean
+from xvaql.risk.tables import Rows
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
@@ -25,9 +31,16 @@ class BookResults:
     warnings: Sequence[str]
     settings: Mapping[str, object]
     input_hashes: Mapping[str, str]
+    tables: Mapping[str, Rows] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name in ("netting_sets", "settings", "input_hashes"):
+        for name in ("netting_sets", "settings", "input_hashes", "tables"):
             object.__setattr__(self, name, MappingProxyType(dict(getattr(self, name))))
         object.__setattr__(self, "calibration", tuple(self.calibration))
         object.__setattr__(self, "warnings", tuple(dict.fromkeys(self.warnings)))
+
+    def table(self, name: str) -> "pd.DataFrame":
+        """One of `tables`, such as "sensitivities", with the columns of the report of that name."""
+        if name not in self.tables:
+            raise InputError(f"these results have no table {name}. {did_you_mean(name, self.tables)}".strip())
+        return self.tables[name].frame()

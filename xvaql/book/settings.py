@@ -47,7 +47,7 @@ _SPEED = cells.Number("a mean reversion", "Use a rate a year from 0 to 50, such 
 _FACTOR_VOLATILITY = cells.Number("a volatility", "Use a decimal, such as 0.2", 0, 5)
 _ELASTICITY = cells.Number("an elasticity", "Use a power from 0.5 (cir) to 1 (lognormal)", 0.5, 1)
 
-WRONG_WAY = ("none", "simulation", "expansion")
+WRONG_WAY = ("none", "simulation", "expansion", "copula", "hazard")
 FACTORS: Mapping[str, Callable[..., Intensity]] = {
     "cir": Cir,
     "lognormal": Lognormal,
@@ -64,6 +64,7 @@ class Simulation(Table):
     paths: int = Field(default=8192, ge=1, le=2**30)
     seed: int = Field(default=42, ge=0, lt=2**63)
     grid: Annotated[str | tuple[datetime.date, ...], BeforeValidator(_grid)] = "3M"
+    exact_fixings: bool | None = None
 
 
 class Xva(Table):
@@ -71,6 +72,15 @@ class Xva(Table):
     wwr: Annotated[str, AfterValidator(cells.one_of("wrong-way method", WRONG_WAY))] = "none"
     expansion_order: Literal[2, 3] = 3
     sweep: str | None = None  # the driver whose correlation with each counterparty is swept
+    exposure_correlation: float | None = Field(default=None, ge=-0.99, le=0.99)
+    hazard_sensitivity: float | None = Field(default=None, ge=-1e6, le=1e6)
+    compare: bool = False
+    default_copula: Literal["gaussian", "gumbel"] | None = None
+    kendall_tau: float | None = Field(default=None, ge=-0.99, le=0.99)
+    nonlinear: bool = False
+    close_out: Literal["risk_free", "replacement"] = "risk_free"
+    net_funding: bool = False
+    allocation: bool = False
 
 
 class RateModel(Table):

@@ -12,9 +12,9 @@ _COLUMNS = {"type", *(column for kind in TRADE_TYPES.values() for column in colu
 _type = cells.one_of("type of trade", TRADE_TYPES)
 
 
-def read_trades(folder: Folder) -> Iterator[BookTrade]:
+def read_trades(folder: Folder, file: str = TRADES) -> Iterator[BookTrade]:
     ids = Unique("id", "Give each trade its own id")
-    for row in folder.table(TRADES, _COLUMNS, required=("id", "netting_set", "type")):
+    for row in folder.table(file, _COLUMNS, required=("id", "netting_set", "type")):
         if name := row.cells["id"]:
             ids.admits(row, name, name)
         if trade := _trade(row):

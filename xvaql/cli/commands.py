@@ -2,12 +2,18 @@
 
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import xvaql
 from xvaql.errors import InputError
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from xvaql.book.book import Book, Progress
+    from xvaql.book.results import BookResults
 
 # Plain help starts in half the time of Rich's, and never reads an argument as markup.
 app = typer.Typer(
@@ -68,8 +74,34 @@ def example(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The fold
 @app.command()
 def run(book: BookFolder, out: Out, paths: Paths = None, seed: Seed = None, workers: Workers = None) -> None:
     """Value a book: its trades, exposures and adjustments."""
+    _report(book, out, lambda opened, bar: opened.run(paths=paths, seed=seed, workers=workers, progress=bar))
+
+
+@app.command()
+def risk(book: BookFolder, out: Out, paths: Paths = None, seed: Seed = None, workers: Workers = None) -> None:
+    """Value a book, with its sensitivities and each trade's share."""
+    _report(book, out, lambda opened, bar: opened.risk(paths=paths, seed=seed, workers=workers, progress=bar))
+
+
+@app.command()
+def what_if(
+    book: BookFolder,
+    add: Annotated[
+        Path, typer.Option(metavar="TRADES.csv", help="The new trades, with the columns of trades.csv.")
+    ],
+    out: Out,
+    paths: Paths = None,
+    seed: Seed = None,
+    workers: Workers = None,
+) -> None:
+    """What new trades change, and the spread that pays for it."""
+    _report(book, out, lambda opened, _: opened.what_if(add, paths=paths, seed=seed, workers=workers))
+
+
+def _report(book: Path, out: Path, calculate: "Callable[[Book, Progress], BookResults]") -> None:
     from xvaql.book import read_book
     from xvaql.cli import terminal
+    from xvaql.reports import desk
     from xvaql.reports.files import PAGE, REPORT_NAMES, report_files
     from xvaql.reports.folder import folder_problems, write_files
     from xvaql.reports.summary import summary
@@ -82,13 +114,16 @@ def run(book: BookFolder, out: Out, paths: Paths = None, seed: Seed = None, work
             raise InputError(*error.problems, *problems) from None
         if problems:
             raise InputError(*problems)
-        results = opened.run(paths=paths, seed=seed, workers=workers, progress=status.simulated)
+        results = calculate(opened, status.simulated)
         status.begin("Writing the reports")
         files = report_files(results)
         with terminal.writing(out):
             write_files(out, files, outdated=REPORT_NAMES)
     terminal.say(f"Values on {results.asof}, in {results.base_currency}")
     terminal.show_table(summary(results, limit=terminal.MAX_ROWS))
+    if (section := desk.what_if(results)) and section.table:
+        terminal.say("With the new trades less without them, and their spread in basis points")
+        terminal.show_table(section.table)
     terminal.show_warnings(results.warnings)
     terminal.say(f"The reports are in {out}. Start with {out / PAGE}")
 

@@ -23,7 +23,7 @@ def assemble(
     market, columns, warnings = snapshot.market, profile.columns(), [*snapshot.warnings, *one.warnings]
     name = one.position.name
     warnings += [f"{name}, {text}" for text in trades.warnings]
-    charges = one.parties.charges(profile.times, market.curves[market.dynamics.base], profile.means)
+    charges = one.parties.charges(profile.times, market.discount, profile.means)
     adjustments = {measure: charge.independent(profile) for measure, charge in charges.items()}
     if findings is not None:
         adjustments, columns = findings.adjustments, columns | findings.columns
@@ -38,6 +38,7 @@ def assemble(
         counterparty=one.parties.counterparty.name,
         npv=float(sum(trades.npvs.values())),
         paths=profile.paths,
+        break_even_fee=one.parties.break_even_fee(profile, market.discount),
         wrong_way=findings.results if findings else None,
         warnings=tuple(warnings),
         trade_npvs=trades.npvs,

@@ -12,6 +12,7 @@ from xvaql.engines.cubes import cubes
 from xvaql.engines.snapshot import Snapshot
 from xvaql.engines.tally import BlockTally, BlockTask, Totals
 from xvaql.engines.workers import map_blocks
+from xvaql.errors import InputError
 from xvaql.exposure.simulation import ExposureSimulation
 from xvaql.models.curve import Curve
 from xvaql.nonlinear.netting_sets import Adjustments, Nonlinear, solve
@@ -36,6 +37,10 @@ class Run:
         self, snapshot: Snapshot, sampling: Sampling, request: Request, nonlinear: Nonlinear | None = None
     ) -> None:
         self._nonlinear = nonlinear
+        if nonlinear and (
+            guaranteed := [one.position.name for one in snapshot.sets if one.position.guarantee]
+        ):
+            raise InputError(f"{guaranteed[0]}: nonlinear valuation cannot be combined with a guarantee")
         self.sampling, self.request, self.blocks = sampling, request, blocks(sampling.paths)
         self.paths, positions = (
             sum(block.size for block in self.blocks),

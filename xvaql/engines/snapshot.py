@@ -114,6 +114,7 @@ def _positions(
             csa=netting_set.csa,
             call_schedule=schedules.get(csa.call_frequency or ""),
             initial_margin=netting_set.initial_margin,
+            guarantee=netting_set.guarantee,
         )
         for netting_set, one, last_flow, csa in zip(netting_sets, payoffs, last_flows, terms, strict=True)
     ]

@@ -32,6 +32,11 @@ def close_out(netted: NettedPaths, csa: Csa | None, margins: Margins | None) -> 
     "epe" and "ene" are always there. Where funding differs from them, so are "borrowed" and "lent", and
     "uncovered" and "owed", which are the two before their floor at 0.
     """
+    amounts, guarantee = _between_the_parties(netted, csa, margins), netted.position.guarantee
+    return guarantee.applied(amounts) if guarantee else amounts
+
+
+def _between_the_parties(netted: NettedPaths, csa: Csa | None, margins: Margins | None) -> dict[str, Floats]:
     value = netted.value(netted.position.grid)
     if csa is None and margins is None:
         return _split(value, "epe", "ene")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from xvaql.collateral.csa import Csa
+from xvaql.collateral.guarantee import Guarantee
 from xvaql.collateral.variation_margin import MarginCalls, before
 from xvaql.exposure.flows import Flows
 from xvaql.exposure.payoff import Payoff
@@ -32,6 +33,7 @@ class Position:
     csa: Csa | None = None
     call_schedule: Floats | None = None
     initial_margin: "InitialMargin | None" = None
+    guarantee: Guarantee | None = None
 
     @cached_property
     def calls(self) -> MarginCalls:

@@ -8,7 +8,7 @@ from xvaql.numerics.sampling import Estimate
 
 PFE_LEVEL = 0.95
 
-_SHOWN = ("epe_gross", "ene_gross", "collateral", "im_received", "im_posted")
+_SHOWN = ("epe_gross", "ene_gross", "collateral", "im_received", "im_posted", "guaranteed")
 
 
 @dataclass(frozen=True, slots=True, eq=False)

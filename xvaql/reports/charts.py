@@ -2,12 +2,13 @@
 
 import html
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 
-from xvaql.adjustments.results import WrongWayResults, XvaResults
+from xvaql.adjustments.results import ComparisonRow, WrongWayResults, XvaResults
 from xvaql.calibration.fit import FitRow
 from xvaql.numerics.arrays import Floats
 
@@ -16,6 +17,7 @@ Figure = dict[str, Any]
 BAND_ERRORS = 2
 # Told apart with any kind of colour blindness.
 _BLUE, _ORANGE, _GREY = "0,114,178", "213,94,0", "90,100,112"
+_SERIES = (_BLUE, _ORANGE, "86,180,233", "230,159,0", _GREY, "0,158,115")
 
 
 def exposure_chart(results: XvaResults, currency: str = "") -> Figure:
@@ -49,6 +51,66 @@ def sweep_chart(name: str, results: WrongWayResults, currency: str = "") -> Figu
     xaxis = {"title": {"text": _plain(f"Correlation with {results.sweep_driver}")}, "hoverformat": ".2f"}
     figure = _figure(traces, name, xaxis, {"title": {"text": _plain(currency)}, "hoverformat": ",.6~r"})
     return figure | {"layout": figure["layout"] | {"showlegend": False}}
+
+
+def margin_chart(results: XvaResults, currency: str = "") -> Figure:
+    """EPE before and after collateral, and the discounted means of the collateral and the initial margins."""
+    dates = [date.isoformat() for date in results.dates]
+    lines = {
+        "epe_gross": ("EPE before collateral", _BLUE, "dash"),
+        "epe": ("EPE after", _BLUE, "solid"),
+        "collateral": ("Collateral held", _GREY, "solid"),
+        "guaranteed": ("Guaranteed", _GREY, "dot"),
+        "im_received": ("Initial margin received", _ORANGE, "solid"),
+        "im_posted": ("Initial margin posted", _ORANGE, "dash"),
+    }
+    traces = [
+        _line(name, dates, results.profile[key], *style)
+        for key, (name, *style) in lines.items()
+        if key in results.profile
+    ]
+    axis = {"title": {"text": _plain(currency)}, "rangemode": "tozero", "hoverformat": ",.6~r"}
+    return _figure(traces, results.netting_set, {"type": "date", "hoverformat": "%Y-%m-%d"}, axis)
+
+
+def comparison_chart(name: str, rows: Sequence[ComparisonRow], currency: str = "") -> Figure:
+    """CVA by method, between two lines at the bounds."""
+    models = [row for row in rows if row.cva_error is not None]
+    labels, errors = (
+        [_plain(row.method) for row in models],
+        [BAND_ERRORS * (row.cva_error or 0) for row in models],
+    )
+    points = _line("CVA", labels, np.array([row.cva for row in models]), _BLUE)
+    points |= {
+        "mode": "markers",
+        "marker": {"size": 11, "color": f"rgb({_BLUE})"},
+        "error_y": {"array": errors},
+    }
+    bounds = [
+        _line(row.method, labels, np.full(len(labels), row.cva), _GREY, "dash")
+        for row in rows
+        if row not in models
+    ]
+    bounds = [trace | {"mode": "lines+markers"} for trace in bounds]
+    axis = {"title": {"text": _plain(currency)}, "rangemode": "tozero", "hoverformat": ",.6~r"}
+    return _figure([points, *bounds], name, {"type": "category"}, axis)
+
+
+def ladder_chart(title: str, bars: Mapping[str, Mapping[str, float]], currency: str = "") -> Figure:
+    """For each series, a bar on each pillar."""
+    traces = [
+        {
+            "type": "bar",
+            "name": name,
+            "x": [_plain(key) for key in values],
+            "y": _rounded(np.array(list(values.values()))),
+        }
+        | {"marker": {"color": f"rgb({colour})"}}
+        for (name, values), colour in zip(bars.items(), cycle(_SERIES))
+    ]
+    return _figure(
+        traces, title, {"type": "category"}, {"title": {"text": _plain(currency)}, "hoverformat": ",.6~r"}
+    )
 
 
 def fit_chart(fits: Sequence[FitRow]) -> Figure:

@@ -14,11 +14,15 @@ TABLES: Mapping[str, Callable[[BookResults], tables.Table | None]] = {
     "calibration.csv": tables.calibration_table,
     "wrong_way.csv": wrong_way.add_on_table,
     "correlation_sweep.csv": wrong_way.sweep_table,
+    "comparison.csv": wrong_way.comparison_table,
 }
-REPORT_NAMES = (*TABLES, PAGE)
+# Those in `BookResults.tables`, which the commands other than `run` add.
+_DESK_TABLES = ("sensitivities", "cross_gamma", "jump_to_default", "allocation", "what_if")
+REPORT_NAMES = (*TABLES, *(f"{name}.csv" for name in _DESK_TABLES), PAGE)
 
 
 def report_files(results: BookResults) -> dict[str, bytes]:
     """The content of each report, by file name. A table of something that was not asked for is left out."""
     built = {name: table for name, build in TABLES.items() if (table := build(results))}
+    built |= {f"{name}.csv": tables.Table(rows.columns, rows.rows) for name, rows in results.tables.items()}
     return {name: table.to_csv() for name, table in built.items()} | {PAGE: render_page(results)}

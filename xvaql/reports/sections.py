@@ -6,8 +6,8 @@ from importlib.metadata import version
 
 from xvaql.book import BookResults
 from xvaql.calibration.fit import FitRow
-from xvaql.reports import wrong_way
-from xvaql.reports.charts import BAND_ERRORS, exposure_chart, fit_chart
+from xvaql.reports import desk, wrong_way
+from xvaql.reports.charts import BAND_ERRORS, exposure_chart, fit_chart, margin_chart
 from xvaql.reports.section import MAX_ROWS, Section
 from xvaql.reports.summary import Display, amounts, by_cva, cut_caption, summary
 from xvaql.reports.tables import trade_values
@@ -28,6 +28,13 @@ def exposure(results: BookResults) -> Section:
     )
     charts = {one.netting_set: exposure_chart(one, results.base_currency) for one in by_cva(results)}
     return Section("Exposure", note, charts=charts)
+
+
+def collateral(results: BookResults) -> Section | None:
+    margined = (one for one in by_cva(results) if "epe_gross" in one.profile)
+    charts = {one.netting_set: margin_chart(one, results.base_currency) for one in margined}
+    note = "Exposure before and after collateral, and the margin expected to be held. All are discounted."
+    return Section("Collateral", note, charts=charts) if charts else None
 
 
 def trades(results: BookResults) -> Section:
@@ -75,11 +82,16 @@ def _pairs(key: str, value: str, pairs: Mapping[str, object]) -> Display:
 
 # In the page's order. A section with nothing to say returns None.
 SECTIONS: tuple[Callable[[BookResults], Section | None], ...] = (
+    desk.what_if,
     adjustments,
     exposure,
+    collateral,
     wrong_way.add_ons,
     wrong_way.sweeps,
+    wrong_way.comparisons,
     wrong_way.factors,
+    desk.ladders,
+    desk.contributors,
     trades,
     calibration,
     settings,

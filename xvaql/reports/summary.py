@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from xvaql.adjustments.results import ADJUSTMENT_SIGNS, XvaResults
 from xvaql.book import BookResults
@@ -21,7 +22,9 @@ class Display:
 
 
 def label(measure: str) -> str:
-    return _LABELS.get(measure, measure.upper())
+    return _LABELS.get(
+        measure, measure.upper() if len(measure) == 3 else measure.replace("_", " ").capitalize()
+    )
 
 
 def amounts(values: Iterable[float | None]) -> list[str]:
@@ -38,7 +41,7 @@ def totals(results: BookResults) -> dict[str, float]:
     Netting sets share their paths, so the sum of their errors is an upper bound on the total's error.
     """
     summed = {}
-    for measure in dict.fromkeys(("npv", "cva", "cva_error", *ADJUSTMENT_SIGNS, "adjusted_npv")):
+    for measure in dict.fromkeys(("npv", "cva", "cva_error", *ADJUSTMENT_SIGNS, "nva", "adjusted_npv")):
         values = [getattr(one, measure) for one in results.netting_sets.values()]
         if given := [value for value in values if value is not None]:
             summed[measure] = math.fsum(given)
@@ -68,3 +71,13 @@ def summary(results: BookResults, *, limit: int, counterparties: bool = False) -
 def cut_caption(limit: int, count: int, what: str, file: str) -> str:
     """What a table that was cut to `limit` of its `count` rows says about it."""
     return f"The {limit:,} {what}, of {count:,}. {file} has them all." if count > limit else ""
+
+
+def shown(columns: Sequence[str], rows: Sequence[Sequence[Any]], text_columns: int) -> Display:
+    """Exact rows rounded for reading, without the columns that are blank throughout."""
+    cells = {
+        label(name): [str(row[k]) for row in rows] if k < text_columns else amounts(row[k] for row in rows)
+        for k, name in enumerate(columns)
+        if any(row[k] is not None for row in rows)
+    }
+    return Display(list(cells), list(zip(*cells.values(), strict=True)), text_columns)

@@ -13,6 +13,16 @@ Cell = str | float | datetime.date | None
 
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_WHEN_ASKED = (
+    "colva_error",
+    "mva_error",
+    "collateral_floor",
+    "break_even_fee",
+    "nonlinear_value",
+    "nva",
+    "nonlinear_value_error",
+    "nva_error",
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,7 +79,9 @@ def exposure_table(results: BookResults) -> Table:
 def xva_table(results: BookResults) -> Table:
     errors = ("cva_error", "dva_error", "fca_error", "fba_error")
     columns = ("netting_set", "counterparty", "npv", *ADJUSTMENT_SIGNS, *errors, "adjusted_npv")
-    return Table.of(results.netting_sets.values(), columns)
+    sets = results.netting_sets.values()
+    asked = [name for name in _WHEN_ASKED if any(getattr(one, name) is not None for one in sets)]
+    return Table.of(sets, (*columns, *asked))
 
 
 def calibration_table(results: BookResults) -> Table:

@@ -1,8 +1,8 @@
 """Wrong-way risk in the reports."""
 
-from xvaql.adjustments.results import WrongWayResults
+from xvaql.adjustments.results import ComparisonRow, WrongWayResults
 from xvaql.book import BookResults
-from xvaql.reports.charts import sweep_chart
+from xvaql.reports.charts import comparison_chart, sweep_chart
 from xvaql.reports.section import MAX_ROWS, Section
 from xvaql.reports.summary import Display, amounts, by_cva, cut_caption, label
 from xvaql.reports.tables import Table
@@ -23,6 +23,20 @@ def sweep_table(results: BookResults) -> Table | None:
         for row in zip(*(column.tolist() for column in one.sweep_columns.values()), strict=True)
     ]
     return Table(("netting_set", "driver", *next(iter(swept.values())).sweep_columns), rows) if rows else None
+
+
+def comparison_table(results: BookResults) -> Table | None:
+    rows = [(name, *row) for name, one in _by_set(results).items() for row in one.comparison_rows]
+    return Table(("netting_set", *ComparisonRow._fields), rows) if rows else None
+
+
+def comparisons(results: BookResults) -> Section | None:
+    compared = {name: one.comparison_rows for name, one in _by_set(results).items() if one.comparison_rows}
+    charts = {name: comparison_chart(name, rows, results.base_currency) for name, rows in compared.items()}
+    note = (
+        "CVA under each model of dependence, on the same paths. No dependence can take it beyond the bounds."
+    )
+    return Section("Models of dependence", note, charts=charts) if charts else None
 
 
 def add_ons(results: BookResults) -> Section | None:

@@ -1,22 +1,29 @@
-"""Sensitivities and allocation of netting sets on live QuantLib objects."""
+"""Sensitivities, allocation and what-if for netting sets on live QuantLib objects."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 import QuantLib as ql
 
+from xvaql.adjustments.results import XvaResults
 from xvaql.engines.monte_carlo import MonteCarloEngine
 from xvaql.errors import InputError, require_finite, warn
+from xvaql.exposure.payoff import Payoff
 from xvaql.instruments.netting_set import NettingSet, Portfolio
 from xvaql.market.dates import QUANTLIB_LOCK
 from xvaql.risk.sensitivities import Scenario, Sensitivities
-from xvaql.risk.tables import Bumped, allocation_rows, sensitivity_rows
+from xvaql.risk.tables import Bumped, Rows, allocation_rows, sensitivity_rows
+from xvaql.risk.what_if import COLUMNS, WhatIf
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from xvaql.engines.run import Run
+
+_KEPT: WeakKeyDictionary[NettingSet, tuple[XvaResults, WhatIf]] = WeakKeyDictionary()
 
 
 def sensitivities(
@@ -61,6 +68,32 @@ def allocation(book: NettingSet | Portfolio) -> "pd.DataFrame":
     """Each trade's Euler share of its netting set's `cva`, `dva`, `fca` and `fba`. The shares add up exactly."""
     with QUANTLIB_LOCK:
         return allocation_rows(_finished(*simulation_of(book))).frame().dropna(axis="columns", how="all")
+
+
+def what_if(netting_set: NettingSet, trades: Iterable[Any], *, spread: bool = False) -> "pd.DataFrame":
+    """The change in the clean value and in each adjustment if `trades` were added, on the same paths: one row.
+
+    `upfront` is what we must receive now to pay for the change in the adjustments. With `spread`, it is also solved
+    for as a rate on the trades' coupons. The paths are kept for the next call, until the market changes.
+    """
+    if not isinstance(netting_set, NettingSet):
+        raise InputError(f"what_if takes one NettingSet, got {type(netting_set).__name__}")
+    with QUANTLIB_LOCK:
+        engine, valued, new = (
+            simulation_of(netting_set)[0],
+            netting_set.results(),
+            replace(netting_set, trades=list(trades)),
+        )
+        if (kept := _KEPT.get(netting_set)) is None or kept[0] is not valued:
+            kept = _KEPT[netting_set] = (
+                valued,
+                WhatIf(replace(netting_set, trades=netting_set.payoffs()), engine),
+            )
+        added = [replace(payoff, id=f"new {payoff.id}") for payoff in new.payoffs()]
+        annuity = Payoff.join([trade.annuity() for trade in new.trades]) if spread else None
+        results, row = kept[1].row(added, annuity)
+    warn(text for text in results.warnings if text not in valued.warnings)
+    return Rows(COLUMNS, [row]).frame().dropna(axis="columns").set_index("netting_set")
 
 
 def simulation_of(book: NettingSet | Portfolio) -> tuple[MonteCarloEngine, Sequence[NettingSet]]:

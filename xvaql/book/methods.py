@@ -1,0 +1,89 @@
+"""The methods that run.toml asks for, as the engine's arguments."""
+
+import math
+from typing import Any
+
+from xvaql.book.problems import SETTINGS, Place, Problems
+from xvaql.book.settings import Settings
+from xvaql.models.copula import Copula, GaussianCopula, GumbelCopula
+from xvaql.nonlinear.netting_sets import Nonlinear
+from xvaql.wrongway.comparison import Comparison
+from xvaql.wrongway.expansion import Expansion
+from xvaql.wrongway.exposure_copula import ExposureCopula
+from xvaql.wrongway.joint_simulation import JointSimulation
+from xvaql.wrongway.sweep import CorrelationSweep
+from xvaql.wrongway.value_hazard import ValueHazard
+from xvaql.wrongway.weights import Method
+
+_PARAMETERS = {"copula": "exposure_correlation", "hazard": "hazard_sensitivity"}
+
+
+def engine_options(settings: Settings) -> dict[str, Any]:
+    xva, simulation, methods = settings.xva, settings.simulation, _wrong_way_methods(settings)
+    return {
+        "paths": simulation.paths,
+        "seed": simulation.seed,
+        "grid": simulation.grid,
+        "exact_fixings": simulation.exact_fixings,
+        "first_to_default": xva.first_to_default,
+        "wrong_way": methods.get(xva.wwr, Expansion() if xva.wwr != "none" else None),
+        "sweep": CorrelationSweep(xva.sweep) if xva.sweep else None,
+        "comparison": Comparison(methods) if xva.compare else None,
+        "nonlinear": Nonlinear(close_out=xva.close_out, net_funding=xva.net_funding)
+        if xva.nonlinear
+        else None,
+    }
+
+
+def default_copula(settings: Settings) -> Copula | None:
+    if (kind := settings.xva.default_copula) is None:
+        return None
+    tau = settings.xva.kendall_tau or 0.0
+    return GaussianCopula(math.sin(math.pi * tau / 2)) if kind == "gaussian" else GumbelCopula(1 / (1 - tau))
+
+
+def check_methods(settings: Settings, problems: Problems) -> None:
+    """Keys that need each other, or exclude each other."""
+    xva = settings.xva
+    conflicts = {
+        _PARAMETERS.get(xva.wwr, ""): (
+            xva.wwr in _PARAMETERS and getattr(xva, _PARAMETERS[xva.wwr]) is None,
+            f'wwr = "{xva.wwr}" needs it. Add it',
+        ),
+        "kendall_tau": (
+            (xva.default_copula is None) != (xva.kendall_tau is None),
+            "it goes with default_copula. Give both or neither",
+        ),
+        "default_copula": (
+            xva.default_copula and (xva.wwr != "none" or xva.sweep or not settings.own_name),
+            "it needs own_name, and cannot be combined with wwr or sweep. Remove it, or change those",
+        ),
+        "nonlinear": (
+            xva.nonlinear and xva.wwr != "none",
+            "it cannot be combined with wwr. Run each on its own",
+        ),
+        "close_out": (
+            xva.close_out != "risk_free" and not xva.nonlinear,
+            "it needs nonlinear = true. Add that",
+        ),
+        "net_funding": (xva.net_funding and not xva.nonlinear, "it needs nonlinear = true. Add that"),
+    }
+    for key, (found, trouble) in conflicts.items():
+        if found:
+            problems.add(Place(SETTINGS, (), f"xva.{key}"), trouble)
+    if xva.default_copula == "gumbel" and (xva.kendall_tau or 0) < 0:
+        problems.add(
+            Place(SETTINGS, (), "xva.kendall_tau"), "Gumbel's copula has no negative tau", 'Use "gaussian"'
+        )
+
+
+def _wrong_way_methods(settings: Settings) -> dict[str, Method]:
+    """Those that have their parameters."""
+    xva, methods = settings.xva, dict[str, Method]()
+    if settings.factor_names:
+        methods |= {"expansion": Expansion(xva.expansion_order), "simulation": JointSimulation()}
+    if xva.exposure_correlation is not None:
+        methods["copula"] = ExposureCopula(xva.exposure_correlation)
+    if xva.hazard_sensitivity is not None:
+        methods["hazard"] = ValueHazard(xva.hazard_sensitivity)
+    return methods

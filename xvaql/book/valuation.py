@@ -1,0 +1,129 @@
+"""A book's records and fitted parameters, and the netting sets and engine that they describe."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from xvaql.book.factors import Factors, read_factors
+from xvaql.book.global_state import borrow_quantlib
+from xvaql.book.inputs import Inputs
+from xvaql.book.market import FUNDING_SPREADS, BookMarket
+from xvaql.book.methods import check_methods, default_copula, engine_options
+from xvaql.book.model import fit_dynamics, model_on
+from xvaql.book.netting import Agreement
+from xvaql.book.payoffs import resolve_trades
+from xvaql.book.problems import SETTINGS, Place, Problems
+from xvaql.calibration.fit import FitRow
+from xvaql.engines.monte_carlo import MonteCarloEngine
+from xvaql.engines.run import Run
+from xvaql.exposure.payoff import Payoff
+from xvaql.instruments.netting_set import NettingSet
+from xvaql.models.cross_asset import Dynamics
+
+
+class Options(NamedTuple):
+    """What a caller may set in place of run.toml."""
+
+    paths: int | None = None
+    seed: int | None = None
+    workers: int | None = None
+    progress: Callable[[int, int], None] | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Valuation:
+    """It holds no QuantLib object. Whatever takes or gives a `BookMarket` must run inside `borrowed`."""
+
+    inputs: Inputs
+    payoffs: Mapping[str, Sequence[Payoff]]
+    dynamics: Dynamics
+    factors: Factors
+    calibration: Sequence[FitRow]
+    warnings: Sequence[str]
+
+    def borrowed(self) -> AbstractContextManager[None]:
+        return borrow_quantlib(self.inputs.settings.asof, self.inputs.fixings)
+
+    def market(self) -> BookMarket:
+        return BookMarket(self.inputs.settings, self.inputs.quotes)
+
+    def engine(self, market: BookMarket, options: Options) -> MonteCarloEngine:
+        given = {name: value for name, value in options._asdict().items() if value is not None}
+        return MonteCarloEngine(
+            model_on(market, self.dynamics), **engine_options(self.inputs.settings) | given
+        )
+
+    def netting_sets(
+        self, market: BookMarket, agreements: Iterable[Agreement] | None = None
+    ) -> list[NettingSet]:
+        settings = self.inputs.settings
+        own = self.factors.party(market, settings.own_name) if settings.own_name else None
+        return [
+            NettingSet(
+                self.payoffs.get(one.netting_set, ()),
+                self.factors.party(market, one.counterparty),
+                own=own,
+                default_copula=default_copula(settings),
+                name=one.netting_set,
+                **one.terms,
+            )
+            for one in (self.inputs.agreements if agreements is None else agreements)
+        ]
+
+    def simulate(self, options: Options) -> Run:
+        with self.borrowed():
+            engine = self.engine(market := self.market(), options)
+            snapshot = engine.snapshot(self.netting_sets(market))
+        return engine.prepare(snapshot).simulate()
+
+
+def build(inputs: Inputs, problems: Problems) -> Valuation:
+    """The valuation of these records, unless there are `problems` already or building it finds some."""
+    with borrow_quantlib(inputs.settings.asof, inputs.fixings):
+        valuation = _build(inputs, problems)
+    if valuation is None:
+        raise problems.error()
+    return valuation
+
+
+def horizon_of(payoffs: Mapping[str, Sequence[Payoff]]) -> float:
+    # The swap under a cash-settled option outlasts its payment, and the model must fit it too.
+    return max((float(payoff.times.max()) for one in payoffs.values() for payoff in one), default=0.0)
+
+
+def _build(inputs: Inputs, problems: Problems) -> Valuation | None:
+    market = BookMarket(inputs.settings, inputs.quotes)
+    market.check(problems)
+    _check_parties(inputs, market, problems)
+    can_fit, plain = not problems.is_unread(SETTINGS), Factors({}, {})
+    factors = read_factors(market, problems) if can_fit else plain
+    payoffs = resolve_trades(inputs.trades, market, plain if problems else factors, problems)
+    if not can_fit:
+        return None
+    check_methods(inputs.settings, problems)
+    if not (dynamics := fit_dynamics(market, inputs, horizon_of(payoffs), problems)):
+        return None
+    for one in inputs.agreements:
+        if one.netting_set not in payoffs:
+            problems.warn(one.place, f"{one.netting_set} has no trades", "Add some, or remove the row")
+    return Valuation(inputs, payoffs, dynamics, factors, market.fit_rows, problems.warnings + market.warnings)
+
+
+def _check_parties(inputs: Inputs, market: BookMarket, problems: Problems) -> None:
+    own, place = inputs.settings.own_name, Place(SETTINGS, (), "own_name")
+    if own:
+        with problems.at(place):
+            market.party(own)
+    elif any(quote.type in FUNDING_SPREADS for quote in inputs.quotes):
+        problems.warn(place, "it is not given, so the funding spreads are not used", "Add it for DVA and FVA")
+    for agreement in inputs.agreements:
+        with problems.at(place := agreement.place.at("counterparty")):
+            market.party(agreement.counterparty)
+        if agreement.counterparty == own:
+            problems.add(place, f"{own} is our own name", "Name the other party")
+    counterparties = {one.netting_set: one.counterparty for one in inputs.agreements}
+    for trade in inputs.trades:
+        if trade.reference and trade.reference in (own, counterparties.get(trade.netting_set)):
+            trouble = f"{trade.reference} is a party to {trade.netting_set}, so both would default at once"
+            problems.add(trade.place.at("underlying"), trouble, "Take the trade out of the netting set")

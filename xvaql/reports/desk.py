@@ -1,0 +1,54 @@
+"""Sensitivities, allocation and what-if in the reports."""
+
+from collections import defaultdict
+
+from xvaql.book import BookResults
+from xvaql.reports.charts import ladder_chart
+from xvaql.reports.section import MAX_ROWS, Section
+from xvaql.reports.summary import label, shown
+
+_LARGEST = 20
+
+
+def ladders(results: BookResults) -> Section | None:
+    if not (table := results.tables.get("sensitivities")):
+        return None
+    totals: dict[str, dict[str, dict[str, float]]] = defaultdict(
+        lambda: defaultdict(lambda: defaultdict(float))
+    )
+    for _, measure, kind, name, expiry, tenor, _, sensitivity, _ in table.rows:
+        if measure != "npv":
+            group, pillar = (
+                (kind, name)
+                if not (expiry or tenor)
+                else (f"{kind} {name}", " x ".join(filter(None, (expiry, tenor))))
+            )
+            totals[group][label(measure)][pillar] += sensitivity
+    largest = sorted(totals, key=lambda group: -sum(abs(value) for value in totals[group]["CVA"].values()))
+    charts = {
+        group: ladder_chart(group, totals[group], results.base_currency) for group in largest[:MAX_ROWS]
+    }
+    note = (
+        "The change in the book's adjustments for a basis point on a rate or spread, a point on a recovery, "
+        "Black volatility or correlation, and 1% on a spot price. sensitivities.csv has each netting set's."
+    )
+    return Section("Risk", note, charts=charts, choice="Quotes")
+
+
+def contributors(results: BookResults) -> Section | None:
+    if not (table := results.tables.get("allocation")):
+        return None
+    rows = sorted(table.rows, key=lambda row: -abs(row[2]))[:_LARGEST]
+    note = "Each trade's Euler share, which is negative for a trade that offsets the rest. allocation.csv has them all."
+    return Section("Largest contributors to CVA", note, shown(table.columns, rows, 2))
+
+
+def what_if(results: BookResults) -> Section | None:
+    if not (table := results.tables.get("what_if")):
+        return None
+    note = (
+        "With the new trades less without them. The upfront amount, or the spread in basis points on their coupons, "
+        "is what we must receive to pay for the change in the adjustments. The rest of this page includes them."
+    )
+    rows = [(*row[:-1], row[-1] and row[-1] * 1e4) for row in table.rows]
+    return Section("What if", note, shown(table.columns, rows, 1))

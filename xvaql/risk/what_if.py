@@ -1,0 +1,105 @@
+"""What new trades change in a netting set, on the same paths, and the spread that pays for it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from xvaql.adjustments.results import ADJUSTMENT_SIGNS, XvaResults
+from xvaql.engines.monte_carlo import MonteCarloEngine
+from xvaql.engines.run import Run
+from xvaql.engines.workers import map_blocks
+from xvaql.exposure.payoff import Payoff
+from xvaql.instruments.netting_set import NettingSet
+from xvaql.models.paths import PathGenerator, Paths
+from xvaql.numerics.sampling import Estimate
+
+COLUMNS = ("netting_set", "npv", *ADJUSTMENT_SIGNS, "cva_error", "upfront", "spread")
+_SPARE_YEARS = 30.0  # so that a longer trade finds its paths too
+_SECANT_STEPS = 3
+
+
+class KeptPaths:
+    """Simulates runs on paths that it keeps, for as long as their dynamics stay the same."""
+
+    def __init__(self) -> None:
+        self._paths: list[Paths] = []
+
+    def simulate(self, run: Run) -> Run:
+        wanted = run.simulation.generator
+        kept = self._paths[0].generator if self._paths else None
+        if kept is None or kept.dynamics != wanted.dynamics or kept.ticks[-1] < wanted.ticks[-1]:
+            generator = PathGenerator(wanted.dynamics, max(wanted.skeleton[-1], _SPARE_YEARS), wanted.seed)
+            self._paths = [generator.paths(block) for block in run.blocks]
+        for tallies in map_blocks(
+            lambda block: run.task.on(self._paths[block.number]), run.blocks, run.sampling.workers
+        ):
+            run.add(tallies)
+        return run
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Valued:
+    results: XvaResults
+    cva: Estimate
+
+    @classmethod
+    def of(cls, run: Run, number: int) -> "Valued":
+        return cls(run.results()[number], run.value(number, run.charges(number)["cva"]))
+
+    @property
+    def adjustments(self) -> float:
+        return self.results.adjusted_npv - self.results.npv
+
+
+class WhatIf:
+    """A netting set of resolved trades, valued once, to which others are then added in thought."""
+
+    def __init__(self, netting_set: NettingSet, engine: MonteCarloEngine) -> None:
+        self._netting_set, self._engine, self._paths = netting_set, engine, KeptPaths()
+        self._before: dict[tuple[str, ...], Valued] = {}
+
+    def row(
+        self, added: Sequence[Payoff], annuity: Payoff | None = None
+    ) -> tuple[XvaResults, tuple[object, ...]]:
+        """The results with the trades, and their row under `COLUMNS`. `annuity` pays 1 a year on their coupons."""
+        before, after = self._both(added)
+        figures = [
+            (getattr(after.results, name), getattr(before.results, name))
+            for name in ("npv", *ADJUSTMENT_SIGNS)
+        ]
+        changes = [None if new is None else new - (old or 0) for new, old in figures]
+        error, upfront = (
+            Estimate(after.cva.replicates - before.cva.replicates).error,
+            before.adjustments - after.adjustments,
+        )
+
+        def shortfall(spread: float) -> float:
+            assert annuity is not None
+            paid = self._both([*added, replace(annuity.scaled(spread), id="spread")])[1]
+            return upfront - (paid.results.adjusted_npv - after.results.adjusted_npv)
+
+        spread = _secant(shortfall, upfront) if annuity is not None and annuity.maturity else None
+        return after.results, (after.results.netting_set, *changes, float(error), upfront, spread)
+
+    def _both(self, added: Sequence[Payoff]) -> tuple[Valued, Valued]:
+        base, engine = self._netting_set, self._engine
+        extended = replace(base, trades=[*base.trades, *added])
+        snapshot = engine.snapshot([extended])
+        # A new currency or reference name is a driver for both sides.
+        if (drivers := tuple(snapshot.market.dynamics.drivers)) not in self._before:
+            both = engine.snapshot([base, extended])
+            self._before[drivers] = Valued.of(
+                self._paths.simulate(engine.prepare(replace(both, sets=both.sets[:1]))), 0
+            )
+        return self._before[drivers], Valued.of(self._paths.simulate(engine.prepare(snapshot)), 0)
+
+
+def _secant(shortfall: Callable[[float], float], at_zero: float) -> float:
+    """The spread changes the adjustments too, but little, so the shortfall is nearly linear in it."""
+    points = [(0.0, at_zero), (1e-4, shortfall(1e-4))]
+    for _ in range(_SECANT_STEPS):
+        (first, short), (second, shorter) = points[-2:]
+        spread = second - shorter * (second - first) / (shorter - short)
+        if abs(spread - second) < 1e-8:
+            break
+        points.append((spread, shortfall(spread)))
+    return spread
