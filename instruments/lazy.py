@@ -9,6 +9,7 @@ import QuantLib as ql
 
 from xvaql.errors import InputError, warn
 from xvaql.market.dates import QUANTLIB_LOCK, today
+from xvaql.market.handles import rearm
 
 
 class _Watchable(Protocol):
@@ -22,7 +23,8 @@ ResultsT = TypeVar("ResultsT")
 class _Watch:
     """Tells whether anything has changed since it was made."""
 
-    def __init__(self, observables: Iterable[Any]) -> None:
+    def __init__(self, observables: Sequence[Any]) -> None:
+        rearm(observables)
         self._date = today()
         # The callback must not refer to us: QuantLib holds it where the garbage collector cannot see a cycle.
         self._notified = threading.Event()

@@ -1,7 +1,7 @@
 """A user's handles and quotes, moved to a future date and state of the model and handed back as they were."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 import QuantLib as ql
 
 from xvaql.market.dates import QUANTLIB_LOCK, to_years, today
-from xvaql.market.handles import read_curve
+from xvaql.market.handles import read_curve, rearm
 from xvaql.models.cross_asset import Market
 from xvaql.numerics.arrays import Ints
 
@@ -96,15 +96,6 @@ def future_market(
                 restore.callback(item.linkTo, item.currentLink())
         ql.Settings.instance().enforcesTodaysHistoricFixings = False
         yield FutureMarket(follows, market, days)
-
-
-def rearm(observables: Sequence[Any]) -> None:
-    """Calculate QuantLib's lazy objects, which pass a change on only if they were calculated since the last."""
-    for item in observables:
-        for method in ("NPV", "amount", "maxDate"):
-            if hasattr(item, method):
-                with suppress(RuntimeError):
-                    getattr(item, method)()
 
 
 def _copy(handle: Any, days: Ints, name: str) -> Any:

@@ -146,9 +146,6 @@ def test_results_are_kept_until_an_input_of_the_engine_changes():
     assert netting_set.results().npv > first.npv
 
 
-@pytest.mark.xfail(
-    reason="QuantLib's coupons pass no change on once the evaluation date has moved and come back"
-)
 def test_the_other_trades_are_still_followed():
     rate = ql.SimpleQuote(0.03)
     netting_set = lazy_set(black(), swap(ql.Euribor6M(flat_curve(rate)), 2))

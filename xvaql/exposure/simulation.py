@@ -127,7 +127,10 @@ def _alike(positions: Sequence[Position]) -> Iterator[tuple[int, ...]]:
     for number in sorted(range(len(positions)), key=lambda k: -positions[k].grid[-1]):
         csa = positions[number].csa
         by_terms[csa and (csa.mpor_days, csa.call_frequency, csa.mpor_flows)].append(number)
-    for numbers in by_terms.values():
+    everything = [number for numbers in by_terms.values() for number in numbers]
+    # A few sets share one group even so: the grid's dates, which all need, are then valued once.
+    few = len(by_terms) == 2 and None in by_terms and len(everything) <= _GROUP_SIZE
+    for numbers in [everything] if few else by_terms.values():
         size = min(max(_GROUP_ROWS // max(len(positions[k].times) for k in numbers), 1), _GROUP_SIZE)
         for first in range(0, len(numbers), size):
             yield tuple(numbers[first : first + size])

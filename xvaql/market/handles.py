@@ -1,6 +1,7 @@
 """QuantLib's quotes and term structures, read into numbers and arrays."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -40,6 +41,15 @@ def value_of(quote: Quoted) -> float:
 def observables_among(*items: object) -> list[Any]:
     """Those of `items` that QuantLib can notify us about."""
     return [item for item in items if isinstance(item, ql.Observable) or hasattr(item, "asObservable")]
+
+
+def rearm(observables: Sequence[Any]) -> None:
+    """Calculate QuantLib's lazy objects, which pass a change on only if they were calculated since the last."""
+    for item in observables:
+        for method in ("NPV", "amount", "maxDate"):
+            if hasattr(item, method):
+                with suppress(RuntimeError):
+                    getattr(item, method)()
 
 
 def yield_handle(curve: object, role: str) -> ql.YieldTermStructureHandle:

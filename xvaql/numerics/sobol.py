@@ -12,8 +12,6 @@ Words = NDArray[np.uint32]
 
 BITS = 24  # a sequence holds 2^24 points
 
-_MIRRORED_BYTES = np.array([int(f"{byte:08b}"[::-1], 2) for byte in range(256)], dtype=np.uint8)
-
 
 @cache
 def direction_numbers(dimensions: int) -> Words:
@@ -47,4 +45,7 @@ def scrambled_points(directions: Words, indices: Ints, keys: Words) -> Floats:
 
 
 def _mirrored(words: Words) -> Words:
-    return _MIRRORED_BYTES.take(words.view(np.uint8)).view(np.uint32).byteswap()
+    words = words.byteswap()
+    for shift, mask in ((4, 0x0F0F0F0F), (2, 0x33333333), (1, 0x55555555)):
+        words = ((words >> shift) & np.uint32(mask)) | ((words & np.uint32(mask)) << shift)
+    return words
