@@ -16,6 +16,7 @@ from xvaql.collateral.guarantee import Guarantee
 from xvaql.engines.credit import CreditExpansionEngine, CreditMonteCarloEngine
 from xvaql.engines.monte_carlo import MonteCarloEngine
 from xvaql.engines.nonlinear import NonlinearEngine
+from xvaql.engines.quadrature import QuadratureEngine
 from xvaql.engines.vulnerable_option import (
     VulnerableCorrelationEngine,
     VulnerableDriftEngine,
@@ -97,6 +98,7 @@ __all__ = [
     "Party",
     "PiecewiseVolatility",
     "Portfolio",
+    "QuadratureEngine",
     "RegressionTrade",
     "RepricedTrade",
     "Trade",

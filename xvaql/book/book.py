@@ -41,6 +41,8 @@ class Book:
     ) -> BookResults:
         """The values, exposures and adjustments of every netting set."""
         options = Options(paths, seed, workers, progress)
+        if self._valuation.inputs.settings.simulation.engine != "monte_carlo":
+            return _results(self._valuation, options, self._valuation.without_paths(), {})
         run = self._valuation.simulate(options)
         tables = (
             {"allocation": allocation_rows(run)} if self._valuation.inputs.settings.xva.allocation else {}

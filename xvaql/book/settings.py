@@ -61,6 +61,7 @@ class Table(BaseModel):
 
 
 class Simulation(Table):
+    engine: Literal["monte_carlo", "quadrature"] = "monte_carlo"
     paths: int = Field(default=8192, ge=1, le=2**30)
     seed: int = Field(default=42, ge=0, lt=2**63)
     grid: Annotated[str | tuple[datetime.date, ...], BeforeValidator(_grid)] = "3M"

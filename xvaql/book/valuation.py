@@ -5,11 +5,12 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from xvaql.adjustments.results import XvaResults
 from xvaql.book.factors import Factors, read_factors
 from xvaql.book.global_state import borrow_quantlib
 from xvaql.book.inputs import Inputs
 from xvaql.book.market import FUNDING_SPREADS, BookMarket
-from xvaql.book.methods import check_methods, default_copula, engine_options
+from xvaql.book.methods import analytic_engine, check_methods, default_copula, engine_options
 from xvaql.book.model import fit_dynamics, model_on
 from xvaql.book.netting import Agreement
 from xvaql.book.payoffs import resolve_trades
@@ -17,6 +18,7 @@ from xvaql.book.problems import SETTINGS, Place, Problems
 from xvaql.calibration.fit import FitRow
 from xvaql.engines.monte_carlo import MonteCarloEngine
 from xvaql.engines.run import Run
+from xvaql.errors import InputError
 from xvaql.exposure.payoff import Payoff
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.models.cross_asset import Dynamics
@@ -49,6 +51,10 @@ class Valuation:
         return BookMarket(self.inputs.settings, self.inputs.quotes)
 
     def engine(self, market: BookMarket, options: Options) -> MonteCarloEngine:
+        if (name := self.inputs.settings.simulation.engine) != "monte_carlo":
+            raise InputError(
+                f'{SETTINGS}, simulation.engine: this needs paths, which "{name}" has none of. Remove the key.'
+            )
         given = {name: value for name, value in options._asdict().items() if value is not None}
         return MonteCarloEngine(
             model_on(market, self.dynamics), **engine_options(self.inputs.settings) | given
@@ -70,6 +76,11 @@ class Valuation:
             )
             for one in (self.inputs.agreements if agreements is None else agreements)
         ]
+
+    def without_paths(self) -> list[XvaResults]:
+        with self.borrowed():
+            model = model_on(market := self.market(), self.dynamics)
+            return analytic_engine(self.inputs.settings, model).calculate(self.netting_sets(market))
 
     def simulate(self, options: Options) -> Run:
         with self.borrowed():

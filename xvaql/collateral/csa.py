@@ -96,11 +96,15 @@ class Csa:
         """Whether a call's outcome depends on the balance before it."""
         return bool(self.mta or self.mta_pay or self.rounding)
 
+    @property
+    def uncalled_range(self) -> tuple[float, float]:
+        """The values that call for no variation margin."""
+        low = -math.inf if self.threshold_pay is None else -self.threshold_pay
+        return low, math.inf if self.threshold_receive is None else self.threshold_receive
+
     def due(self, value: Floats) -> Floats:
         """The variation margin that a value calls for: (V - threshold_receive)+ - (-V - threshold_pay)+."""
-        low = -math.inf if self.threshold_pay is None else -self.threshold_pay
-        high = math.inf if self.threshold_receive is None else self.threshold_receive
-        return value - np.clip(value, low, high)
+        return value - np.clip(value, *self.uncalled_range)
 
     def _check_balance(self) -> None:
         balance = self.collateral_balance or 0.0

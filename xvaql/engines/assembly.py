@@ -14,7 +14,7 @@ from xvaql.exposure.trade_values import PreparedTrades
 from xvaql.market.dates import to_days
 from xvaql.nonlinear.netting_sets import Adjustments
 from xvaql.numerics.sampling import Estimate
-from xvaql.wrongway.analysis import Findings
+from xvaql.wrongway.findings import Findings
 
 
 def assemble(
@@ -32,7 +32,10 @@ def assemble(
         raise InputError(f"{name}: the exposure overflows. Check the units of the volatilities and notionals")
     figures: dict[str, Any] = {}
     for measure, estimate in adjustments.items():
-        figures |= {measure: float(estimate.value), f"{measure}_error": float(estimate.error)}
+        figures |= {
+            measure: float(estimate.value),
+            f"{measure}_error": float(estimate.error) if profile.paths else None,
+        }
     return XvaResults(
         netting_set=name,
         counterparty=one.parties.counterparty.name,

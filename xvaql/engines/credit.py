@@ -153,9 +153,13 @@ def expand_adjustments(market: Market, one: SetSnapshot, *, resummed: bool = Fal
     """Each adjustment by grid date, in Greeks, of linear flows in the base currency without collateral."""
     base, grid, parties = market.dynamics.base, one.position.grid, one.parties
     flows = one.position.present_flows(market)
-    if one.position.csa is not None or set(flows) - {base}:
+    if (
+        one.position.csa is not None
+        or set(flows) - {base}
+        or any(payoff.holdings for payoff in one.position.payoffs)
+    ):
         raise InputError(
-            f"{one.position.name}: the Greeks are known only for flows in {base}, without collateral"
+            f"{one.position.name}: the Greeks are known only for linear flows in {base}, without collateral"
         )
     sides = exposure_greeks(
         flows.get(base, Flows.of([])), market.dynamics.rates[base], grid, partial(parties.correlation, base)

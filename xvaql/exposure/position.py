@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -34,6 +34,16 @@ class Position:
     call_schedule: Floats | None = None
     initial_margin: "InitialMargin | None" = None
     guarantee: Guarantee | None = None
+
+    @property
+    def extras(self) -> list[str]:
+        """The names of the agreements that it has besides a CSA."""
+        optional = (
+            one.name
+            for one in fields(self)
+            if one.default is None and one.name not in ("csa", "call_schedule")
+        )
+        return [name for name in optional if getattr(self, name) is not None]
 
     @cached_property
     def calls(self) -> MarginCalls:

@@ -18,7 +18,7 @@ class Profile:
     times: Floats
     means: Mapping[str, Estimate]
     pfe: Floats
-    paths: int
+    paths: int | None  # None without simulation
 
     def columns(self) -> dict[str, Floats]:
         epe, ene = self.means["epe"], self.means["ene"]

@@ -25,6 +25,7 @@ TICKS_A_YEAR = 365 * TICKS_A_DAY
 
 _FIRST_INTERVAL = 512 * TICKS_A_DAY
 _SOBOL_NUMBERS = 96  # for each factor
+_KEPT_SPACING = 32 * TICKS_A_DAY  # cuts this far apart are needed again and again
 
 
 def to_ticks(times: ArrayLike) -> Ints:
@@ -52,23 +53,28 @@ class BrownianSource:
 class BrownianPaths:
     """One block of a source's paths."""
 
-    def __init__(self, source: BrownianSource, block: Block, remembered: int = 256) -> None:
-        self._remembered = remembered  # cuts; one that was forgotten is drawn again
+    def __init__(self, source: BrownianSource, block: Block, remembered: int = 128) -> None:
+        self._remembered = remembered  # of the fine cuts; one that was forgotten is drawn again
         self._shape = (source.factors, 2, block.size)
         self._sobol = _sobol_normals(source, block)
         bits = np.random.Philox(np.random.SeedSequence([source.seed, source.first, 1, block.number]))
         self._generator, self._generator_state = np.random.Generator(bits), bits.state
-        self._cuts: OrderedDict[int, Floats] = OrderedDict()
+        self._coarse: dict[int, Floats] = {}
+        self._fine: OrderedDict[int, Floats] = OrderedDict()
 
     def at(self, tick: int) -> Floats:
         """W and J at a time, shaped (factors, 2, paths)."""
-        if tick in self._cuts:
-            self._cuts.move_to_end(tick)
+        if tick % _KEPT_SPACING == 0:
+            if tick not in self._coarse:
+                self._coarse[tick] = self._draw(tick) if tick else np.zeros(self._shape)
+            return self._coarse[tick]
+        if tick in self._fine:
+            self._fine.move_to_end(tick)
         else:
-            self._cuts[tick] = self._draw(tick) if tick else np.zeros(self._shape)
-            if len(self._cuts) > self._remembered:
-                self._cuts.popitem(last=False)
-        return self._cuts[tick]
+            self._fine[tick] = self._draw(tick)
+            if len(self._fine) > self._remembered:
+                self._fine.popitem(last=False)
+        return self._fine[tick]
 
     def _draw(self, tick: int) -> Floats:
         if _ends_interval(tick):

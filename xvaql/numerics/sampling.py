@@ -67,6 +67,10 @@ class Estimate:
 
     replicates: Floats
 
+    @classmethod
+    def exact(cls, value: Floats) -> "Estimate":
+        return cls(np.stack([value, value], axis=-1))
+
     @property
     def value(self) -> Floats:
         return np.asarray(self.replicates.mean(axis=-1))

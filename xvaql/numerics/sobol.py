@@ -47,5 +47,5 @@ def scrambled_points(directions: Words, indices: Ints, keys: Words) -> Floats:
 def _mirrored(words: Words) -> Words:
     words = words.byteswap()
     for shift, mask in ((4, 0x0F0F0F0F), (2, 0x33333333), (1, 0x55555555)):
-        words = ((words >> shift) & np.uint32(mask)) | ((words & np.uint32(mask)) << shift)
+        words[...] = ((words >> shift) & np.uint32(mask)) | ((words & np.uint32(mask)) << shift)
     return words

@@ -1,7 +1,7 @@
 """The reverse pass: how sums of exposure respond to the value today of every flow, from one set of paths."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -31,11 +31,8 @@ _PLAIN_TIMING = ("call_frequency", "mpor_days")
 def has_plain_terms(position: Position) -> bool:
     """Whether collateral is only cash under thresholds and minimum transfers, which `ExposureAdjoint` follows."""
     csa = position.csa or Csa()
-    extras = [
-        f.name for f in fields(position) if f.default is None and f.name not in ("csa", "call_schedule")
-    ]
     plain = replace(Csa(), **{name: getattr(csa, name) for name in (*_PLAIN_TERMS, *_PLAIN_TIMING)})
-    return csa == plain and all(getattr(position, name) is None for name in extras)
+    return csa == plain and not position.extras
 
 
 class ExposureAdjoint:

@@ -1,23 +1,24 @@
 """All that is asked about one netting set's wrong-way risk, gathered over the paths of a simulation."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from xvaql.adjustments.costs import BORROW, LEND, Charge, Parties, Product
-from xvaql.adjustments.results import ComparisonRow, WrongWayResults
+from xvaql.adjustments.costs import Charge, Parties, Product
+from xvaql.adjustments.results import ComparisonRow
 from xvaql.errors import InputError
 from xvaql.exposure.cube import Cube
 from xvaql.exposure.position import Position
 from xvaql.exposure.profile import Profile
 from xvaql.exposure.simulation import ExposureSimulation
-from xvaql.models.intensity_shift import report_shift
 from xvaql.models.paths import Paths
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import SCRAMBLES, Estimate
 from xvaql.wrongway.comparison import Comparison, bound_rows
-from xvaql.wrongway.expansion import LARGE_TRUNCATION, Expansion
+from xvaql.wrongway.expansion import Expansion
+from xvaql.wrongway.findings import Findings, summarise
 from xvaql.wrongway.sweep import CorrelationSweep
 from xvaql.wrongway.weights import (
     BlockWeights,
@@ -49,13 +50,6 @@ class Request(NamedTuple):
     def needs_all_paths(self) -> bool:
         bounds = self.comparison is not None and self.comparison.bounds
         return bounds or any(isinstance(method, PathSurvival) for method in self.methods.values())
-
-
-class Findings(NamedTuple):
-    adjustments: dict[str, Estimate]
-    results: WrongWayResults
-    columns: dict[str, Floats]
-    warnings: list[str]
 
 
 class WrongWayAnalysis:
@@ -118,26 +112,15 @@ class WrongWayAnalysis:
             asked = self._charges(variant, profile.means).items()
             return {name: self._shift(variant, charge, means, profile) for name, charge in asked}
 
-        independent, main = (
-            {name: charge.independent(profile) for name, charge in charges.items()},
-            shifts(_MAIN),
-        )
-        add_ons = {name: one.add_on.total() for name, one in main.items()} if self._request.method else {}
-        results = WrongWayResults(
-            independent={name: float(estimate.value) for name, estimate in independent.items()},
-            add_on={name: float(estimate.value) for name, estimate in add_ons.items()},
-            add_on_error={name: float(estimate.error) for name, estimate in add_ons.items()},
-            truncation_error={name: abs(one.total_neglected) for name, one in main.items() if one.neglected},
-            shifts={
-                name: report_shift(*factor, self._grid) for name, factor in self._parties.factors.items()
-            },
+        found = summarise(self._parties, charges, shifts(_MAIN) if self._request.method else {}, profile)
+        independent = {name: charge.independent(profile) for name, charge in charges.items()}
+        results = replace(
+            found.results,
             sweep_driver=self._sweep.driver if self._sweep else None,
             sweep_columns=self._swept(independent["cva"], shifts),
             comparison_rows=tuple(self._compared(independent, shifts)),
         )
-        columns = dict(_exposures_at_default(charges, main, profile)) if add_ons else {}
-        adjusted = independent | {name: independent[name] + add_on for name, add_on in add_ons.items()}
-        return Findings(adjusted, results, columns, list(_warnings(results)))
+        return found._replace(results=results)
 
     @property
     def random_drivers(self) -> Sequence[str]:
@@ -191,25 +174,3 @@ class WrongWayAnalysis:
                     {name: independent[name] + one.add_on.total() for name, one in shifts(label).items()},
                 )
             yield from self._bounds[1:]
-
-
-def _exposures_at_default(
-    charges: Mapping[str, Charge], shifts: Mapping[str, Shift], profile: Profile
-) -> Iterator[tuple[str, Floats]]:
-    """The profiles that give the adjusted CVA and DVA when put into the independent sums."""
-    for name in (name for name in ("cva", "dva") if name in shifts):
-        amount, cost, add_on = charges[name].amount, charges[name].cost, shifts[name].add_on.value
-        gain = np.divide(add_on, cost, out=np.zeros_like(cost), where=cost > 1e-14)
-        yield f"{amount}_wrong_way", profile.means[amount].value + gain
-
-
-def _warnings(results: WrongWayResults) -> Iterator[str]:
-    for name, report in results.shifts.items():
-        if name not in (BORROW, LEND):  # a funding spread may well be negative
-            yield from report.warnings(name)
-    for name, error in results.truncation_error.items():
-        if error > LARGE_TRUNCATION * abs(value := results.independent[name] + results.add_on[name]):
-            yield (
-                f"the expansion's {name.upper()} of {value:,.6g} may be off by {error:,.3g} or more, since its terms "
-                'shrink too slowly. Use JointSimulation (wwr = "simulation"), or a less volatile factor'
-            )

@@ -31,6 +31,10 @@ class CorrelationSweep:
 
     def span(self, parties: Parties, market: Sequence[str]) -> tuple[float, float]:
         name, drivers = parties.counterparty.name, [*market, *parties.factors]
+        if name in market:
+            raise InputError(
+                f"{name} is also a reference name of a trade, so its correlation cannot be swept alone"
+            )
         if self.driver not in (others := [driver for driver in drivers if driver != name]):
             raise InputError(
                 f"the sweep's driver {self.driver} is not in the model. {did_you_mean(self.driver, others)}"

@@ -1,0 +1,138 @@
+"""What the engines without simulation share: from the law of the value on each date to the results."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from xvaql.adjustments.costs import Parties
+from xvaql.adjustments.results import XvaResults
+from xvaql.collateral.csa import Csa
+from xvaql.engines.assembly import assemble
+from xvaql.engines.snapshot import SetSnapshot, Snapshot, take_snapshot
+from xvaql.errors import InputError
+from xvaql.exposure.position import Position
+from xvaql.exposure.profile import PFE_LEVEL, Profile
+from xvaql.exposure.trade_values import PreparedTrades
+from xvaql.instruments.netting_set import NettingSet
+from xvaql.market.grid import Grid, GridLike
+from xvaql.market.models import Model
+from xvaql.models.cross_asset import Market
+from xvaql.numerics.arrays import Floats
+from xvaql.numerics.sampling import Estimate
+from xvaql.wrongway.expansion import Expansion
+from xvaql.wrongway.greek_findings import greek_findings
+from xvaql.wrongway.greeks import ExposureGreeks
+
+_INSTANT_TERMS = ("threshold_receive", "threshold_pay", "independent_amount")
+
+
+class ValueLaw(Protocol):
+    """The law of a netting set's undiscounted value V, in the base currency, on each date of its grid."""
+
+    @property
+    def warnings(self) -> Sequence[str]: ...
+
+    def call(self, level: float) -> Floats:
+        """E[D (V - level)+]."""
+        ...
+
+    def quantile(self, probability: float) -> Floats:
+        """That of V."""
+        ...
+
+    def greeks(self, parties: Parties) -> Mapping[str, ExposureGreeks]:
+        """Those of "epe" and "ene" without collateral, or an `InputError` if they are not known."""
+        ...
+
+
+@dataclass(frozen=True, eq=False)
+class AnalyticEngine(ABC):
+    """For linear trades, with thresholds and an independent amount at most. Its results have no sampling error."""
+
+    model: Model
+    _: KW_ONLY
+    grid: GridLike = "3M"
+    first_to_default: bool = True
+    wrong_way: Expansion | None = None
+    _grid: Grid = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, Model):
+            raise InputError(f"model must be an xvaql HullWhite or CrossAssetModel, got {type(self.model)}")
+        if not isinstance(self.wrong_way, Expansion | None):
+            raise InputError(
+                f"{type(self.wrong_way).__name__} needs paths. Use Expansion, or a MonteCarloEngine"
+            )
+        object.__setattr__(self, "_grid", Grid(self.grid))
+
+    @abstractmethod
+    def law(self, market: Market, position: Position) -> ValueLaw:
+        """That of a netting set of linear flows that `obstacles` lets through."""
+
+    def obstacles(self, market: Market, position: Position) -> Iterator[str]:
+        """Each trade or term that the engine cannot value, as in "trade T1, which is not linear"."""
+        yield from (
+            f"trade {payoff.id}, which is not linear" for payoff in position.payoffs if payoff.holdings
+        )
+        csa, plain = position.csa or Csa(), Csa()
+        terms = [one.name for one in fields(csa) if getattr(csa, one.name) != getattr(plain, one.name)]
+        terms = [name for name in terms if name not in _INSTANT_TERMS and (name != "mta_pay" or csa.mta_pay)]
+        yield from (f"the CSA's {name}" for name in terms)
+        yield from (f"its {name}" for name in position.extras)
+        if position.csa and self.wrong_way:
+            yield "wrong-way risk together with a CSA"
+
+    def observables(self) -> list[Any]:
+        return self.model.observables()
+
+    def calculate(self, netting_sets: Sequence[NettingSet]) -> list[XvaResults]:
+        snapshot = take_snapshot(netting_sets, self.model, self._grid, self.first_to_default)
+        problems = [
+            f"{one.position.name}: the {type(self).__name__} cannot value {obstacle}. Use a MonteCarloEngine"
+            for one in snapshot.sets
+            for obstacle in self.obstacles(snapshot.market, one.position)
+        ]
+        if problems:
+            raise InputError(*problems)
+        return [self._results(snapshot, one) for one in snapshot.sets]
+
+    def _results(self, snapshot: Snapshot, one: SetSnapshot) -> XvaResults:
+        market, position = snapshot.market, one.position
+        law, findings = self.law(market, position), None
+        profile = _profile(law, position, market)
+        if self.wrong_way:
+            findings = greek_findings(
+                self.wrong_way, one.parties, law.greeks(one.parties), profile, market.discount
+            )
+        trades = PreparedTrades({payoff.id: payoff.linear_npv(market) for payoff in position.payoffs}, {})
+        warnings = (*one.warnings, *(f"{position.name}: {text}" for text in law.warnings))
+        return assemble(snapshot, replace(one, warnings=warnings), trades, profile, findings)
+
+
+def _profile(law: ValueLaw, position: Position, market: Market) -> Profile:
+    """After instant collateral, what is left of V is clip(V, low, high) less the independent amount."""
+    grid, csa = position.grid, position.csa or Csa(threshold_receive=None, threshold_pay=None)
+    (low, high), held, discount = csa.uncalled_range, csa.independent_amount, market.discount(grid)
+    mean = np.sum(
+        [(grid[:, None] < flows.pay) @ flows.amount for flows in position.present_flows(market).values()],
+        axis=0,
+    )
+    mean, calls = mean + np.zeros(len(grid)), {math.inf: np.zeros(len(grid))}
+    calls |= {
+        level: law.call(level)
+        for level in {low, high, min(max(held, low), high), 0.0}
+        if math.isfinite(level)
+    }
+    epe = calls[min(max(held, low), high)] - calls[high] + max(low - held, 0) * discount
+    clipped = (calls[low] + low * discount if math.isfinite(low) else mean) - calls[high]
+    means = {"epe": epe, "ene": epe - clipped + held * discount}
+    if position.csa:
+        means |= {"epe_gross": calls[0.0], "ene_gross": calls[0.0] - mean}
+    means = {name: np.maximum(value, 0) for name, value in means.items()}
+    means |= {"collateral": mean - clipped + held * discount} if position.csa else {}
+    pfe = np.maximum(np.clip(law.quantile(PFE_LEVEL), low, high) - held, 0)
+    return Profile(grid, {name: Estimate.exact(value) for name, value in means.items()}, pfe, None)

@@ -1,0 +1,42 @@
+"""Exposure by integration over the state, without simulation."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+from xvaql.adjustments.costs import Parties
+from xvaql.engines.analytic import AnalyticEngine, ValueLaw
+from xvaql.exposure.flows import Flows
+from xvaql.exposure.one_factor_law import OneFactorLaw
+from xvaql.exposure.position import Position
+from xvaql.models.cross_asset import Market
+from xvaql.wrongway.greeks import ExposureGreeks
+from xvaql.wrongway.rate_greeks import exposure_greeks
+
+
+@dataclass(frozen=True, eq=False)
+class QuadratureEngine(AnalyticEngine):
+    """Linear trades in the base currency, without a margin period or a minimum transfer, in milliseconds.
+
+    It is exact on dates when no coupon is running. Between them it integrates over the running coupons'
+    conditional law too. `grid`, `first_to_default` and `wrong_way` are as in `MonteCarloEngine`.
+    """
+
+    def obstacles(self, market: Market, position: Position) -> Iterator[str]:
+        yield from super().obstacles(market, position)
+        for payoff in position.payoffs:
+            if foreign := sorted(payoff.currencies - {market.dynamics.base}):
+                yield f"trade {payoff.id}, which pays {' and '.join(foreign)}"
+
+    def law(self, market: Market, position: Position) -> ValueLaw:
+        base = market.dynamics.base
+        return _Law(position.present_flows(market).get(base, Flows.of([])), market, position.grid)
+
+
+class _Law(OneFactorLaw):
+    warnings = ()
+
+    def greeks(self, parties: Parties) -> Mapping[str, ExposureGreeks]:
+        return exposure_greeks(
+            self.flows, self.factor, self.times, partial(parties.correlation, self.currency)
+        )

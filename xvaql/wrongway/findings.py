@@ -1,0 +1,63 @@
+"""From what dependence adds on each date to the figures, profiles and warnings that users see."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from xvaql.adjustments.costs import BORROW, LEND, Charge, Parties
+from xvaql.adjustments.results import WrongWayResults
+from xvaql.exposure.profile import Profile
+from xvaql.models.intensity_shift import report_shift
+from xvaql.numerics.arrays import Floats
+from xvaql.numerics.sampling import Estimate
+from xvaql.wrongway.expansion import LARGE_TRUNCATION
+from xvaql.wrongway.weights import Shift
+
+
+class Findings(NamedTuple):
+    adjustments: dict[str, Estimate]
+    results: WrongWayResults
+    columns: dict[str, Floats]
+    warnings: list[str]
+
+
+def summarise(
+    parties: Parties, charges: Mapping[str, Charge], shifts: Mapping[str, Shift], profile: Profile
+) -> Findings:
+    """`shifts` is empty if no method was asked for."""
+    independent = {name: charge.independent(profile) for name, charge in charges.items()}
+    add_ons = {name: one.add_on.total() for name, one in shifts.items()}
+    results = WrongWayResults(
+        independent={name: float(estimate.value) for name, estimate in independent.items()},
+        add_on={name: float(estimate.value) for name, estimate in add_ons.items()},
+        add_on_error={name: float(estimate.error) for name, estimate in add_ons.items()},
+        truncation_error={name: abs(one.total_neglected) for name, one in shifts.items() if one.neglected},
+        shifts={name: report_shift(*factor, profile.times) for name, factor in parties.factors.items()},
+    )
+    adjusted = independent | {name: independent[name] + add_on for name, add_on in add_ons.items()}
+    return Findings(
+        adjusted, results, dict(_exposures_at_default(charges, shifts, profile)), list(_warnings(results))
+    )
+
+
+def _exposures_at_default(
+    charges: Mapping[str, Charge], shifts: Mapping[str, Shift], profile: Profile
+) -> Iterator[tuple[str, Floats]]:
+    """The profiles that give the adjusted CVA and DVA when put into the independent sums."""
+    for name in (name for name in ("cva", "dva") if name in shifts):
+        amount, cost, add_on = charges[name].amount, charges[name].cost, shifts[name].add_on.value
+        gain = np.divide(add_on, cost, out=np.zeros_like(cost), where=cost > 1e-14)
+        yield f"{amount}_wrong_way", profile.means[amount].value + gain
+
+
+def _warnings(results: WrongWayResults) -> Iterator[str]:
+    for name, report in results.shifts.items():
+        if name not in (BORROW, LEND):  # a funding spread may well be negative
+            yield from report.warnings(name)
+    for name, error in results.truncation_error.items():
+        if error > LARGE_TRUNCATION * abs(value := results.independent[name] + results.add_on[name]):
+            yield (
+                f"the expansion's {name.upper()} of {value:,.6g} may be off by {error:,.3g} or more, since its terms "
+                'shrink too slowly. Use JointSimulation (wwr = "simulation"), or a less volatile factor'
+            )

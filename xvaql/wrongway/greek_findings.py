@@ -1,0 +1,33 @@
+"""A netting set's wrong-way results from the Greeks of its exposure."""
+
+from collections.abc import Mapping
+
+from xvaql.adjustments.costs import Parties
+from xvaql.errors import InputError
+from xvaql.exposure.profile import Profile
+from xvaql.models.curve import Curve
+from xvaql.numerics.sampling import Estimate
+from xvaql.wrongway.expansion import Expansion
+from xvaql.wrongway.findings import Findings, summarise
+from xvaql.wrongway.greeks import ExposureGreeks, expand_terms
+from xvaql.wrongway.weights import Shift
+
+
+def greek_findings(
+    method: Expansion,
+    parties: Parties,
+    greeks: Mapping[str, ExposureGreeks],
+    profile: Profile,
+    discount: Curve,
+) -> Findings:
+    if parties.copula is not None:
+        raise InputError("a default copula cannot be combined with a wrong-way method")
+    charges, shifts = parties.charges(profile.times, discount), {}
+    for name, charge in charges.items():
+        series = expand_terms(
+            charge.terms, parties, greeks[charge.amount], resummed=method.resummed and method.order == 3
+        )
+        shifts[name] = Shift(
+            Estimate.exact(series.value(method.order) - series.leading), Estimate.exact(series.neglected)
+        )
+    return summarise(parties, charges, shifts, profile)
