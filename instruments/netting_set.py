@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from itertools import count
 from typing import TYPE_CHECKING, Any, Protocol
 
+from xvaql.adjustments.rating_triggers import RatingTriggers
 from xvaql.adjustments.results import ADJUSTMENT_SIGNS, XvaResults
 from xvaql.collateral.csa import Csa
 from xvaql.collateral.guarantee import Guarantee
@@ -38,8 +39,9 @@ class NettingSet(LazyInstrument[Engine, XvaResults]):
     """Trades that are netted when `counterparty`, or we, default.
 
     `trades` are QuantLib instruments or legs, each bare or in a `Trade`. Without `own`, our own name, there is no
-    DVA and no funding adjustment. Without a `csa` there is no variation margin. `default_copula` makes the two
-    default times dependent. `name` is by default the counterparty's.
+    DVA and no funding adjustment. Without a `csa` there is no variation margin. `ratings` make its terms
+    depend on either party's rating. `default_copula` makes the two default times dependent.
+    `name` is by default the counterparty's.
     """
 
     trades: Sequence[Any] = field(repr=False)
@@ -49,6 +51,7 @@ class NettingSet(LazyInstrument[Engine, XvaResults]):
     csa: Csa | None = None
     initial_margin: InitialMargin | None = None
     guarantee: Guarantee | None = None
+    ratings: RatingTriggers | None = None
     default_copula: Copula | None = None
     name: str = ""
 
@@ -60,6 +63,15 @@ class NettingSet(LazyInstrument[Engine, XvaResults]):
         _refuse_repeats("trade id", (str(trade.id) for trade in self.trades))
         if self.default_copula is not None and self.own is None:
             raise InputError(f"{self.name} has a default copula but no own name for it to link. Give own")
+        if not isinstance(self.ratings, RatingTriggers | None):
+            raise InputError(f"ratings must be an xq.RatingTriggers, got {type(self.ratings).__name__}")
+        if self.ratings and self.ratings.own and self.own is None:
+            raise InputError(f"{self.name} has terms for our own rating but no own name. Give own")
+        if self.ratings and self.default_copula:
+            raise InputError(
+                f"{self.name}: rating triggers cannot be combined with a default copula. "
+                "Use their own correlation"
+            )
 
     def NPV(self) -> float:
         """The value after adjustments."""

@@ -1,5 +1,6 @@
 """The public names, which `xvaql` loads on first use."""
 
+from xvaql.adjustments.rating_triggers import RatingTriggers
 from xvaql.adjustments.results import WrongWayResults, XvaResults
 from xvaql.book import read_book
 from xvaql.calibration.fit import Fit
@@ -13,6 +14,7 @@ from xvaql.calibration.public import (
 )
 from xvaql.collateral.csa import Collateral, Csa
 from xvaql.collateral.guarantee import Guarantee
+from xvaql.collateral.rating_terms import RatingTerms
 from xvaql.engines.credit import CreditExpansionEngine, CreditMonteCarloEngine
 from xvaql.engines.monte_carlo import MonteCarloEngine
 from xvaql.engines.nonlinear import NonlinearEngine
@@ -40,6 +42,9 @@ from xvaql.market.models import CrossAssetModel, Equity, FxRate, HullWhite
 from xvaql.market.party import Party
 from xvaql.models.copula import GaussianCopula, GumbelCopula
 from xvaql.models.intensity import Cev, Cir, Intensity, Lognormal, Vasicek
+from xvaql.models.rating_chain import RatingChain
+from xvaql.models.rating_fit import calibrate_ratings
+from xvaql.models.rating_matrix import RatingMatrix
 from xvaql.models.volatility import PiecewiseVolatility
 from xvaql.nonlinear.deal_terms import DealTerms
 from xvaql.nonlinear.finite_differences import FiniteDifferences
@@ -99,6 +104,10 @@ __all__ = [
     "PiecewiseVolatility",
     "Portfolio",
     "QuadratureEngine",
+    "RatingChain",
+    "RatingMatrix",
+    "RatingTerms",
+    "RatingTriggers",
     "RegressionTrade",
     "RepricedTrade",
     "Trade",
@@ -121,6 +130,7 @@ __all__ = [
     "calibrate_fx",
     "calibrate_hull_white",
     "calibrate_intensity",
+    "calibrate_ratings",
     "implied_default_curve",
     "read_book",
     "sensitivities",

@@ -13,7 +13,8 @@ G is the growth factor from t(k-1) to t(k) of the base discount curve, with or w
 Without first-to-default, CVA and DVA drop the other party's survival. A default copula scales each period's
 term of those two by how much more likely it makes that first default, and gives the joint survival S S'.
 
-Where funding differs from the exposure at default, FCA and FBA take the amounts borrowed and lent.
+Where funding differs from the exposure at default, FCA and FBA take the amounts borrowed and lent. With rating
+triggers, CVA and DVA take the exposures given the default.
 
 Each is a sum of one or two terms. When a curve has a stochastic factor y, its value in a term is multiplied
 along each path by X(t) = exp(-int y) / E[exp(-int y)]. For funding, with F the spread's discount factor,
@@ -117,7 +118,10 @@ class Parties:
             products = (frozenset(pair for pair in lags.items() if pair[0] in drivers) for _, lags in terms)
             return Charge(amount, tuple(map(Term, (np.append(0.0, after) for after, _ in terms), products)))
 
-        charges = {"cva": charge("epe", *self._default(theirs, own, times))}
+        def either(amount: str, otherwise: str) -> str:
+            return amount if amount in amounts else otherwise
+
+        charges = {"cva": charge(either("epe_at_default", "epe"), *self._default(theirs, own, times))}
         alive, lags = self.both_alive(times)[:-1], {party.name: 1 for party in (theirs, own) if party}
         if own is not None:
             funded = alive * np.exp(-np.diff(discount.log(times)))
@@ -128,11 +132,9 @@ class Parties:
                     lags | {driver: 0},
                 )
 
-            charges["dva"] = charge("ene", *self._default(own, theirs, times))
-            charges["fca"] = charge(
-                "borrowed" if "borrowed" in amounts else "epe", *funding(BORROW, own.borrow_spread)
-            )
-            charges["fba"] = charge("lent" if "lent" in amounts else "ene", *funding(LEND, own.lend_spread))
+            charges["dva"] = charge(either("ene_at_default", "ene"), *self._default(own, theirs, times))
+            charges["fca"] = charge(either("borrowed", "epe"), *funding(BORROW, own.borrow_spread))
+            charges["fba"] = charge(either("lent", "ene"), *funding(LEND, own.lend_spread))
             if "im_posted" in amounts:
                 charges["mva"] = Charge("im_posted", charges["fca"].terms)
         running = alive * np.diff(times), lags
@@ -145,7 +147,7 @@ class Parties:
         if "guaranteed" not in profile.means:
             return None
         charges = self.charges(profile.times, discount, _RUNNING.values())
-        relief = {"cva": "guaranteed", "fca": "not_borrowed"}
+        relief = {"cva": "not_lost", "fca": "not_borrowed"}
         saved = sum(
             float(charges[name].cost @ profile.means[relief[name]].value)
             for name in relief

@@ -128,7 +128,8 @@ class XvaResults:
         quantile of the undiscounted exposure. A flow paid on a date is already gone on it.
         With collateral, `epe_gross` and `ene_gross` are before it, and `collateral`, `im_received` and `im_posted`
         are its discounted means. With wrong-way risk, `epe_wrong_way` and `ene_wrong_way` are the
-        exposures given a default in the period.
+        exposures given a default in the period. With rating triggers those are `epe_at_default` and
+        `ene_at_default`, and each `downgrade_<party>_<rating>` is what that party would have to deliver.
         """
         import pandas as pd
 

@@ -1,6 +1,6 @@
 """Cash collateral from a third party, which it forfeits if the counterparty defaults.
 
-Hünseler and Schubert (2016), Simultaneous Hedging of Regulatory and Accounting CVA, describe the contract.
+Hünseler and Schubert (2016), Capital Optimization Through an Innovative CVA Hedge, describe the contract.
 """
 
 from collections.abc import Mapping
@@ -43,6 +43,7 @@ class Guarantee:
             "epe": amounts["epe"] - covered,
             "borrowed": borrowed - spared,
             "guaranteed": covered,
+            "not_lost": covered,
             "not_borrowed": spared,
             "collateral_interest": amounts.get("collateral_interest", 0) + self.fee * covered,
         }

@@ -23,6 +23,8 @@ def assemble(
     market, columns, warnings = snapshot.market, profile.columns(), [*snapshot.warnings, *one.warnings]
     name = one.position.name
     warnings += [f"{name}, {text}" for text in trades.warnings]
+    if ratings := one.position.ratings:
+        columns |= {column: profile.means[column].value for column in ratings.columns}
     charges = one.parties.charges(profile.times, market.discount, profile.means)
     adjustments = {measure: charge.independent(profile) for measure, charge in charges.items()}
     if findings is not None:

@@ -1,6 +1,6 @@
 """One simulation of a snapshot, from its preparation to its results."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from xvaql.adjustments.costs import Charge, Parties
 from xvaql.adjustments.results import XvaResults
 from xvaql.engines.assembly import assemble, with_nonlinear
 from xvaql.engines.cubes import cubes
-from xvaql.engines.snapshot import Snapshot
+from xvaql.engines.snapshot import SetSnapshot, Snapshot
 from xvaql.engines.tally import BlockTally, BlockTask, Totals
 from xvaql.engines.workers import map_blocks
 from xvaql.errors import InputError
@@ -37,10 +37,8 @@ class Run:
         self, snapshot: Snapshot, sampling: Sampling, request: Request, nonlinear: Nonlinear | None = None
     ) -> None:
         self._nonlinear = nonlinear
-        if nonlinear and (
-            guaranteed := [one.position.name for one in snapshot.sets if one.position.guarantee]
-        ):
-            raise InputError(f"{guaranteed[0]}: nonlinear valuation cannot be combined with a guarantee")
+        if problems := [text for one in snapshot.sets for text in _conflicts(one, request, nonlinear)]:
+            raise InputError(*problems)
         self.sampling, self.request, self.blocks = sampling, request, blocks(sampling.paths)
         self.paths, positions = (
             sum(block.size for block in self.blocks),
@@ -115,4 +113,18 @@ class Run:
             independent + analysis.add_on(charge, self._totals[number].means(), profile)
             if analysis
             else independent
+        )
+
+
+def _conflicts(one: SetSnapshot, request: Request, nonlinear: Nonlinear | None) -> Iterator[str]:
+    position, parties = one.position, one.parties
+    if nonlinear and position.guarantee:
+        yield f"{position.name}: nonlinear valuation cannot be combined with a guarantee"
+    if nonlinear and position.ratings:
+        yield f"{position.name}: nonlinear valuation cannot be combined with rating triggers"
+    stochastic = any(party and party.intensity for party in (parties.counterparty, parties.own))
+    if position.ratings and (request.needs_all_paths or (stochastic and any(request))):
+        yield (
+            f"{position.name}: rating triggers cannot be combined with wrong-way risk, as ratings and defaults "
+            "are then independent of the market. Value the netting set with one or the other"
         )

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xvaql.adjustments.costs import Parties
+from xvaql.adjustments.rating_weights import rating_mix
 from xvaql.collateral.csa import Csa
 from xvaql.errors import InputError, collect, did_you_mean
 from xvaql.exposure.claims.defaultable_flows import references_in, with_references
@@ -156,6 +157,9 @@ def _read(
                 f"{netting_set.name}: the parties need names that differ from each other and from the model's drivers"
             )
         correlation.check([*drivers, *dynamics.references])
+    if netting_set.ratings:
+        mix, doubts = rating_mix(netting_set.ratings, position, parties)
+        position, warnings = replace(position, ratings=mix), warnings + doubts
     return SetSnapshot(position, parties, tuple(warnings))
 
 

@@ -18,6 +18,7 @@ from xvaql.numerics.arrays import Floats
 
 if TYPE_CHECKING:
     from xvaql.exposure.initial_margin import InitialMargin
+    from xvaql.exposure.rating_mix import RatingMix
 
 # So short that paths do not move in it, so the fall in value over it is exactly what is paid.
 INSTANT = 1e-10
@@ -34,6 +35,7 @@ class Position:
     call_schedule: Floats | None = None
     initial_margin: "InitialMargin | None" = None
     guarantee: Guarantee | None = None
+    ratings: "RatingMix | None" = None
 
     @property
     def extras(self) -> list[str]:

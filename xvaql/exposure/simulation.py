@@ -81,7 +81,10 @@ class ExposureSimulation:
     def amounts(self, number: int, netted: NettedPaths) -> dict[str, Floats]:
         """What is at risk, funded and posted under the netting set's agreements, as `close_out` names them."""
         rule = self._margins[number]
-        return close_out(netted, netted.position.csa, rule(netted) if rule else None)
+        position, margins = netted.position, rule(netted) if rule else None
+        if position.ratings:
+            return position.ratings.amounts(netted, margins)
+        return close_out(netted, position.csa, margins)
 
 
 class Group:
