@@ -97,6 +97,7 @@ def _results(
 ) -> BookResults:
     settings = valuation.inputs.settings
     grid = settings.simulation.grid
+    rated = any("ratings" in one.terms for one in valuation.inputs.agreements)
     used = {
         **({"own_name": settings.own_name} if settings.own_name else {}),
         **{
@@ -107,6 +108,7 @@ def _results(
         "simulation.seed": settings.simulation.seed if options.seed is None else options.seed,
         "simulation.grid": grid if isinstance(grid, str) else ", ".join(map(str, grid)),
         **{f"xva.{key}": value for key, value in settings.xva if value is not None},
+        **{f"ratings.{key}": value for key, value in settings.ratings if rated and value is not None},
         **dict(parameters(valuation.dynamics)),
         **dict(valuation.factors.parameters()),
     }

@@ -30,7 +30,7 @@ def read_inputs(folder: Folder) -> Inputs:
     """All that could be read. The rest is in `folder.problems`, which are raised only if nothing can be built."""
     quotes, trades = tuple(read_quotes(folder)), tuple(read_trades(folder))
     settings = read_settings(folder, [quote.name for quote in quotes if quote.type == "equity"])
-    agreements, fixings = tuple(read_agreements(folder)), read_fixings(folder)
+    agreements, fixings = tuple(read_agreements(folder, settings)), read_fixings(folder)
     _check_netting_sets(trades, agreements, folder.problems)
     if settings is None:
         raise folder.problems.error()

@@ -5,8 +5,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, get_args
 
-from xvaql.book import cells
+from xvaql.book import cells, ratings
 from xvaql.book.problems import COLLATERAL, NETTING, Place, Problem, Problems, listed
+from xvaql.book.settings import Settings
 from xvaql.book.tables import Column, Folder, Row, Unique
 from xvaql.collateral.csa import Collateral, Csa, MporFlows
 from xvaql.collateral.guarantee import Guarantee
@@ -68,23 +69,26 @@ class Agreement:
         return {one.currency for one in csa.eligible if one.currency} if csa else set()
 
 
-def read_agreements(folder: Folder) -> Iterator[Agreement]:
+def read_agreements(folder: Folder, settings: Settings | None) -> Iterator[Agreement]:
     """A row with bad terms comes without them, so that its names are still checked."""
     names, eligible = Unique("netting_set", "Give each netting set one row"), _read_eligible(folder)
-    seen = set()
-    for row in folder.table(NETTING, [*_NAMES, *_CSA, *_MARGIN, *_GUARANTEE], required=_NAMES):
+    seen, rated = set(), ratings.BookRatings(folder, settings)
+    for row in folder.table(
+        NETTING, [*_NAMES, *_CSA, *_MARGIN, *_GUARANTEE, *ratings.COLUMNS], required=_NAMES
+    ):
         name, counterparty = (row.get(column, str) for column in _NAMES)
         terms = _terms(row, eligible.get(name or "", {}), folder.problems)
         if not (name and counterparty):
             folder.problems.mark_unread(NETTING, name)
         elif names.admits(row, name, name):
             seen.add(name)
-            yield Agreement(row.place, name, counterparty, terms)
-    for name in eligible.keys() - seen:
+            yield Agreement(row.place, name, counterparty, terms | rated.terms(row, name))
+    named = [(name, next(iter(places))) for name, places in eligible.items()] + [*rated.netting_sets.items()]
+    for name, place in (pair for pair in named if pair[0] not in seen):
         problem = Problem(
             f"{NETTING} has no netting set {name}", did_you_mean(name, seen), lacks=(NETTING, name)
         )
-        folder.problems.record(next(iter(eligible[name])).at("netting_set"), problem)
+        folder.problems.record(place.at("netting_set"), problem)
 
 
 def _read_eligible(folder: Folder) -> dict[str, dict[Place, Collateral]]:

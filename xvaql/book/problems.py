@@ -9,6 +9,7 @@ from xvaql.errors import InputError
 
 SETTINGS, MARKET, TRADES = "run.toml", "market.csv", "trades.csv"
 NETTING, FIXINGS, COLLATERAL = "netting.csv", "fixings.csv", "collateral.csv"
+TRANSITIONS, TRIGGERS = "transitions.csv", "triggers.csv"
 
 _MOST_ALIKE = 20  # a whole column in the wrong units must not bury the other problems
 

@@ -16,6 +16,7 @@ from pydantic import (
     model_validator,
 )
 
+from xvaql.adjustments.rating_triggers import Calibration
 from xvaql.book import cells
 from xvaql.book.problems import MARKET, SETTINGS, Place, Problem, Problems
 from xvaql.book.tables import Folder
@@ -23,6 +24,8 @@ from xvaql.errors import InputError, did_you_mean
 from xvaql.market.conventions import INDEXES
 from xvaql.models.correlation import Correlation
 from xvaql.models.intensity import Cev, Cir, Intensity, Lognormal, Vasicek
+from xvaql.models.rating_matrix import Regularisation
+from xvaql.models.rating_premiums import StepModel
 
 
 def _date(value: object) -> datetime.date:
@@ -82,6 +85,17 @@ class Xva(Table):
     close_out: Literal["risk_free", "replacement"] = "risk_free"
     net_funding: bool = False
     allocation: bool = False
+
+
+class Ratings(Table):
+    own: str | None = None
+    own_gamma: float | None = Field(default=None, ge=1, le=1000)
+    default_floor: float = Field(default=0.0, ge=0, lt=1)
+    regularisation: Regularisation = "diagonal"
+    calibration: Calibration = "fixed"
+    model: StepModel = "continuous"
+    proxy: bool = False
+    reduce: bool = False
 
 
 class RateModel(Table):
@@ -145,6 +159,7 @@ class Settings(Table):
     discounting: dict[_Currency, str]
     simulation: Simulation = Simulation()
     xva: Xva = Xva()
+    ratings: Ratings = Ratings()
     model: dict[str, Any] = {}  # each table is checked as its driver's kind requires
     correlation: dict[str, float] = {}
     _equities: Sequence[str] = PrivateAttr(())  # market.csv names them

@@ -101,6 +101,10 @@ class Folder:
         except UnicodeDecodeError:
             raise Problem("it is not UTF-8 text", "Save it as UTF-8") from None
 
+    def header(self, file: str) -> list[str]:
+        """The column names, for a table that chooses its own."""
+        return next(self._records(file), (1, []))[1]
+
     def table(self, file: str, known: Collection[str], required: Collection[str]) -> Iterator[Row]:
         """The rows that are not empty. There are none if the file or a `required` column is missing."""
         try:
