@@ -10,7 +10,7 @@ import QuantLib as ql
 from xvaql.errors import InputError
 from xvaql.exposure.credit_flows import CreditFlows
 from xvaql.exposure.payoff import Payoff
-from xvaql.instruments.credit_flows import BONDS_WITH_OPTIONS, read_bond, read_cds, resolve_credit
+from xvaql.instruments.credit_flows import BONDS_WITH_OPTIONS, read_bond, read_cds, resolve_on_default
 from xvaql.instruments.lazy import LazyInstrument
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.grid import Grid, GridLike
@@ -105,9 +105,12 @@ class DefaultableBond(CreditInstrument):
     def flows(self) -> CreditFlows:
         return read_bond(self._bond, self.party.read_recovery(), of_market_value=self._of_market_value)
 
+    def coupons(self) -> tuple[Any, float]:
+        return self._bond.cashflows(), 1.0
+
     def resolve(self) -> Payoff:
         """As a trade of a netting set, on whose paths the issuer can default."""
-        return resolve_credit(self.flows(), self.party)
+        return resolve_on_default(self)
 
     def observables(self) -> list[Any]:
         return [*super().observables(), *self._bond.cashflows()]
@@ -128,9 +131,12 @@ class CreditDefaultSwap(CreditInstrument):
     def flows(self) -> CreditFlows:
         return read_cds(self._cds, self.party.read_recovery())
 
+    def coupons(self) -> tuple[Any, float]:
+        return self._cds.coupons(), -1.0 if self._cds.side() == ql.Protection.Buyer else 1.0
+
     def resolve(self) -> Payoff:
         """As a trade of a netting set, on whose paths the reference name can default."""
-        return resolve_credit(self.flows(), self.party)
+        return resolve_on_default(self)
 
     def fair_spread(self) -> float:
         """The running spread at which the swap, without its upfront, is worth nothing."""

@@ -17,7 +17,9 @@ from xvaql.exposure.claims.references import Reference
 from xvaql.exposure.credit_flows import CreditFlow, CreditFlows
 from xvaql.exposure.flows import Flow
 from xvaql.exposure.payoff import BASE, Holding, Payoff
+from xvaql.instruments import contracts
 from xvaql.instruments.coupons import leg_currency, read_leg
+from xvaql.instruments.legs import Leg
 from xvaql.market.dates import to_days, to_years, today, years
 from xvaql.market.party import Party
 
@@ -39,6 +41,17 @@ class OnDefault(Protocol):
     def party(self) -> Party: ...
 
     def flows(self) -> CreditFlows: ...
+
+    def coupons(self) -> tuple[Any, float]:
+        """The premiums or the bond's flows, and 1 if we receive them or else -1."""
+        ...
+
+
+def resolve_on_default(instrument: OnDefault, currency: str | None = None) -> Payoff:
+    rows = instrument.flows()
+    leg = Leg(*instrument.coupons(), currency or rows.currency or BASE)
+    contract = contracts.of_credit(leg, instrument.party.name)
+    return replace(resolve_credit(rows, instrument.party, currency), contract=contract)
 
 
 def read_bond(bond: ql.Bond, recovery: float, *, of_market_value: bool = False) -> CreditFlows:

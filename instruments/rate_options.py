@@ -1,7 +1,7 @@
 """QuantLib's swaptions, caps and floors, resolved to payoffs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from xvaql.errors import InputError
 from xvaql.exposure.claims.swaptions import Swaption
 from xvaql.exposure.flows import Flow, Flows
 from xvaql.exposure.payoff import Payoff
+from xvaql.instruments import contracts
 from xvaql.instruments.coupon_options import coupon_options
 from xvaql.instruments.coupons import read_leg
 from xvaql.instruments.legs import Leg, legs_of
@@ -60,7 +61,8 @@ def resolve_swaption(legs: Sequence[Leg], exercise: ql.Exercise, physical: bool)
         )
     exercises = np.array([years(day) for day in dates[: max(last_exercise) + 1]])
     return Payoff.of(
-        Swaption(legs[0].currency, Flows.of(flows), np.array(last_exercise), exercises, physical)
+        Swaption(legs[0].currency, Flows.of(flows), np.array(last_exercise), exercises, physical),
+        contracts.of_swaption(legs, exercise),
     )
 
 
@@ -82,4 +84,4 @@ def resolve_cap(cap: ql.CapFloor, currency: str) -> Payoff:
     if cap.type() != ql.CapFloor.Cap:
         floor = coupon_options(zip(leg, cap.floorRates(), strict=False), -1.0, currency)
         parts.append(floor.scaled(-1.0) if parts else floor)
-    return Payoff.join(parts)
+    return replace(Payoff.join(parts), contract=contracts.of_cap(cap, Leg(leg, 1.0, currency)))

@@ -10,6 +10,7 @@ from xvaql.errors import InputError, require_finite
 from xvaql.exposure.claims.american_options import AT_ONCE, EarlyExercise, step_times
 from xvaql.exposure.claims.spot_options import SpotContract
 from xvaql.exposure.payoff import Payoff
+from xvaql.instruments import contracts
 from xvaql.market.dates import DateLike, to_quantlib, years
 from xvaql.numerics.arrays import Floats
 
@@ -27,8 +28,9 @@ class EquityForward:
 
     def resolve(self) -> Payoff:
         expiry = years(to_quantlib(self.maturity))
+        terms = self.underlying, self.strike, expiry
         return (
-            Payoff.of(SpotContract(self.underlying, self.strike, expiry, optional=False))
+            Payoff.of(SpotContract(*terms, optional=False), contracts.of_spot(*terms))
             if expiry > 0
             else Payoff()
         )
@@ -51,8 +53,11 @@ def resolve_option(option: ql.VanillaOption, underlying: str | None) -> Payoff:
     if (expiry := years(exercise.lastDate())) <= 0:
         return Payoff()
     sign = 1.0 if payoff.optionType() == ql.Option.Call else -1.0
-    european, times = SpotContract(underlying, payoff.strike(), expiry, sign), _exercise_times(exercise)
-    return Payoff.of(EarlyExercise(european, times) if len(times) > 1 else european)
+    terms, times = (underlying, payoff.strike(), expiry, sign), _exercise_times(exercise)
+    european = SpotContract(*terms)
+    return Payoff.of(
+        EarlyExercise(european, times) if len(times) > 1 else european, contracts.of_spot(*terms)
+    )
 
 
 def _exercise_times(exercise: ql.Exercise) -> Floats:

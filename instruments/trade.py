@@ -1,6 +1,6 @@
 """An instrument as a trade in a netting set."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Protocol, runtime_checkable
 
@@ -9,10 +9,14 @@ import QuantLib as ql
 
 from xvaql.errors import InputError, require_finite
 from xvaql.exposure.payoff import Payoff
-from xvaql.instruments.credit_flows import BONDS_WITH_OPTIONS, OnDefault, resolve_credit
+from xvaql.instruments import contracts
+from xvaql.instruments.breaks import Break, with_resets
+from xvaql.instruments.credit_flows import BONDS_WITH_OPTIONS, OnDefault, resolve_on_default
 from xvaql.instruments.legs import Leg, has_legs, legs_of
 from xvaql.instruments.rate_options import is_physical, resolve_cap, resolve_swaption
+from xvaql.instruments.resetting_swap import ResettingSwap
 from xvaql.instruments.spot_options import resolve_option
+from xvaql.market.dates import DateLike
 from xvaql.market.models import currency_code
 
 
@@ -37,6 +41,7 @@ class Trade:
     `currency` is needed only for flows in a foreign currency that no index in the trade identifies.
     `underlying` is what a `ql.VanillaOption` is on: an equity of the model, or a pair such as "USDEUR".
     A bare `ql.Bond` is its flows, with no risk that its issuer defaults.
+    `breaks` may end it early. On each of the dates `resets` its value is paid and its rate is set to par.
     """
 
     instrument: Any
@@ -45,9 +50,13 @@ class Trade:
     quantity: float = 1.0
     currency: str | None = None
     underlying: str | None = None
+    breaks: Break | None = None
+    resets: Sequence[DateLike] = ()
 
     def __post_init__(self) -> None:
         require_finite(quantity=self.quantity)
+        if not isinstance(self.breaks, Break | None):
+            raise InputError(f"breaks must be an xq.Break, got {self.breaks!r}")
         if self.currency is not None:
             object.__setattr__(self, "currency", currency_code(self.currency))
 
@@ -56,7 +65,9 @@ class Trade:
         payoff = self._one_unit().scaled(self.quantity)
         if not all(np.isfinite(flows.amount).all() for flows in payoff.flows.values()):
             raise InputError("an amount is not a number. Check the trade's terms and its curves")
-        return replace(payoff, id=self.id or "")
+        if self.resets:
+            payoff = with_resets(payoff, self.annuity(), self.resets)
+        return replace(self.breaks.applied(payoff) if self.breaks else payoff, id=self.id or "")
 
     def annuity(self) -> Payoff:
         """A rate of 1 that we receive on the fixed coupons, or else on those of the leg that we receive."""
@@ -92,8 +103,11 @@ class Trade:
     def _one_unit(self) -> Payoff:
         instrument = self.instrument
         _refuse_incomplete(instrument)
+        if isinstance(instrument, ql.MtMCrossCurrencyBasisSwap):
+            return ResettingSwap.of(instrument).resolve()
         if has_legs(instrument) or isinstance(instrument, ql.Bond):
-            return Payoff.join([leg.resolve() for leg in self.legs()])
+            legs = self.legs()
+            return replace(Payoff.join([leg.resolve() for leg in legs]), contract=contracts.of_legs(legs))
         if isinstance(instrument, ql.Swaption | ql.NonstandardSwaption):
             return resolve_swaption(self.legs(), instrument.exercise(), is_physical(instrument))
         if isinstance(instrument, ql.CapFloor):
@@ -101,7 +115,7 @@ class Trade:
         if isinstance(instrument, ql.VanillaOption):
             return resolve_option(instrument, self.underlying)
         if isinstance(instrument, OnDefault):
-            return resolve_credit(instrument.flows(), instrument.party, self.currency)
+            return resolve_on_default(instrument, self.currency)
         if isinstance(instrument, Resolvable):
             return instrument.resolve()
         raise InputError(

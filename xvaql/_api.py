@@ -29,6 +29,8 @@ from xvaql.engines.vulnerable_option import (
 from xvaql.errors import InputError, XvaqlWarning
 from xvaql.exposure.claims.regression import GridBundling, LongstaffSchwartz
 from xvaql.exposure.initial_margin import DynamicMargin, InitialMargin
+from xvaql.exposure.schedule_margin import ScheduleMargin
+from xvaql.instruments.breaks import Break
 from xvaql.instruments.credit import ContingentCds, CreditDefaultSwap, CreditResults, DefaultableBond
 from xvaql.instruments.funded_deal import FundedDeal
 from xvaql.instruments.netting_set import Engine, NettingSet, Portfolio
@@ -60,6 +62,7 @@ from xvaql.wrongway.value_hazard import ValueHazard
 from xvaql.wrongway.vulnerable_model import VulnerableResults
 
 __all__ = [
+    "Break",
     "Cev",
     "Cir",
     "Collateral",
@@ -110,6 +113,7 @@ __all__ = [
     "RatingTriggers",
     "RegressionTrade",
     "RepricedTrade",
+    "ScheduleMargin",
     "Trade",
     "ValueHazard",
     "Vasicek",

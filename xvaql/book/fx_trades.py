@@ -19,16 +19,19 @@ from xvaql.book.trade_terms import (
     Index,
     Notional,
     OptionalFrequency,
+    Resettable,
     Side,
     foreign_index,
     missing_frequency,
 )
+from xvaql.instruments.legs import Leg
+from xvaql.instruments.resetting_swap import ResettingCoupon, ResettingSwap
 from xvaql.instruments.trade import Trade
-from xvaql.market.dates import to_quantlib
+from xvaql.market.dates import to_quantlib, today
 
 
 @dataclass(frozen=True, kw_only=True)
-class FxForward(BookTrade):
+class FxForward(Resettable):
     """On `end`, we receive `notional` of `currency` and pay `notional2` of `currency2`."""
 
     end: Date
@@ -68,12 +71,16 @@ class FxOption(BookTrade):
 
 
 @dataclass(frozen=True, kw_only=True)
-class CrossCurrencySwap(Floating):
-    """We lend `notional` at `index` + `spread`, and borrow `notional2` at `index2`."""
+class CrossCurrencySwap(Floating, Resettable):
+    """We lend `notional` at `index` + `spread`, and borrow `notional2` at `index2`.
+
+    With `fx_reset`, each period that starts after the first and after today borrows what `notional` then buys.
+    """
 
     currency2: Currency
     notional2: Notional
     index2: Index
+    fx_reset: Annotated[bool, cells.boolean] = False
     fixed_frequency: OptionalFrequency = None
 
     def conflicts(self) -> Conflicts:
@@ -85,7 +92,20 @@ class CrossCurrencySwap(Floating):
     def instrument(self, market: BookMarket) -> Any:
         lent = self._loan(market.index(self.index), self.notional, self.spread)
         borrowed = self._loan(market.index(self.index2), self.notional2, 0.0)
-        return _exchange(lent, self.currency, borrowed, self.currency2)
+        if not self.fx_reset:
+            return _exchange(lent, self.currency, borrowed, self.currency2)
+        starts = [flow.date() for flow in borrowed[:-2]]
+        coupons = [
+            ResettingCoupon(
+                ql.as_coupon(coupon),
+                day,
+                day,
+                day,
+                self.notional2 if day <= max(today(), starts[0]) else None,
+            )
+            for coupon, day in zip(borrowed[1:-1], starts, strict=True)
+        ]
+        return ResettingSwap(Leg(lent, 1.0, self.currency), self.notional, coupons, self.currency2)
 
     def _loan(self, index: Any, notional: float, spread: float) -> list[Any]:
         coupons = self._floating(index, notional, spread, self.fixed_frequency)

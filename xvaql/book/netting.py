@@ -13,10 +13,11 @@ from xvaql.collateral.csa import Collateral, Csa, MporFlows
 from xvaql.collateral.guarantee import Guarantee
 from xvaql.errors import did_you_mean
 from xvaql.exposure.initial_margin import DynamicMargin, InitialMargin, MarginModel
+from xvaql.exposure.schedule_margin import ScheduleMargin
 
 _NAMES = ("netting_set", "counterparty")
 _THRESHOLDS = ("threshold_receive", "threshold_pay")
-MARGIN_MODELS: Mapping[str, MarginModel] = {"dynamic": DynamicMargin()}
+MARGIN_MODELS: Mapping[str, MarginModel] = {"dynamic": DynamicMargin(), "schedule": ScheduleMargin()}
 
 
 def _margin(text: str) -> float | MarginModel:

@@ -45,6 +45,6 @@ def resolve_trades(
 
 def _built(row: BookTrade, market: BookMarket, factors: Factors) -> Trade:
     try:
-        return row.trade(market, factors)
+        return row.with_clauses(row.trade(market, factors))
     except RuntimeError as error:
         raise Problem(f"QuantLib cannot build {row.id}: {error}", "Check its dates") from None

@@ -20,6 +20,7 @@ from xvaql.book.trade_terms import (
     Limited,
     OptionalFrequency,
     Rate,
+    Resettable,
     Side,
     missing_frequency,
 )
@@ -43,7 +44,7 @@ class _FixedAgainstFloating(Floating):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Swap(_FixedAgainstFloating, Limited):
+class Swap(_FixedAgainstFloating, Limited, Resettable):
     """The payer or receiver of the fixed `rate`, against `index` + `spread`."""
 
     side: Annotated[str, cells.one_of("side of a swap", ["payer", "receiver"])]

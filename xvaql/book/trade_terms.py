@@ -3,8 +3,8 @@
 import datetime
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Annotated, Any
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, get_args
 
 import QuantLib as ql
 
@@ -13,6 +13,7 @@ from xvaql.book.factors import Factors
 from xvaql.book.market import BookMarket
 from xvaql.book.problems import Place, Problem
 from xvaql.calibration.quotes import tenor_years
+from xvaql.instruments.breaks import Break, Holder
 from xvaql.instruments.trade import Trade
 from xvaql.market.conventions import INDEXES
 from xvaql.market.dates import to_quantlib
@@ -54,6 +55,10 @@ class BookTrade(ABC):
     netting_set: Annotated[str, str]
     currency: Currency
     notional: Notional
+    break_date: Annotated[datetime.date | None, cells.date] = None
+    break_frequency: OptionalFrequency = None
+    break_holder: Annotated[Holder | None, cells.one_of("holder of a break", get_args(Holder))] = None
+    break_above: Annotated[float, cells.size] = 0.0
 
     @abstractmethod
     def instrument(self, market: BookMarket) -> Any:
@@ -63,9 +68,23 @@ class BookTrade(ABC):
         """The instrument from our side, in its size."""
         return Trade(self.instrument(market))
 
+    def with_clauses(self, trade: Trade) -> Trade:
+        """`trade` with its breaks, and its resets if it can have any."""
+        if self.break_date is None:
+            return trade
+        dates = _repeated(self.break_date, self.break_frequency)
+        return replace(trade, breaks=Break(dates, holder=self.break_holder, above=self.break_above))
+
     def conflicts(self) -> Conflicts:
         """The columns that contradict others."""
         yield from ()
+
+    def clause_conflicts(self) -> Conflicts:
+        optional = self.break_frequency or self.break_above
+        if self.break_date is None and (optional or self.break_holder):
+            yield "break_date", Problem("it is blank, though other terms of a break are given", "Fill it in")
+        elif optional and not self.break_holder:
+            yield "break_holder", Problem("a mandatory break has one date and no level", "Name who may break")
 
     @property
     def reference(self) -> str | None:
@@ -83,6 +102,35 @@ class BookTrade(ABC):
         return {
             column: getattr(self, column) for column in ("currency", "currency2") if hasattr(self, column)
         }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Resettable(BookTrade):
+    """It is set to par on `reset_date`, and every `reset_frequency` after."""
+
+    reset_date: Annotated[datetime.date | None, cells.date] = None
+    reset_frequency: OptionalFrequency = None
+
+    def with_clauses(self, trade: Trade) -> Trade:
+        if self.reset_date:
+            trade = replace(trade, resets=_repeated(self.reset_date, self.reset_frequency))
+        return super().with_clauses(trade)
+
+    def clause_conflicts(self) -> Conflicts:
+        yield from super().clause_conflicts()
+        if self.reset_frequency and not self.reset_date:
+            yield (
+                "reset_date",
+                Problem("it is blank, though reset_frequency is given", "Give the first reset"),
+            )
+
+
+def _repeated(first: datetime.date, frequency: str | None) -> list[ql.Date]:
+    """Unadjusted, and for longer than any trade lasts."""
+    if frequency is None:
+        return [to_quantlib(first)]
+    ends = to_quantlib(first), to_quantlib(cells.LAST_DAY) + 1
+    return list(ql.MakeSchedule(*ends, ql.Period(frequency), forwards=True))
 
 
 @dataclass(frozen=True, kw_only=True)

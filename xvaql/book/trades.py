@@ -30,6 +30,6 @@ def _trade(row: Row) -> BookTrade | None:
     if not row.ok:
         return None
     trade = TRADE_TYPES[kind](place=row.place, **values)
-    for column, problem in trade.conflicts():
+    for column, problem in (*trade.conflicts(), *trade.clause_conflicts()):
         row.refuse(column, problem)
     return trade if row.ok else None

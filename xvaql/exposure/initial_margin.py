@@ -12,6 +12,7 @@ from xvaql.errors import InputError, require_non_negative
 from xvaql.exposure.close_out import Margins
 from xvaql.exposure.netted_paths import NettedPaths
 from xvaql.exposure.position import Position
+from xvaql.exposure.regression_margin import RegressedMargin
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator
 
@@ -83,6 +84,8 @@ class DynamicMargin:
 
     The gain is the change in value with the flows paid meanwhile. For linear flows, with z the normal quantile, h
     the horizon and the value's volatility s and convexity c on that path, it is z s sqrt(h) +- (z^2 - 1) c h / 2.
+    With options, breaks or resets, the size of the gain is regressed on the state, and scaled on each date so
+    that it is exceeded as often as `level` says.
     """
 
     level: float = 0.99
@@ -98,7 +101,7 @@ class DynamicMargin:
 
     def prepare(self, position: Position, market: Market, generator: PathGenerator) -> MarginRule:
         if any(payoff.holdings for payoff in position.payoffs):
-            raise InputError(f"{position.name}: dynamic margin needs linear trades")
+            return RegressedMargin(position, market, generator.seed, self.level, self.horizon_days / 365)
         return self._from_conditional_law
 
     def _from_conditional_law(self, netted: NettedPaths) -> Margins:

@@ -1,11 +1,13 @@
 """What a trade pays, free of QuantLib."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
+from xvaql.errors import InputError
+from xvaql.exposure.contract import Contract
 from xvaql.exposure.flows import Flows
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator, Paths
@@ -64,10 +66,11 @@ class Payoff:
     flows: Mapping[str, Flows] = field(default_factory=dict)
     holdings: Sequence[Holding] = ()
     warnings: Sequence[str] = ()
+    contract: Contract | None = None
 
     @classmethod
-    def of(cls, claim: Claim) -> Self:
-        return cls(holdings=[Holding(1.0, claim)])
+    def of(cls, claim: Claim, contract: Contract | None = None) -> Self:
+        return cls(holdings=[Holding(1.0, claim)], contract=contract)
 
     @classmethod
     def join(cls, parts: Sequence["Payoff"]) -> Self:
@@ -80,7 +83,31 @@ class Payoff:
 
     def scaled(self, factor: float) -> Self:
         flows = {currency: part.scaled(factor) for currency, part in self.flows.items()}
-        return replace(self, flows=flows, holdings=[Holding(factor * q, claim) for q, claim in self.holdings])
+        holdings = [Holding(factor * quantity, claim) for quantity, claim in self.holdings]
+        return replace(
+            self, flows=flows, holdings=holdings, contract=self.contract and self.contract.scaled(factor)
+        )
+
+    def contract_in(self, market: Market, netting_set: str) -> Contract:
+        """Its contract, with the names that only the model can settle."""
+        if (contract := self.contract) is None:
+            raise InputError(
+                f"{netting_set}, trade {self.id}: a scripted or repriced trade has no notional or asset class, which "
+                "the margin schedule and regulatory capital need. Value it in a netting set without those"
+            )
+        if contract.asset_class == "equity" and contract.asset not in market.dynamics.equities:
+            return replace(
+                contract, asset_class="fx", asset=market.dynamics.assets_of(contract.underlying)[0]
+            )
+        base = market.dynamics.base
+        return replace(contract, asset=contract.asset or base, underlying=contract.underlying or base)
+
+    def claims(self) -> Iterator[Claim]:
+        """Those that it holds, and those inside them."""
+        for _, claim in self.holdings:
+            yield claim
+            if isinstance(inner := getattr(claim, "trade", None), Payoff):
+                yield from inner.claims()
 
     @property
     def currencies(self) -> set[str]:

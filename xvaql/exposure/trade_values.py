@@ -1,10 +1,14 @@
-"""The trades of a netting set, with their claims made ready for paths."""
+"""Trades made ready for paths: the claims of a netting set, or whole trades one by one."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
 
 from xvaql.errors import InputError
-from xvaql.exposure.payoff import Pricer
+from xvaql.exposure.linear import LinearValuation
+from xvaql.exposure.payoff import Payoff, Pricer
 from xvaql.exposure.position import Position
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator, Paths
@@ -56,3 +60,38 @@ def prepare_trades(position: Position, market: Market, generator: PathGenerator)
     if problems:
         raise InputError(*problems)
     return PreparedTrades(npvs, claims)
+
+
+class TradeValues:
+    """Each trade on its own, at `times`. The cost grows with the trades, so netting sets are not valued this way."""
+
+    def __init__(
+        self, payoffs: Sequence[Payoff], market: Market, times: Floats, generator: PathGenerator
+    ) -> None:
+        self.times, self._npvs = times, [payoff.linear_npv(market) for payoff in payoffs]
+        flows = [Position("", [payoff], times).present_flows(market) for payoff in payoffs]
+        self._linear = LinearValuation(flows, np.ones(len(flows), dtype=bool), times, generator)
+        self._claims = [
+            [(quantity, claim.prepare(market, times, generator)) for quantity, claim in payoff.holdings]
+            for payoff in payoffs
+        ]
+
+    def values(self, paths: Paths) -> Floats:
+        """Deflated, and shaped (trades, times, paths)."""
+        values = self._linear.values(paths)
+        for own, held in zip(values, self._claims, strict=True):
+            for quantity, pricer in held:
+                own += quantity * pricer.values(paths)
+        return values
+
+    def pricer(self, trade: int) -> Pricer:
+        held = self._claims[trade]
+        return Pricer(
+            self._npvs[trade] + sum(quantity * pricer.npv for quantity, pricer in held),
+            partial(self._values_of, trade),
+            [text for _, pricer in held for text in pricer.warnings],
+            {name: figure for _, pricer in held for name, figure in pricer.diagnostics.items()},
+        )
+
+    def _values_of(self, trade: int, paths: Paths) -> Floats:
+        return np.asarray(self.values(paths)[trade])

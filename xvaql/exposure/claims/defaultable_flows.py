@@ -63,7 +63,7 @@ class DefaultableFlows:
 
 def references_in(payoffs: Sequence[Payoff]) -> Iterator[tuple[str, DefaultableFlows]]:
     """The claims on a name's default, each with its trade's id."""
-    held = ((payoff.id, claim) for payoff in payoffs for _, claim in payoff.holdings)
+    held = ((payoff.id, claim) for payoff in payoffs for claim in payoff.claims())
     return ((trade, claim) for trade, claim in held if isinstance(claim, DefaultableFlows))
 
 

@@ -1,0 +1,89 @@
+"""Trades that end, or are struck again, at their market value."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from xvaql.exposure.payoff import Payoff, Pricer
+from xvaql.exposure.trade_values import TradeValues
+from xvaql.models.cross_asset import Market
+from xvaql.models.paths import PathGenerator, Paths
+from xvaql.numerics.arrays import Floats
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Settled:
+    """`trade` with a payment of its market value at some of `events` (years, increasing, above 0)."""
+
+    trade: Payoff
+    events: Floats
+
+    @property
+    def currencies(self) -> set[str]:
+        return self.trade.currencies
+
+    @property
+    def times(self) -> Floats:
+        return np.append(self.trade.times, self.events)
+
+    @property
+    def maturity(self) -> float:
+        return self.trade.maturity
+
+    def _prepare(
+        self, parts: list[Payoff], market: Market, times: Floats, generator: PathGenerator
+    ) -> TradeValues:
+        return TradeValues(parts, market, np.union1d(times, self.events[self.events <= times[-1]]), generator)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Terminable(_Settled):
+    """It ends at the first event on which its value, in the base currency, is outside (`low`, `high`)."""
+
+    low: float = math.inf
+    high: float = -math.inf
+
+    @property
+    def maturity(self) -> float:
+        return float(self.events[0]) if self.low >= self.high else self.trade.maturity
+
+    def prepare(self, market: Market, times: Floats, generator: PathGenerator) -> Pricer:
+        whole = self._prepare([self.trade], market, times, generator)
+        return replace(whole.pricer(0), values=partial(self._values, whole, market, times))
+
+    def _values(self, whole: TradeValues, market: Market, times: Floats, paths: Paths) -> Floats:
+        (values,), events = whole.values(paths), self.events[self.events <= times[-1]]
+        if len(events):
+            rows, deflators = (
+                np.searchsorted(whole.times, events),
+                paths.deflated_unit(market, market.dynamics.base, events),
+            )
+            for row, amount in zip(rows, values[rows] / deflators, strict=True):
+                values[row:, (amount <= self.low) | (amount >= self.high)] = 0
+        return np.asarray(values[np.searchsorted(whole.times, times)])
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Restruck(_Settled):
+    """At each event r its value V is paid and its rate is set to par, so it is then worth V(t) - V(r) A(t) / A(r).
+
+    A is the value of `annuity`, the flows that a change of the rate adds.
+    """
+
+    annuity: Payoff
+
+    @property
+    def times(self) -> Floats:
+        return np.concatenate([self.trade.times, self.events, self.annuity.times])
+
+    def prepare(self, market: Market, times: Floats, generator: PathGenerator) -> Pricer:
+        both = self._prepare([self.trade, self.annuity], market, times, generator)
+        return replace(both.pricer(0), values=partial(self._values, both, times))
+
+    def _values(self, both: TradeValues, times: Floats, paths: Paths) -> Floats:
+        (value, annuity), rows = both.values(paths), np.searchsorted(both.times, times)
+        resets = np.searchsorted(both.times, self.events[self.events <= times[-1]])
+        moves = np.vstack([np.zeros(paths.block.size), value[resets] / annuity[resets]])
+        return np.asarray(value[rows] - moves[np.searchsorted(resets, rows, side="right")] * annuity[rows])

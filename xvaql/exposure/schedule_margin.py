@@ -1,0 +1,76 @@
+"""Initial margin from the regulatory schedule."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from xvaql.errors import collect
+from xvaql.exposure.close_out import Margins
+from xvaql.exposure.contract import Contract, unit_price
+from xvaql.exposure.initial_margin import MarginRule
+from xvaql.exposure.netted_paths import NettedPaths
+from xvaql.exposure.position import Position
+from xvaql.exposure.trade_values import TradeValues
+from xvaql.models.cross_asset import Market
+from xvaql.models.paths import PathGenerator
+from xvaql.numerics.arrays import Floats
+
+_RATES = (0.01, 0.02, 0.04)
+# Shares of the notional with up to 2 years, up to 5 years and longer to run.
+_SCHEDULE = {"credit": (0.02, 0.05, 0.1), "equity": (0.15,) * 3, "fx": (0.06,) * 3}
+_TRADES_AT_ONCE = 32
+
+
+@dataclass(frozen=True, slots=True)
+class ScheduleMargin:
+    """The standardised schedule of BCBS and IOSCO, Margin requirements for non-centrally cleared derivatives.
+
+        margin = (0.4 + 0.6 NGR) sum of rate x notional,    NGR = (sum of values)+ / sum of values+
+
+    Notionals are converted, and the net-to-gross ratio is taken from the receiver's side, on each path. It is 1
+    where the receiver is owed nothing on any trade. Cross-currency swaps count as interest rate trades.
+    """
+
+    def prepare(self, position: Position, market: Market, generator: PathGenerator) -> MarginRule:
+        return _Schedule(position, market, generator)
+
+
+class _Schedule:
+    def __init__(self, position: Position, market: Market, generator: PathGenerator) -> None:
+        self._times, self._rows = np.unique(position.margin_times, return_inverse=True)
+        alive = [payoff for payoff in position.payoffs if payoff.maturity]
+        contracts = collect(partial(one.contract_in, market, position.name) for one in alive)
+        self._gross: dict[str, Floats] = defaultdict(lambda: np.zeros(len(self._times)))
+        for payoff, contract in zip(alive, contracts, strict=True):
+            self._gross[contract.asset] += _charged(contract, self._times) * (self._times < payoff.maturity)
+        self._gross = dict(self._gross)
+        self._trades = [
+            TradeValues(alive[first : first + _TRADES_AT_ONCE], market, self._times, generator)
+            for first in range(0, len(alive), _TRADES_AT_ONCE)
+        ]
+
+    def __call__(self, netted: NettedPaths) -> Margins:
+        paths = netted.paths
+        gross, assets, debts = np.zeros((3, len(self._times), paths.block.size))
+        for asset, units in self._gross.items():
+            gross += units[:, None] * unit_price(asset, netted.market, paths, self._times)
+        for values in (trades.values(paths) for trades in self._trades):
+            assets += np.maximum(values, 0).sum(axis=0)
+            debts += np.maximum(-values, 0).sum(axis=0)
+        return Margins(
+            *((gross * _netting_factor(*sides))[self._rows] for sides in ((assets, debts), (debts, assets)))
+        )
+
+
+def _charged(contract: Contract, times: Floats) -> Floats:
+    rates = np.array(_SCHEDULE.get(contract.asset_class, _RATES))
+    return np.asarray(
+        np.abs(contract.outstanding(times)) * rates[np.searchsorted([2, 5], contract.ends[-1] - times)]
+    )
+
+
+def _netting_factor(assets: Floats, debts: Floats) -> Floats:
+    ratio = np.divide(np.maximum(assets - debts, 0), assets, out=np.ones_like(assets), where=assets > 0)
+    return np.asarray(0.4 + 0.6 * ratio)
