@@ -140,6 +140,10 @@ def test_a_resetting_swap_has_quantlibs_value_and_one_periods_exposure(resetting
     # Each date is about 76 days after a reset, and the value is then the notional times the move since.
     spread = (results.profile["epe"] + results.profile["ene"])[2:4] / np.exp(-0.02 * np.array([2, 3]))
     assert spread == pytest.approx(2 * bachelier(0, 1e6 * 0.1 * (77 / 365) ** 0.5), rel=0.05)
+    curves = flat_curve(0.02), flat_curve(0.04), quote_handle(0.8)
+    ql.setFxResetPricer(
+        trade.leg(1), ql.DiscountingFxResetPricer(ql.EURCurrency(), ql.USDCurrency(), *curves, False, TODAY)
+    )
     to_come = sum(
         sign * rate * flow.amount() * curve.discount(flow.date())
         for sign, rate, curve, leg in ((-1, 1, flat_curve(0.02), 0), (1, 0.8, flat_curve(0.04), 1))
