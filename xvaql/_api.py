@@ -48,9 +48,12 @@ from xvaql.models.rating_chain import RatingChain
 from xvaql.models.rating_fit import calibrate_ratings
 from xvaql.models.rating_matrix import RatingMatrix
 from xvaql.models.volatility import PiecewiseVolatility
+from xvaql.nonlinear.branching import MarkedBranching
 from xvaql.nonlinear.deal_terms import DealTerms
 from xvaql.nonlinear.finite_differences import FiniteDifferences
+from xvaql.nonlinear.least_squares import LeastSquaresMonteCarlo
 from xvaql.nonlinear.netting_sets import Nonlinear
+from xvaql.nonlinear.series import FujiiTakahashi, LinearApproximation
 from xvaql.nonlinear.stock_deal import DealResults
 from xvaql.risk.public import allocation, sensitivities, what_if
 from xvaql.wrongway.comparison import Comparison
@@ -86,6 +89,7 @@ __all__ = [
     "ExposureCopula",
     "FiniteDifferences",
     "Fit",
+    "FujiiTakahashi",
     "FundedDeal",
     "FxRate",
     "GaussianCopula",
@@ -97,8 +101,11 @@ __all__ = [
     "InputError",
     "Intensity",
     "JointSimulation",
+    "LeastSquaresMonteCarlo",
+    "LinearApproximation",
     "Lognormal",
     "LongstaffSchwartz",
+    "MarkedBranching",
     "MonteCarloEngine",
     "NettingSet",
     "Nonlinear",

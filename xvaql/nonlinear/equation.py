@@ -5,14 +5,48 @@ The unknown w is the adjusted value less the clean one, so it is 0 at maturity a
     w(t, x) = E[ int_t^T f(s, X_s, w, z) ds + the jumps on fixed dates ],     z = S dw/dS.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar, runtime_checkable
+
+import numpy as np
 
 from xvaql.numerics.arrays import Floats
+from xvaql.numerics.draws import Draw
 
 # f or a jump, at given times and states, as a function of w and z there.
 Local = Callable[[Floats, Floats], Floats]
+
+
+class Arrival(NamedTuple):
+    """Particles at random later times, such that w = E[`weight` `local`(w, z)] where they set out.
+
+    z is the same mean with the factor `score`. `kink` is the w at which the driver bends, if that is known.
+    """
+
+    states: Floats
+    weight: Floats
+    local: Local
+    score: Floats | float = 0.0
+    kink: Floats | None = None
+
+
+@runtime_checkable
+class ParticleEquation(Protocol):
+    """An equation whose states, shaped (coordinates, particles) with the time first, can each be moved on."""
+
+    @property
+    def maturity(self) -> float: ...
+
+    @property
+    def hedge_scale(self) -> float:
+        """The usual size of z over that of w, or 0 if the driver has no z."""
+        ...
+
+    def start(self, particles: int) -> Floats: ...
+
+    def move(self, states: Floats, draw: Draw) -> Arrival: ...
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -34,6 +68,44 @@ class StockEquation:
     @property
     def maturity(self) -> float:
         return self.breaks[-1]
+
+    @property
+    def hedge_scale(self) -> float:
+        return max(1.0, 1 / (self.volatility * math.sqrt(self.maturity)))
+
+    def start(self, particles: int) -> Floats:
+        return np.outer([0.0, self.spot], np.ones(particles))
+
+    def grown(self, spans: float | Floats, noise: Floats) -> Floats:
+        """The stock's growth factor over `spans`, in which W moves by `noise`."""
+        return np.asarray(np.exp((self.growth - self.volatility**2 / 2) * spans + self.volatility * noise))
+
+    def move(self, states: Floats, draw: Draw) -> Arrival:
+        """Half of the particles that have a jump ahead go to one. Short moves are favoured, to bound z's variance."""
+        from scipy.special import ndtri
+
+        (now, spots), (when, shock, choice) = states, draw(3)
+        dates = np.array([*self.jump_times, self.maturity])
+        ahead = len(self.jump_times) - np.searchsorted(dates[:-1], now, side="right")
+        jumps = (ahead > 0) & (choice < 0.5)
+        chosen = dates[len(dates) - 1 - np.ceil(2 * choice * ahead * jumps).astype(int)]
+        times = np.where(jumps, chosen, now + (self.maturity - now) * when**2)
+        weight = np.where(jumps, ahead, 2 * when * (self.maturity - now)) * np.where(ahead, 2, 1)
+        spans = np.maximum(times - now, 1e-16)
+        noise = np.sqrt(spans) * ndtri(shock)
+        spots = spots * self.grown(spans, noise)
+        parts = [(~jumps, self.driver(times[~jumps], spots[~jumps]))]
+        for date in self.jump_times:
+            there = jumps & (times == date)
+            parts.append((there, self.jump(date, spots[there])))
+
+        def local(w: Floats, z: Floats) -> Floats:
+            values = np.empty_like(w)
+            for members, part in parts:
+                values[members] = part(w[members], z[members])
+            return values
+
+        return Arrival(np.stack([times, spots]), weight, local, noise / (self.volatility * spans))
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
