@@ -16,8 +16,10 @@ from xvaql.collateral.csa import Collateral, Csa
 from xvaql.collateral.guarantee import Guarantee
 from xvaql.collateral.rating_terms import RatingTerms
 from xvaql.engines.credit import CreditExpansionEngine, CreditMonteCarloEngine
+from xvaql.engines.forward_equation import ForwardEquationEngine
 from xvaql.engines.monte_carlo import MonteCarloEngine
 from xvaql.engines.nonlinear import NonlinearEngine
+from xvaql.engines.normal import NormalEngine
 from xvaql.engines.quadrature import QuadratureEngine
 from xvaql.engines.vulnerable_option import (
     VulnerableCorrelationEngine,
@@ -89,6 +91,7 @@ __all__ = [
     "ExposureCopula",
     "FiniteDifferences",
     "Fit",
+    "ForwardEquationEngine",
     "FujiiTakahashi",
     "FundedDeal",
     "FxRate",
@@ -110,6 +113,7 @@ __all__ = [
     "NettingSet",
     "Nonlinear",
     "NonlinearEngine",
+    "NormalEngine",
     "Party",
     "PiecewiseVolatility",
     "Portfolio",

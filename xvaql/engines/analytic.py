@@ -2,8 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from functools import cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,6 +15,9 @@ from xvaql.collateral.csa import Csa
 from xvaql.engines.assembly import assemble
 from xvaql.engines.snapshot import SetSnapshot, Snapshot, take_snapshot
 from xvaql.errors import InputError
+from xvaql.exposure.claims.spot_options import SpotContract
+from xvaql.exposure.flows import Flow, Flows
+from xvaql.exposure.payoff import Holding, Payoff
 from xvaql.exposure.position import Position
 from xvaql.exposure.profile import PFE_LEVEL, Profile
 from xvaql.exposure.trade_values import PreparedTrades
@@ -28,6 +32,7 @@ from xvaql.wrongway.greek_findings import greek_findings
 from xvaql.wrongway.greeks import ExposureGreeks
 
 _INSTANT_TERMS = ("threshold_receive", "threshold_pay", "independent_amount")
+_NO_CSA = Csa(threshold_receive=None, threshold_pay=None)
 
 
 class ValueLaw(Protocol):
@@ -90,15 +95,21 @@ class AnalyticEngine(ABC):
         return self.model.observables()
 
     def calculate(self, netting_sets: Sequence[NettingSet]) -> list[XvaResults]:
+        snapshot = self._snapshot(netting_sets)
+        return [self._results(snapshot, one) for one in snapshot.sets]
+
+    def _snapshot(self, netting_sets: Sequence[NettingSet]) -> Snapshot:
+        """With every trade as flows, or else all the obstacles."""
         snapshot = take_snapshot(netting_sets, self.model, self._grid, self.first_to_default)
+        sets = [replace(one, position=_as_flows(one.position, snapshot.market)) for one in snapshot.sets]
         problems = [
             f"{one.position.name}: the {type(self).__name__} cannot value {obstacle}. Use a MonteCarloEngine"
-            for one in snapshot.sets
+            for one in sets
             for obstacle in self.obstacles(snapshot.market, one.position)
         ]
         if problems:
             raise InputError(*problems)
-        return [self._results(snapshot, one) for one in snapshot.sets]
+        return replace(snapshot, sets=sets)
 
     def _results(self, snapshot: Snapshot, one: SetSnapshot) -> XvaResults:
         market, position = snapshot.market, one.position
@@ -113,26 +124,43 @@ class AnalyticEngine(ABC):
         return assemble(snapshot, replace(one, warnings=warnings), trades, profile, findings)
 
 
+def positive_exposure(call: Callable[[float], Floats], csa: Csa | None, discount: Floats) -> Floats:
+    """EPE from E[D (V - level)+] and E[D]. It is linear in the two, so it also maps their derivatives."""
+    csa = csa or _NO_CSA
+    (low, high), held = csa.uncalled_range, csa.independent_amount
+    beyond = call(high) if math.isfinite(high) else 0.0
+    return call(min(max(held, low), high)) - beyond + max(low - held, 0) * discount
+
+
 def _profile(law: ValueLaw, position: Position, market: Market) -> Profile:
     """After instant collateral, what is left of V is clip(V, low, high) less the independent amount."""
-    grid, csa = position.grid, position.csa or Csa(threshold_receive=None, threshold_pay=None)
+    grid, csa, call = position.grid, position.csa or _NO_CSA, cache(law.call)
     (low, high), held, discount = csa.uncalled_range, csa.independent_amount, market.discount(grid)
-    mean = np.sum(
-        [(grid[:, None] < flows.pay) @ flows.amount for flows in position.present_flows(market).values()],
-        axis=0,
-    )
-    mean, calls = mean + np.zeros(len(grid)), {math.inf: np.zeros(len(grid))}
-    calls |= {
-        level: law.call(level)
-        for level in {low, high, min(max(held, low), high), 0.0}
-        if math.isfinite(level)
-    }
-    epe = calls[min(max(held, low), high)] - calls[high] + max(low - held, 0) * discount
-    clipped = (calls[low] + low * discount if math.isfinite(low) else mean) - calls[high]
+    flows = Flows.join(list(position.present_flows(market).values()))
+    mean, epe = (grid[:, None] < flows.pay) @ flows.amount, positive_exposure(call, csa, discount)
+    floored = call(low) + low * discount if math.isfinite(low) else mean
+    clipped = floored - call(high) if math.isfinite(high) else floored
     means = {"epe": epe, "ene": epe - clipped + held * discount}
     if position.csa:
-        means |= {"epe_gross": calls[0.0], "ene_gross": calls[0.0] - mean}
+        means |= {"epe_gross": call(0.0), "ene_gross": call(0.0) - mean}
     means = {name: np.maximum(value, 0) for name, value in means.items()}
     means |= {"collateral": mean - clipped + held * discount} if position.csa else {}
     pfe = np.maximum(np.clip(law.quantile(PFE_LEVEL), low, high) - held, 0)
     return Profile(grid, {name: Estimate.exact(value) for name, value in means.items()}, pfe, None)
+
+
+def _as_flows(position: Position, market: Market) -> Position:
+    """A forward is two flows: its strike, and a delivery that is keyed by the share as if that were a currency."""
+
+    def part(quantity: float, claim: Any) -> Payoff:
+        if not isinstance(claim, SpotContract) or claim.optional:
+            return Payoff(holdings=[Holding(quantity, claim)])
+        amounts = zip(market.dynamics.assets_of(claim.underlying), (1.0, -claim.strike), strict=True)
+        legs = {asset: Flows.of([Flow.known(amount, claim.expiry)]) for asset, amount in amounts}
+        return Payoff(flows=legs).scaled(quantity * claim.sign)
+
+    def whole(payoff: Payoff) -> Payoff:
+        parts = [replace(payoff, holdings=()), *(part(*holding) for holding in payoff.holdings)]
+        return replace(Payoff.join(parts), id=payoff.id)
+
+    return replace(position, payoffs=[whole(one) if one.holdings else one for one in position.payoffs])

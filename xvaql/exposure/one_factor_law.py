@@ -29,9 +29,7 @@ class OneFactorLaw:
     def __init__(self, flows: Flows, market: Market, times: Floats) -> None:
         self.flows, self.times, self.currency = flows, times, market.dynamics.base
         self.factor, self._discount = market.dynamics.rates[self.currency], market.discount(times)
-        self._values, on_rate, on_rest, self._drifts = (
-            _terms(flows, self.factor, times) if len(flows) else np.zeros((4, len(times), 1))
-        )
+        self._values, on_rate, on_rest, self._drifts = flow_terms(flows, self.factor, times)
         angle = np.arctan2((self._values * on_rest).sum(axis=1), (self._values * on_rate).sum(axis=1))[
             :, None
         ]
@@ -54,8 +52,10 @@ class OneFactorLaw:
         return np.asarray(np.quantile(values, probability, axis=0, method="hazen") / self._discount)
 
 
-def _terms(flows: Flows, factor: RateFactor, times: Floats) -> Floats:
+def flow_terms(flows: Flows, factor: RateFactor, times: Floats) -> Floats:
     """Shaped (4, times, terms): values, loadings on the two standard normal factors, and Cov(Z, I)."""
+    if not len(flows):
+        return np.zeros((4, len(times), 1))
     alive, unfixed, running, _ = split_flows([{"": flows}], "", times, factor)
     keys, moments = KeyBonds(factor, alive, 1, unfixed, running[:0].as_bonds()), factor.moments(times)
     bounds, rank = np.searchsorted(running.date, np.arange(len(times) + 1)), keys.loadings.shape[1]

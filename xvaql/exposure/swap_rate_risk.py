@@ -1,0 +1,71 @@
+"""A currency's flows, on each future date, as positions in the par rates of annual swaps that start on that date.
+
+Along today's forward curve, with log bonds linear between whole years, the par rate S_k of k years has
+
+    A_k dS_k = -dP_k - S_k (dP_1 + ... + dP_k),   A_k = P_1 + ... + P_k,
+
+so a par swap's only risk is its annuity, on its own rate. Any other flow is stripped into such swaps, longest first.
+"""
+
+import math
+
+import numpy as np
+
+from xvaql.exposure.flows import Flows
+from xvaql.models.curve import Curve
+from xvaql.models.hull_white import RateFactor
+from xvaql.numerics.arrays import Floats
+
+
+class SwapRateRisk:
+    """For `flows` whose amounts are their values today, so that every figure is discounted.
+
+    `values` is by date, and `deltas` by date and by each of `tenors`. A running coupon counts on the one-year rate for
+    the share of that rate's variance that came before its fixing; `fixed` is what that leaves out, as a position in an
+    independent rate of the same volatility.
+    """
+
+    def __init__(self, flows: Flows, curve: Curve, times: Floats) -> None:
+        last = max(flows.pay.max(initial=1), flows.end.max(initial=1))
+        self.times, self.tenors = times, np.arange(1.0, math.ceil(last) + 1)
+        self._bonds = curve(times[:, None] + self.tenors) / curve(times)[:, None]
+        self._annuities = np.cumsum(self._bonds, axis=1)
+        self._rates = (1 - self._bonds) / self._annuities
+        live, running = flows.amount * (flows.pay > times[:, None]), flows.fixing < times[:, None]
+        self.values, unfixed = live.sum(axis=1), live * ~running
+        on_logs = self._spread(live, flows.pay) + self._spread(unfixed, flows.start)
+        on_logs -= self._spread(unfixed, flows.end)
+        accruals, seen = live * running * (flows.end - flows.start), _share_seen(flows, times)
+        on_logs[:, 0] -= (accruals * seen).sum(axis=1)
+        self.fixed = (accruals * np.sqrt(seen * (1 - seen))).sum(axis=1) * self._bonds[:, 0]
+        self.deltas = self._stripped(on_logs / self._bonds)
+
+    def model_deviations(self, factor: RateFactor) -> Floats:
+        """The rates' standard deviations under Hull-White, to first order, by date and tenor."""
+        falls = factor.loading(self.tenors) * self._bonds
+        slopes = (falls + self._rates * np.cumsum(falls, axis=1)) / self._annuities
+        return np.asarray(slopes * np.sqrt(factor.moments(self.times).xx)[:, None])
+
+    def _spread(self, amounts: Floats, maturities: Floats) -> Floats:
+        """Positions in the log bonds of `maturities`, moved to the whole years on either side."""
+        spans, width = np.maximum(maturities - self.times[:, None], 0), len(self.tenors) + 2
+        below = spans.astype(int)
+        places, upper = (below + width * np.arange(len(spans))[:, None]).ravel(), amounts * (spans - below)
+        spread = np.bincount(places, (amounts - upper).ravel(), width * len(spans))
+        spread += np.bincount(places + 1, upper.ravel(), len(spread))
+        return np.asarray(spread.reshape(-1, width)[:, 1:-1], dtype=float)
+
+    def _stripped(self, on_bonds: Floats) -> Floats:
+        notionals, coupons = np.zeros_like(on_bonds), np.zeros(len(on_bonds))
+        for k in reversed(range(len(self.tenors))):
+            notionals[:, k] = (on_bonds[:, k] - coupons) / (1 + self._rates[:, k])
+            coupons += notionals[:, k] * self._rates[:, k]
+        return -notionals * self._annuities
+
+
+def _share_seen(flows: Flows, times: Floats) -> Floats:
+    """When each coupon fixed, over the date. An overnight one fixes day by day, and its rest on the date itself."""
+    now, length = times[:, None], np.maximum(flows.end - flows.start, 1e-9)
+    until = np.clip(now, flows.start, flows.end)
+    average = ((until**2 - flows.start**2) / 2 + (flows.end - until) * now) / length
+    return np.asarray(np.clip(np.where(flows.overnight, average, flows.fixing) / np.maximum(now, 1e-9), 0, 1))
