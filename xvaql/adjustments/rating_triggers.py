@@ -86,7 +86,7 @@ class RatingTriggers:
         matrix, ratings = self.matrix, self.matrix.ratings
         if self.reduce:  # a rating with a curve stays apart, as the curve is not that of a group
             after = (rating for one in curves for rating in ratings[matrix.index(one) :][:2])
-            matrix = _reduced(matrix, frozenset({*terms.triggers, *after}))
+            matrix = _reduced(matrix, frozenset({*terms.triggers, *after}), terms.rating, times[-1])
         if self.calibration == "all_ratings":
             firsts, hazards = (
                 list(map(self.matrix.index, matrix.ratings)),

@@ -92,6 +92,11 @@ def _mix(triggers: RatingTriggers, position: Position, parties: Parties) -> tupl
     }
     regimes = [Regime(terms(*pair), *found) for pair, found in by_terms.items()]
     warnings = [f"{position.name}: {text}" for chain in chains for text in chain.warnings]
+    if any(chain.rating and len(chain.ratings) < len(triggers.matrix.ratings) for chain in chains):
+        warnings.append(
+            f"{position.name}: ratings were merged, which can move CVA and DVA by tens of percent. "
+            "Check the figures without reduce"
+        )
     return RatingMix(regimes, downgrades), warnings
 
 

@@ -60,7 +60,8 @@ class RatingMix:
                 "epe_at_default": amounts["epe"],
                 "ene_at_default": amounts["ene"],
             } | amounts
-            weights = {"epe": drawn, "ene": drawn, "ene_at_default": regime.our_default[:, None]}
+            weights = dict.fromkeys(("epe", "ene"), drawn.astype(float))
+            weights["ene_at_default"] = regime.our_default[:, None]
             weights |= dict.fromkeys(("epe_at_default", "not_lost"), regime.their_default[:, None])
             for name in (name for name in amounts if name not in (*_GROSS, *_UNFLOORED)):
                 mixed[name] = mixed.get(name, 0) + weights.get(name, surviving) * amounts[name]

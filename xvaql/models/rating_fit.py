@@ -114,7 +114,7 @@ def _period_defaults(matrix: RatingMatrix, alive: Floats, due: Floats, gamma: fl
         return np.zeros(alive.shape[1])
     if len(due) == alive.shape[1]:
         return np.asarray(np.linalg.lstsq(alive, due, rcond=None)[0])
-    notches = np.array(matrix.notches) - matrix.notches[-1]
+    notches = np.array(matrix.notches, dtype=float) - matrix.notches[-1]
     shape = (gamma if len(due) == 1 else _adapted(notches, alive, due)) ** notches
     return np.asarray(shape * due[0] / (alive[0] @ shape))
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from xvaql.errors import InputError, require_choices
 from xvaql.numerics.arrays import Floats
+from xvaql.numerics.quadrature import gauss_legendre
 
 Regularisation = Literal["diagonal", "weighted"]
 
@@ -63,19 +64,28 @@ class RatingMatrix:
         logs = np.log(np.maximum(expm(self.generator)[:-1, -1], 1e-12))
         return max(float(np.exp(np.polyfit(self.notches, logs, 1)[0])), 1.0)
 
-    def reduced(self, starts: Collection[str]) -> Self:
+    def reduced(self, starts: Collection[str], rating: str | None = None, years: float = 1.0) -> Self:
         """Each of `starts`, and the best rating, merged with those below it down to the next, under its own name.
 
-        A group's row is the mean of its members' rows (section 7.3.3.1 of the thesis).
+        A group's row is the mean of its members' rows (section 7.3.3.1 of the thesis). Given today's `rating`, each
+        member counts by the time that the party is expected to spend there over `years`.
         """
-        firsts = sorted({0, *map(self.index, starts)})
-        sizes = np.diff([*firsts, len(self.ratings)])
+        from scipy.linalg import expm
+
+        firsts, weights = sorted({0, *map(self.index, starts)}), np.ones(len(self.ratings))
+        if rating is not None:
+            times, spans = gauss_legendre(0.0, years, 8)
+            weights = spans @ expm(times[:, None, None] * self.generator)[:, self.index(rating), :-1]
+            weights = np.maximum(weights, 1e-30)
+        totals = np.add.reduceat(weights, firsts)
         columns = np.add.reduceat(self._floored()[:-1], [*firsts, len(self.ratings)], axis=1)
         return replace(
             self,
             ratings=[self.ratings[first] for first in firsts],
-            probabilities=np.add.reduceat(columns, firsts) / sizes[:, None],
-            notches=(np.add.reduceat(self.notches, firsts) / sizes).tolist(),
+            probabilities=np.minimum(
+                np.add.reduceat(weights[:, None] * columns, firsts) / totals[:, None], 1
+            ),
+            notches=(np.add.reduceat(weights * self.notches, firsts) / totals).tolist(),
         )
 
     def _problems(self) -> Iterator[str]:

@@ -74,8 +74,11 @@ def _premiums(rates: Floats, defaults: Floats, guess: Floats) -> Floats:
         found = _exponential(rates, np.exp(np.clip(logs, *_LOG_PREMIUMS)))[:-1, -1]
         return np.asarray(np.log(np.maximum(found, 1e-300) / defaults))
 
+    def shifted(logs: Floats) -> Floats:
+        return misses(logs - 1)
+
     # The shift keeps the start off 0, where the solver's first step would be tiny.
-    quick = root(lambda shifted: misses(shifted - 1), np.log(guess) + 1, tol=1e-13)
+    quick = root(shifted, np.log(guess) + 1, tol=1e-13)
     logs = quick.x - 1
     if not np.abs(quick.fun).max() < _TOLERANCE / 10:
         start = np.full(len(guess), 0.5)
