@@ -51,13 +51,14 @@ class MarkedBranching:
             raise _explosion(f"after about {limit:.3g} years, before the maturity of {equation.maturity:.3g}")
         values = forest.values(roots, coefficients)
         found, warnings = mean_of(values), []
+        centred = values - found.value * roots.weight / roots.weight.mean()  # the score has mean 0
         reached = abs(found.value - (0 if roots.kink is None else np.median(roots.kink)))
         if self.polynomial_range and reached > self.polynomial_range:
             warnings.append(f"the solution reaches {reached:.3g}, beyond the polynomial_range. Widen that")
         return Solution(
             value=float(found.value),
             error=float(found.error),
-            hedge=float(np.mean((values - found.value) * roots.score)) if equation.hedge_scale else None,
+            hedge=float(np.mean(centred * roots.score)) if equation.hedge_scale else None,
             warnings=tuple(warnings),
         )
 
@@ -65,7 +66,9 @@ class MarkedBranching:
 class _Forest:
     """Amounts are in units of `size`, the root mean square of the driver's integral at w = 0."""
 
-    def __init__(self, equation: ParticleEquation, roots: Arrival, draws: SobolDraws, reach: float | None) -> None:
+    def __init__(
+        self, equation: ParticleEquation, roots: Arrival, draws: SobolDraws, reach: float | None
+    ) -> None:
         self._equation, self._draws, self._reach, self._born = equation, draws, reach, 0
         zero = np.zeros(draws.paths)
         self._size = max(math.sqrt(np.mean((roots.weight * roots.local(zero, zero)) ** 2)), 1e-9)
@@ -84,7 +87,9 @@ class _Forest:
         zero, reach = np.zeros(len(arrival.weight)), self._reach or self._size
         centre = arrival.kink if self._reach and arrival.kink is not None else zero
         hedge = reach * self._equation.hedge_scale
-        fitted = self._projection @ [arrival.local(centre + reach * w, zero + hedge * z) for w, z in self._nodes]
+        fitted = self._projection @ [
+            arrival.local(centre + reach * w, zero + hedge * z) for w, z in self._nodes
+        ]
         if not np.isfinite(fitted).all():
             raise InputError("the driver is not finite on every branch. Check it, and its rates")
         about_zero = np.zeros_like(fitted)
@@ -113,22 +118,29 @@ class _Forest:
         values, parents = coefficients[0].copy(), np.flatnonzero(drawn < len(chances))
         if len(parents):
             drawn = drawn[parents]
-            products = self._products(arrival.states[:, parents], self._powers[1 + drawn])
+            levels = values[parents] / arrival.weight[parents]
+            products = self._products(arrival.states[:, parents], self._powers[1 + drawn], levels)
             values[parents] += coefficients[1 + drawn, parents] / chances[drawn, parents] * products
         return values
 
-    def _products(self, states: Floats, powers: Floats) -> Floats:
-        """w^i z^j at each state, from i + j independent offspring."""
+    def _products(self, states: Floats, powers: Floats, levels: Floats) -> Floats:
+        """w^i z^j at each state, from i + j independent offspring. The driver's `levels` there steady each z."""
         counts = powers.sum(axis=1).astype(int)
         self._born += counts.sum()
         if self._born > _LARGEST_FAMILY * self._draws.paths:
             raise _explosion(f"with over {_LARGEST_FAMILY} particles a tree")
         hedging = np.repeat(np.tile([False, True], len(counts)), powers.ravel().astype(int))
         arrival = self._equation.move(np.repeat(states, counts, axis=1), self._draws.plain(len(hedging)))
-        marks = np.where(hedging, arrival.score / (self._equation.hedge_scale or 1), 1)
-        values = marks * self._grow(arrival, self.coefficients(arrival))
-        return np.multiply.reduceat(values, np.cumsum(counts) - counts)
+        w = self._grow(arrival, self.coefficients(arrival))
+        z = (
+            (w - np.repeat(levels, counts) * arrival.weight)
+            * arrival.score
+            / (self._equation.hedge_scale or 1)
+        )
+        return np.multiply.reduceat(np.where(hedging, z, w), np.cumsum(counts) - counts)
 
 
 def _explosion(when: str) -> InputError:
-    return InputError(f"the branching scheme explodes {when}. Use another solver, or a wider polynomial_range")
+    return InputError(
+        f"the branching scheme explodes {when}. Use another solver, or a wider polynomial_range"
+    )

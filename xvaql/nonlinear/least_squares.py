@@ -59,7 +59,9 @@ class LeastSquaresMonteCarlo:
             driver = equation.driver(time, spots[k]) if span else equation.jump(time, spots[k])
             w, z = _fit(spots[k], hedged, bump)
             if k + 1 < len(nodes):
-                hedged -= z * (spots[k + 1] / spots[k] * math.exp(equation.growth * (time - times[k + 1])) - 1)
+                hedged -= z * (
+                    spots[k + 1] / spots[k] * math.exp(equation.growth * (time - times[k + 1])) - 1
+                )
             gain = first = (span or 1.0) * sources(driver, w, z)
             if span and np.isfinite(first).all():
                 gain = span * sources(driver, *_fit(spots[k], hedged + first / 2, bump))

@@ -32,7 +32,9 @@ class Samples(NamedTuple):
 
     def linear(self) -> dict[str, Estimate]:
         """Each part, discounted, with no adjustment in the amount funded."""
-        return {name: mean_of((part * np.exp(-self.discounting)).sum(axis=0)) for name, part in self.parts.items()}
+        return {
+            name: mean_of((part * np.exp(-self.discounting)).sum(axis=0)) for name, part in self.parts.items()
+        }
 
 
 @runtime_checkable
@@ -113,4 +115,6 @@ def _slow_series(terms: Estimate) -> tuple[str, ...]:
     if not (slow or (len(sizes) == 3 and least[2] > _LAST_TERM * abs(terms.total().value))):
         return ()
     shown = ", ".join(f"{term:.3g}" for term in terms.value)
-    return (f"the series' terms ({shown}) do not shrink fast enough to trust their sum. Check it by another solver",)
+    return (
+        f"the series' terms ({shown}) do not shrink fast enough to trust their sum. Check it by another solver",
+    )
