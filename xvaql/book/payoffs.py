@@ -1,11 +1,12 @@
-"""A book's trades resolved to payoffs, one at a time, so that no QuantLib trade stays alive."""
+"""A book's trades resolved to payoffs: the plain ones in arrays, and the rest one at a time through QuantLib."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 
 from xvaql.book.factors import Factors
 from xvaql.book.fixings import MissingFixings
 from xvaql.book.market import BookMarket
+from xvaql.book.plain_trades import resolve_plain
 from xvaql.book.problems import Problem, Problems
 from xvaql.book.trade_terms import BookTrade
 from xvaql.exposure.payoff import Payoff
@@ -14,18 +15,22 @@ from xvaql.instruments.trade import Trade
 
 
 def resolve_trades(
-    trades: Iterable[BookTrade], market: BookMarket, factors: Factors, problems: Problems
+    trades: Sequence[BookTrade], market: BookMarket, factors: Factors, problems: Problems
 ) -> dict[str, list[Payoff]]:
     """The payoffs by netting set, less those that go to `problems`."""
     payoffs: dict[str, list[Payoff]] = {}
     missing, checked = MissingFixings(), {market.settings.base_currency}
-    for row in trades:
+    plain = resolve_plain(trades, market)
+    for place, row in enumerate(trades):
         for column, currency in row.currencies.items():
             if currency not in checked:
                 checked.add(currency)
                 for need in (market.discount, market.spot):
                     with problems.at(row.place.at(column)):
                         need(currency)
+        if place in plain:
+            payoffs.setdefault(row.netting_set, []).append(plain[place])
+            continue
         with problems.at(row.place):
             trade = _built(row, market, factors)
             try:

@@ -1,7 +1,8 @@
 """Linear cash flows as plain arrays."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
+from operator import attrgetter
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -9,6 +10,8 @@ import numpy as np
 from xvaql.models.cross_asset import Market
 from xvaql.models.hull_white import RateFactor
 from xvaql.numerics.arrays import Bools, Floats, Ints
+
+_COLUMNS = attrgetter("amount", "pay", "fixing", "start", "end", "overnight")
 
 
 class Flow(NamedTuple):
@@ -56,18 +59,16 @@ class Flows:
     def join(cls, parts: Sequence["Flows"]) -> Self:
         if not parts:
             return cls.of([])
-        return cls(
-            *(np.concatenate([getattr(part, column.name) for part in parts]) for column in fields(cls))
-        )
+        return cls(*map(np.concatenate, zip(*map(_COLUMNS, parts), strict=True)))
 
     def __len__(self) -> int:
         return len(self.amount)
 
-    def __getitem__(self, rows: Ints | Bools) -> "Flows":
-        return Flows(*(getattr(self, column.name)[rows] for column in fields(self)))
+    def __getitem__(self, rows: Ints | Bools | slice) -> "Flows":
+        return Flows(*[column[rows] for column in _COLUMNS(self)])
 
     def scaled(self, factor: float | Floats) -> Self:
-        return replace(self, amount=self.amount * factor)
+        return type(self)(self.amount * factor, *_COLUMNS(self)[1:])
 
     def present(self, market: Market, currency: str) -> Self:
         """With each amount replaced by its value today, in the base currency."""

@@ -80,6 +80,6 @@ class Position:
         """All linear flows by currency, with today's values in the base currency as amounts."""
         parts = defaultdict(list)
         for payoff in self.payoffs:
-            for currency, flows in payoff.present_flows(market):
-                parts[currency].append(flows)
-        return {currency: Flows.join(flows) for currency, flows in parts.items()}
+            for currency, flows in payoff.flows.items():
+                parts[currency or market.dynamics.base].append(flows)
+        return {currency: Flows.join(flows).present(market, currency) for currency, flows in parts.items()}

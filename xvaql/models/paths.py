@@ -51,7 +51,8 @@ class PathGenerator:
         sizes = [2 if driver in dynamics.rates else 1 for driver in gaussian]
         *firsts, self.rows = np.cumsum([0, *sizes]).tolist()
         self.first_row: dict[str, int] = dict(zip(gaussian, firsts, strict=True))
-        self._steps: dict[tuple[int, int], _Step] = {}
+        self._changes = _changes(dynamics)
+        self._steps: dict[tuple[int, int], _Step] = {}  # by length, and by the volatilities that hold
 
     def paths(self, block: Block) -> "Paths":
         return Paths(self, block)
@@ -62,9 +63,9 @@ class PathGenerator:
 
     def advance(self, state: Floats, brownian: BrownianPaths, start: int, end: int) -> Floats:
         """The state at tick `end`, from that at `start`. No volatility may change in between."""
-        if (start, end) not in self._steps:
-            self._steps[start, end] = self._step(start, end)
-        weights, drift = self._steps[start, end]
+        if (kind := (end - start, bisect_right(self._changes, start))) not in self._steps:
+            self._steps[kind] = self._step(start, end)
+        weights, drift = self._steps[kind]
         ends = (brownian.at(tick).reshape(-1, state.shape[1]) for tick in (start, end))
         return np.asarray(weights @ np.concatenate([state, *ends]) + drift)
 
@@ -255,5 +256,9 @@ def _skeleton(dynamics: Dynamics, horizon: float) -> list[int]:
         if ticks[-1] == 16 * step and step < longest:
             step *= 2
         ticks.append(ticks[-1] + step)
-    changes = to_ticks([time for volatility in dynamics.volatilities.values() for time in volatility.times])
-    return sorted({*ticks, *changes[changes < ticks[-1]].tolist()})
+    return sorted({*ticks, *(tick for tick in _changes(dynamics) if tick < ticks[-1])})
+
+
+def _changes(dynamics: Dynamics) -> list[int]:
+    """The ticks at which a volatility changes."""
+    return sorted(to_ticks([time for one in dynamics.volatilities.values() for time in one.times]).tolist())

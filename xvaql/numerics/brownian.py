@@ -91,7 +91,10 @@ class BrownianPaths:
             return self._sobol[ranks].swapaxes(0, 1)
         self._generator_state["state"]["counter"][2] = tick
         self._generator.bit_generator.state = self._generator_state
-        normals = self._generator.standard_normal(self._shape)
+        # Drawing is the dearest step, so half of each scramble's paths take the other half's numbers, negated.
+        factors, _, size = self._shape
+        drawn = self._generator.standard_normal((factors, 2, SCRAMBLES, (size // SCRAMBLES + 1) // 2))
+        normals = np.concatenate([drawn, -drawn], axis=-1)[..., : size // SCRAMBLES].reshape(self._shape)
         if ranks:
             normals[:, 0] = self._sobol[ranks[0]]
         return normals
