@@ -68,7 +68,7 @@ class _Coupons:
         self._calendar = business_days(self._index.fixingCalendar(), *span)
         every = periods(first, last, np.array(months), self._calendar)
         self._built, unpaid = np.bincount(every.owner, minlength=len(legs)) > 0, every.end > self._today
-        self._owner, self._start, self._end = (column[unpaid] for column in every)
+        self._owner, self._start, self._end = every.owner[unpaid], every.start[unpaid], every.end[unpaid]
         self._notional, self._rate, self._loan = (
             np.array(one)[self._owner] for one in (notionals, rates, loans)
         )

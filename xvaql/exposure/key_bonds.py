@@ -53,12 +53,14 @@ class KeyBonds:
         for k in reversed(range(len(times) - 1)):
             self.weights[k] += self.weights[k + 1] @ self._carry[k]
         self.weights += self._spread(passing)
-        self._half_variances = moments.bond_variance(self.loadings.T).T / 2
+        half_variances = moments.bond_variance(self.loadings.T).T / 2
+        self._exponents = np.stack([-self.loadings, np.ones_like(self.loadings), -half_variances], axis=-1)
 
     def values(self, date: int, x: Floats, log_discount: Floats, out: Floats) -> None:
         """Write f of each key bond on each path to `out`."""
-        exponents = np.stack([-self.loadings[date], np.ones(self._rank), -self._half_variances[date]], axis=1)
-        np.exp(np.matmul(exponents, np.array([x, log_discount, np.ones(len(x))]), out=out), out=out)
+        states = np.empty((3, len(x)))
+        states[0], states[1], states[2] = x, log_discount, 1
+        np.exp(np.matmul(self._exponents[date], states, out=out), out=out)
 
     def pull_back(self, on_weights: Floats, held: Bonds, passing: Bonds) -> tuple[Floats, Floats]:
         """Derivatives in the bonds' values, from those in `weights`, which have one more axis at the end."""

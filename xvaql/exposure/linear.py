@@ -38,12 +38,13 @@ class LinearValuation:
         """Shaped (netting sets, times, paths)."""
         values = np.zeros((self._owners, self._dates, paths.block.size))
         for date in range(self._dates):
-            if parts := [part for part in self._parts if date < len(part.weights)]:
-                weights = np.hstack([part.weights[date] for part in parts])
-                basis, first = np.empty((weights.shape[1], paths.block.size)), 0
-                for part in parts:
-                    part.basis(date, paths, basis[first : (first := first + part.weights[date].shape[1])])
-                np.matmul(weights, basis, out=values[:, date])
+            # One currency at a time, so that its basis stays in the processor's cache.
+            for part in self._parts:
+                if date < len(part.weights):
+                    part.basis(
+                        date, paths, basis := np.empty((part.weights[date].shape[1], paths.block.size))
+                    )
+                    values[:, date] += part.weights[date] @ basis
         return values
 
     def pull_back(self, paths: Paths, on_values: Floats, replicates: int) -> list[list[Floats]]:

@@ -57,8 +57,9 @@ class BrownianPaths:
         self._remembered = remembered  # of the fine cuts; one that was forgotten is drawn again
         self._shape = (source.factors, 2, block.size)
         self._sobol = _sobol_normals(source, block)
-        bits = np.random.Philox(np.random.SeedSequence([source.seed, source.first, 1, block.number]))
-        self._generator, self._generator_state = np.random.Generator(bits), bits.state
+        self._keys = np.random.Philox(np.random.SeedSequence([source.seed, source.first, 1, block.number]))
+        self._generator = np.random.Generator(np.random.SFC64(0))
+        self._key_state, self._generator_state = self._keys.state, self._generator.bit_generator.state
         self._coarse: dict[int, Floats] = {}
         self._fine: OrderedDict[int, Floats] = OrderedDict()
 
@@ -89,7 +90,10 @@ class BrownianPaths:
         ranks = _sobol_ranks().get(tick, ())
         if len(ranks) == 2:
             return self._sobol[ranks].swapaxes(0, 1)
-        self._generator_state["state"]["counter"][2] = tick
+        # The counter-based generator only seeds a faster one.
+        self._key_state["state"]["counter"][2] = tick
+        self._keys.state = self._key_state
+        self._generator_state["state"]["state"] = self._keys.random_raw(4)
         self._generator.bit_generator.state = self._generator_state
         # Drawing is the dearest step, so half of each scramble's paths take the other half's numbers, negated.
         factors, _, size = self._shape
