@@ -14,6 +14,8 @@ from xvaql.market.dates import years
 from xvaql.market.handles import Quoted, value_of
 from xvaql.models.correlation import Correlation
 
+_HIGHEST = 3.0  # anything above is a percentage
+
 
 def swaption_surface(currency: str, quotes: Mapping[Point, Quoted]) -> Surface:
     """Gaps in the matrix are filled as they are for a calibration."""
@@ -31,7 +33,7 @@ def fx_surface(pair: str, quotes: Mapping[When, Quoted]) -> Surface:
     given = (Pillar(date_of(key), "fx_vol", label(key), value_of(quotes[key]), key) for key in quotes)
     pillars = in_order(pair, given)
     for pillar in pillars:
-        if not 0 < pillar.item <= 2:
+        if not 0 < pillar.item <= _HIGHEST:
             raise InputError(
                 f"{pair}, {pillar}: {pillar.item:g} is not a Black volatility. Use a decimal, such as 0.1 for 10%"
             )

@@ -1,14 +1,10 @@
 """The methods that run.toml asks for, as the engine's arguments."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 from xvaql.book.problems import SETTINGS, Place, Problems
 from xvaql.book.settings import Settings
-from xvaql.engines.analytic import AnalyticEngine
-from xvaql.engines.quadrature import QuadratureEngine
-from xvaql.market.models import CrossAssetModel
 from xvaql.models.copula import Copula, GaussianCopula, GumbelCopula
 from xvaql.nonlinear.netting_sets import Nonlinear
 from xvaql.wrongway.comparison import Comparison
@@ -19,7 +15,6 @@ from xvaql.wrongway.sweep import CorrelationSweep
 from xvaql.wrongway.value_hazard import ValueHazard
 from xvaql.wrongway.weights import Method
 
-_ANALYTIC: dict[str, Callable[..., AnalyticEngine]] = {"quadrature": QuadratureEngine}
 _ON_PATHS = ("sweep", "compare", "nonlinear", "allocation")
 _PARAMETERS = {"copula": "exposure_correlation", "hazard": "hazard_sensitivity"}
 
@@ -39,12 +34,6 @@ def engine_options(settings: Settings) -> dict[str, Any]:
         if xva.nonlinear
         else None,
     }
-
-
-def analytic_engine(settings: Settings, model: CrossAssetModel) -> AnalyticEngine:
-    options = engine_options(settings)
-    shared = {name: options[name] for name in ("grid", "first_to_default", "wrong_way")}
-    return _ANALYTIC[settings.simulation.engine](model, **shared)
 
 
 def default_copula(settings: Settings) -> Copula | None:

@@ -64,11 +64,13 @@ class Table(BaseModel):
 
 
 class Simulation(Table):
-    engine: Literal["monte_carlo", "quadrature"] = "monte_carlo"
+    engine: Literal["monte_carlo", "quadrature", "forward_equation", "normal"] = "monte_carlo"
     paths: int = Field(default=8192, ge=1, le=2**30)
     seed: int = Field(default=42, ge=0, lt=2**63)
     grid: Annotated[str | tuple[datetime.date, ...], BeforeValidator(_grid)] = "3M"
     exact_fixings: bool | None = None
+    elasticity: dict[str, Annotated[float, Field(ge=0, le=1)]] | None = None
+    swap_rate_correlation: dict[str, dict[str, float]] | None = None
 
 
 class Xva(Table):

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from xvaql.adjustments.results import XvaResults
+from xvaql.book.analytic import analytic_engine, check_engine_keys
 from xvaql.book.factors import Factors, read_factors
 from xvaql.book.global_state import borrow_quantlib
 from xvaql.book.inputs import Inputs
 from xvaql.book.market import FUNDING_SPREADS, BookMarket
-from xvaql.book.methods import analytic_engine, check_methods, default_copula, engine_options
+from xvaql.book.methods import check_methods, default_copula, engine_options
 from xvaql.book.model import fit_dynamics, model_on
 from xvaql.book.netting import Agreement
 from xvaql.book.payoffs import resolve_trades
@@ -80,7 +81,7 @@ class Valuation:
     def without_paths(self) -> list[XvaResults]:
         with self.borrowed():
             model = model_on(market := self.market(), self.dynamics)
-            return analytic_engine(self.inputs.settings, model).calculate(self.netting_sets(market))
+            return analytic_engine(market, model).calculate(self.netting_sets(market))
 
     def simulate(self, options: Options) -> Run:
         with self.borrowed():
@@ -113,6 +114,7 @@ def _build(inputs: Inputs, problems: Problems) -> Valuation | None:
     if not can_fit:
         return None
     check_methods(inputs.settings, problems)
+    check_engine_keys(market, problems)
     if not (dynamics := fit_dynamics(market, inputs, horizon_of(payoffs), problems)):
         return None
     for one in inputs.agreements:

@@ -76,7 +76,7 @@ class ForwardLaw:
         values = self._less(level)
         step = _BUMP * np.maximum(self._deviation, 1e-5 * np.abs(values).sum(axis=1) + 1e-50) / size
         bumped = values[:, None] + (step[:, None] * moves)[:, None] * np.array([[1.0], [-1.0]])
-        return np.asarray(self._combined(bumped, np.array([0.5, -0.5])) / step)
+        return np.asarray(self._combined(bumped, np.array([0.5, -0.5]), fine=True) / step)
 
     def quantile(self, probability: float) -> Floats:
         """That of V under the risk-neutral measure."""
@@ -92,11 +92,13 @@ class ForwardLaw:
     def _less(self, level: float) -> Floats:
         return np.column_stack([-level * self._discount, self._values[:, 1:]])
 
-    def _combined(self, cases: Floats, signs: Floats) -> Floats:
+    def _combined(self, cases: Floats, signs: Floats, *, fine: bool = False) -> Floats:
         result = np.zeros(len(self.times))
         for rows, given, weights in self._groups:
             values = (cases[rows, :, None] * given[:, None]).reshape(len(rows), -1, given.shape[-1])
-            result[rows] = positive_part(values, self._along[rows], np.outer(signs, weights).ravel())
+            result[rows] = positive_part(
+                values, self._along[rows], np.outer(signs, weights).ravel(), fine=fine
+            )
         return result
 
 

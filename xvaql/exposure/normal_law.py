@@ -7,7 +7,7 @@ at the expiry t. Exposure is then Bachelier's formula.
 Iben Taarit (2018), Pricing of XVA adjustments, sections 5.5.2 and 5.6.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,8 @@ from xvaql.models.forward_variance import delivery_kernels, variance
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.local_time import bachelier
 
-_WIDE_FX = 0.3  # a log deviation at which the lognormal tail begins to tell
+_WIDE_FX = 0.25  # a log deviation at which the lognormal tail begins to tell
+_CURVED = 0.25  # the value's second-order move over its first-order one, both at their peaks
 
 
 class Surface(NamedTuple):
@@ -54,25 +55,19 @@ class NormalLaw:
         self, flows: Mapping[str, Flows], market: Market, times: Floats, quotes: ImpliedQuotes
     ) -> None:
         self.times, self._discount, dynamics = times, market.discount(times), market.dynamics
-        self.moves, self.warnings = dict[str, Floats](), list[str]()
-        self.mean, own, fx_deviations = np.zeros(len(times)), np.zeros(len(times)), dict[str, Floats]()
+        self.moves, fx_deviations = dict[str, Floats](), dict[str, Floats]()
+        self.mean, own, bend = np.zeros((3, len(times)))
         for currency, part in flows.items():
             risk = SwapRateRisk(part, market.curves[currency], times)
-            self.moves[currency], rate_variance = _rate_moves(risk, currency, dynamics, quotes)
-            self.mean, own = self.mean + risk.values, own + rate_variance
+            self.moves[currency], rate_variance, curvature = _rate_moves(risk, currency, dynamics, quotes)
+            self.mean, own, bend = self.mean + risk.values, own + rate_variance, bend + curvature**2
             if currency != dynamics.base:
                 pair = dynamics.pair(currency)
                 fx_deviations[pair] = _fx_deviations(currency, dynamics, times, quotes)
                 self.moves[pair] = risk.values * fx_deviations[pair]
                 own += self.moves[pair] ** 2
         self.deviation = np.sqrt(self._total_variance(own, dynamics))
-        for pair, deviations in fx_deviations.items():
-            wide = (deviations > _WIDE_FX) & (np.abs(self.moves[pair]) > self.deviation.max() / 2)
-            if wide.any():
-                self.warnings.append(
-                    f"after {times[wide][0]:.1f} years {pair} has a standard deviation above {_WIDE_FX:.0%}, where a "
-                    "normal law misses its skew. Compare with a MonteCarloEngine"
-                )
+        self.warnings = list(self._doubts(np.sqrt(bend), fx_deviations))
 
     def call(self, level: float) -> Floats:
         """E[D (V - level)+]."""
@@ -81,6 +76,17 @@ class NormalLaw:
     def quantile(self, probability: float) -> Floats:
         """That of V. The approximation does not tell the risk-neutral measure from the forward one."""
         return np.asarray((self.mean + ndtri(probability) * self.deviation) / self._discount)
+
+    def _doubts(self, curvature: Floats, fx_deviations: Mapping[str, Floats]) -> Iterator[str]:
+        peak, remedy = self.deviation.max(), "Compare with a MonteCarloEngine"
+        if curvature.max() > _CURVED * peak:
+            yield f"its convexity is large beside its net rate risk, so its value is far from normal. {remedy}"
+        for pair, deviations in fx_deviations.items():
+            if (wide := (deviations > _WIDE_FX) & (np.abs(self.moves[pair]) > peak / 2)).any():
+                yield (
+                    f"after {self.times[wide][0]:.1f} years {pair} has a standard deviation above {_WIDE_FX:.0%}, "
+                    f"where the normal law misses its skew and its drift with the rates. {remedy}"
+                )
 
     def _total_variance(self, own: Floats, dynamics: Dynamics) -> Floats:
         drivers = list(self.moves)
@@ -97,8 +103,8 @@ class NormalLaw:
 
 def _rate_moves(
     risk: SwapRateRisk, currency: str, dynamics: Dynamics, quotes: ImpliedQuotes
-) -> tuple[Floats, Floats]:
-    """The sum of one currency's moves, and its variance."""
+) -> tuple[Floats, Floats, Floats]:
+    """The sum of one currency's moves, its variance, and roughly what the annuities' own moves would add."""
     if currency in quotes.swaptions:
         deviations = quotes.swaptions[currency](risk.times, risk.tenors) * np.sqrt(risk.times)[:, None]
     else:
@@ -108,9 +114,8 @@ def _rate_moves(
         # Interpolating the rates, and not their correlations, keeps the matrix semidefinite with a unit diagonal.
         covariance = quotes.correlations[currency](risk.tenors, risk.tenors)
         correlation = covariance / np.sqrt(np.maximum(np.outer(*[np.diag(covariance)] * 2), 1e-100))
-    return moves.sum(axis=1), ((moves @ correlation) * moves).sum(axis=1) + (
-        risk.fixed * deviations[:, 0]
-    ) ** 2
+    own = ((moves @ correlation) * moves).sum(axis=1) + (risk.fixed * deviations[:, 0]) ** 2
+    return moves.sum(axis=1), own, (moves * deviations) @ risk.tenors / 2
 
 
 def _fx_deviations(currency: str, dynamics: Dynamics, times: Floats, quotes: ImpliedQuotes) -> Floats:

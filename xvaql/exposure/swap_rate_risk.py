@@ -16,6 +16,8 @@ from xvaql.models.curve import Curve
 from xvaql.models.hull_white import RateFactor
 from xvaql.numerics.arrays import Floats
 
+_CELLS = 64  # from the first running coupon's fixing to the date
+
 
 class SwapRateRisk:
     """For `flows` whose amounts are their values today, so that every figure is discounted.
@@ -35,9 +37,9 @@ class SwapRateRisk:
         self.values, unfixed = live.sum(axis=1), live * ~running
         on_logs = self._spread(live, flows.pay) + self._spread(unfixed, flows.start)
         on_logs -= self._spread(unfixed, flows.end)
-        accruals, seen = live * running * (flows.end - flows.start), _share_seen(flows, times)
-        on_logs[:, 0] -= (accruals * seen).sum(axis=1)
-        self.fixed = (accruals * np.sqrt(seen * (1 - seen))).sum(axis=1) * self._bonds[:, 0]
+        along, apart = _running(flows, live * running, times)
+        on_logs[:, 0] -= along
+        self.fixed = apart * self._bonds[:, 0]
         self.deltas = self._stripped(on_logs / self._bonds)
 
     def model_deviations(self, factor: RateFactor) -> Floats:
@@ -63,9 +65,19 @@ class SwapRateRisk:
         return -notionals * self._annuities
 
 
-def _share_seen(flows: Flows, times: Floats) -> Floats:
-    """When each coupon fixed, over the date. An overnight one fixes day by day, and its rest on the date itself."""
-    now, length = times[:, None], np.maximum(flows.end - flows.start, 1e-9)
-    until = np.clip(now, flows.start, flows.end)
-    average = ((until**2 - flows.start**2) / 2 + (flows.end - until) * now) / length
-    return np.asarray(np.clip(np.where(flows.overnight, average, flows.fixing) / np.maximum(now, 1e-9), 0, 1))
+def _running(flows: Flows, values: Floats, times: Floats) -> tuple[Floats, Floats]:
+    """By date, the mean and the deviation over the time before it of the running coupons' risk to the short rate.
+
+    A term coupon bears all of its accrual until it fixes, and an overnight one what is left of it.
+    """
+    date, row = np.nonzero(values * flows.floating)
+    coupons, first, now = flows[row], times.copy(), np.maximum(times, 1e-9)[:, None]
+    np.minimum.at(first, date, coupons.fixing)
+    edges = np.column_stack([np.zeros(len(times)), np.linspace(first, times, _CELLS + 1, axis=1)])
+    left, widths, length = edges[date, :-1], np.diff(edges), (coupons.end - coupons.start)[:, None]
+    term = (coupons.fixing[:, None] - left) / np.maximum(widths[date], 1e-12)
+    overnight = (coupons.end[:, None] - left - widths[date] / 2) / length
+    shares, risk = np.clip(np.where(coupons.overnight[:, None], overnight, term), 0, 1), np.zeros_like(widths)
+    np.add.at(risk, date, values[date, row, None] * length * shares)
+    mean = (risk * widths / now).sum(axis=1)
+    return mean, np.sqrt(((risk - mean[:, None]) ** 2 * widths / now).sum(axis=1))

@@ -18,12 +18,13 @@ from scipy.special import ndtr
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.quadrature import gauss_legendre
 
-_POINTS = 10
-_COARSE = gauss_legendre(0, 1, _POINTS)
-_EDGES = np.append([0, 0.01, 0.03], np.linspace(0.08, 1, 14))
+_POINTS = 22
+_ROOTS, _SHARES = gauss_legendre(0, 1, _POINTS)
+_COARSE = _ROOTS**2, 2 * _ROOTS * _SHARES  # crowded near 0, where what is left of the sharp rise lies
+_EDGES = np.append([0, 0.001, 0.004, 0.012, 0.03], np.linspace(0.08, 1, 14))
 _FINE = tuple(part.ravel() for part in gauss_legendre(_EDGES[:-1], _EDGES[1:], 6))
 # The two highest Legendre coefficients of the integrand, which show whether the coarse rule resolves it.
-_TAIL = np.polynomial.legendre.legvander(2 * _COARSE[0] - 1, _POINTS - 1)[:, -2:] * _COARSE[1][:, None]
+_TAIL = np.polynomial.legendre.legvander(2 * _ROOTS - 1, _POINTS - 1)[:, -2:] * _COARSE[1][:, None]
 _ROUGH = 1e-4  # of the standard deviation
 _REACH = 6.5  # standard deviations beyond the centre of any term
 _NEWTON_STEPS, _SETTLED = 12, 1e-5
@@ -40,17 +41,17 @@ def bachelier(mean: ArrayLike, deviation: ArrayLike) -> Floats:
     return np.asarray(mean * ndtr(d) + deviation * density(d))
 
 
-def positive_part(values: Floats, loadings: Floats, weights: Floats) -> Floats:
+def positive_part(values: Floats, loadings: Floats, weights: Floats, *, fine: bool = False) -> Floats:
     """The sum over cases of weight x E[m(1)+], by row.
 
     `values` is shaped (rows, cases, terms) and `loadings` (rows, terms). A row's cases share one rule, so weights
-    of both signs give a smooth derivative. Rows on which m turns back, or the integrand is rough, get a finer rule.
+    of both signs give a smooth derivative. The rule is `fine` where m turns back or the integrand is rough, or if asked.
     """
     slopes, shares = np.abs(values @ loadings[..., None]), np.abs(weights) / np.abs(weights).sum()
     excess = _excess(values, loadings, _COARSE[0], 12)
     integrals = excess @ _COARSE[1]
     rough = np.abs(excess @ _TAIL).sum(axis=-1) @ shares > _ROUGH * (slopes[..., 0] @ shares)
-    for row in np.flatnonzero(rough | (_turns(values, loadings) @ shares > 1e-3)):
+    for row in np.flatnonzero(fine | rough | (_turns(values, loadings) @ shares > 1e-3)):
         integrals[row] = _excess(values[row, None], loadings[row, None], _FINE[0], 128)[0] @ _FINE[1]
     return np.asarray((bachelier(values.sum(axis=-1), slopes[..., 0]) + integrals) @ weights)
 
