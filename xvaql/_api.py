@@ -52,6 +52,7 @@ from xvaql.models.rating_matrix import RatingMatrix
 from xvaql.models.volatility import PiecewiseVolatility
 from xvaql.nonlinear.branching import MarkedBranching
 from xvaql.nonlinear.deal_terms import DealTerms
+from xvaql.nonlinear.enumeration import StateEnumeration
 from xvaql.nonlinear.finite_differences import FiniteDifferences
 from xvaql.nonlinear.least_squares import LeastSquaresMonteCarlo
 from xvaql.nonlinear.netting_sets import Nonlinear
@@ -125,6 +126,7 @@ __all__ = [
     "RegressionTrade",
     "RepricedTrade",
     "ScheduleMargin",
+    "StateEnumeration",
     "Trade",
     "ValueHazard",
     "Vasicek",

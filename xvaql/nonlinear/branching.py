@@ -93,7 +93,7 @@ class _Forest:
         if not np.isfinite(fitted).all():
             raise InputError("the driver is not finite on every branch. Check it, and its rates")
         about_zero = np.zeros_like(fitted)
-        for row, (i, j) in enumerate(self._powers.tolist()):
+        for row, (i, _) in enumerate(self._powers.tolist()):
             for k in range(i + 1):
                 about_zero[row - i + k] += math.comb(i, k) * (-centre / reach) ** (i - k) * fitted[row]
         scales = (self._size / reach) ** self._powers.sum(axis=1, keepdims=True)
