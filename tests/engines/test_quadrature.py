@@ -3,18 +3,13 @@ import pytest
 import QuantLib as ql
 
 import xvaql as xq
+from support.analytic import mixed, value
 from support.books import BookFolder
-from support.market import TODAY, add_fixings, flat_curve, party, swap
-from support.options import EUR, HYBRID, PROJECTION, RATES, USD, european, underlying
+from support.market import TODAY, flat_curve, party, swap
+from support.options import HYBRID, RATES, USD, european, underlying
 from support.wrong_way import MODEL, annual_swap, risky
 
 BANK = party("BANK", 0.01, borrow_spread=0.01, lend_spread=0.003)
-
-
-def value(trades, engine, counterparty=None, **terms):
-    netting_set = xq.NettingSet(trades, counterparty or party(), **terms)
-    netting_set.setPricingEngine(engine)
-    return netting_set.results()
 
 
 def test_it_is_exact_on_reset_dates():
@@ -40,15 +35,6 @@ def test_it_is_exact_on_reset_dates():
         swaption.setPricingEngine(ql.JamshidianSwaptionEngine(ql.HullWhite(MODEL.curve, 0.03, 0.01)))
         assert found.profile["epe"][year] == pytest.approx(swaption.NPV(), rel=2e-6)
     assert (found.cva_error, found.paths) == (None, None)
-
-
-def mixed():
-    euribor, estr = ql.Euribor6M(PROJECTION), ql.Estr(EUR)
-    add_fixings(euribor)
-    return [
-        swap(euribor, 4, 0.028, start=TODAY - 47),
-        swap(estr, 3, 0.025, start=TODAY + 130, side=ql.Swap.Receiver),
-    ]
 
 
 @pytest.mark.parametrize(

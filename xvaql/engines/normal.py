@@ -33,9 +33,9 @@ class NormalEngine(AnalyticEngine):
 
     where m is the discounted forward value and h its sensitivity to each swap rate and log exchange rate.
     `swaption_volatilities` are normal and at the money, as in {"EUR": {("1Y", "10Y"): 0.007}}; `fx_volatilities` are
-    Black's, as in {"USDEUR": {"1Y": 0.08}}; `swap_rate_correlations` are between tenors, as in {"EUR": {"2Y:10Y": 0.8}},
-    and 1 if left out. The model gives the curves, the spots, the correlations between drivers, which hold for every
-    tenor, and the volatility of whatever has no quotes. `grid`, `first_to_default` and `wrong_way` are as in
+    Black's, as in {"USDEUR": {"1Y": 0.08}}; `swap_rate_correlations` are between tenors, and 1 if left out, as in
+    {"EUR": {"2Y:10Y": 0.8}}. The model gives the curves, the spots, the correlations between drivers, which hold for
+    every tenor, and the volatility of whatever has no quotes. `grid`, `first_to_default` and `wrong_way` are as in
     `MonteCarloEngine`.
 
     Iben Taarit (2018), Pricing of XVA adjustments, section 5.5.2.
@@ -55,7 +55,10 @@ class NormalEngine(AnalyticEngine):
         self._quotes()
 
     def observables(self) -> list[Any]:
-        tables = [*self.swaption_volatilities.values(), *self.fx_volatilities.values()]
+        tables: list[Mapping[Any, Quoted]] = [
+            *self.swaption_volatilities.values(),
+            *self.fx_volatilities.values(),
+        ]
         return [*super().observables(), *observables_among(*(q for one in tables for q in one.values()))]
 
     def obstacles(self, market: Market, position: Position) -> Iterator[str]:

@@ -33,7 +33,7 @@ _BUMP = 1e-4  # in standard deviations of the value
 
 
 class _Dates(NamedTuple):
-    """Dates with the same nodes. `given` is each term's mean on each node over its own, shaped (dates, nodes, terms)."""
+    """Dates with the same nodes. `given` is each term's mean on a node over its own, by date, node and term."""
 
     rows: Ints
     given: Floats

@@ -79,12 +79,12 @@ def _covariance(flows: Mapping[str, Flows], dynamics: Dynamics, times: Floats) -
         for asset, part in flows.items()
         if asset in rates and len(part)
     }
-    breaks = [times, *(one.times for one in volatilities.values())]
+    breaks = [times, *(np.array(one.times) for one in volatilities.values())]
     breaks += [part for one in running.values() for part in (one.fixing, one.until)]
     speed = max(1.0, *(abs(rate.mean_reversion) for rate in rates.values()))
     panels = Panels(max(times[-1], 1e-6), np.concatenate(breaks), 1 / speed)
     spans = np.maximum(times[:, None] - panels.nodes, 0)
-    past, integral = 1.0 * (spans > 0), {dynamics.base: rates[dynamics.base].loading(spans)}
+    past, integral = (spans > 0).astype(float), {dynamics.base: rates[dynamics.base].loading(spans)}
     variables: list[_Variable] = []
     for asset in flows:
         if (rate := rates.get(asset)) is None:

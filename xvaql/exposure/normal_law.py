@@ -22,7 +22,7 @@ from xvaql.numerics.arrays import Floats
 from xvaql.numerics.local_time import bachelier
 
 _WIDE_FX = 0.25  # a log deviation at which the lognormal tail begins to tell
-_CURVED = 0.25  # the value's second-order move over its first-order one, both at their peaks
+_CURVED = 0.08  # what convexity would add to a date's standard deviation, over the largest one
 
 
 class Surface(NamedTuple):
@@ -79,7 +79,7 @@ class NormalLaw:
 
     def _doubts(self, curvature: Floats, fx_deviations: Mapping[str, Floats]) -> Iterator[str]:
         peak, remedy = self.deviation.max(), "Compare with a MonteCarloEngine"
-        if curvature.max() > _CURVED * peak:
+        if (np.sqrt(self.deviation**2 + 2 * curvature**2) - self.deviation).max() > _CURVED * peak:
             yield f"its convexity is large beside its net rate risk, so its value is far from normal. {remedy}"
         for pair, deviations in fx_deviations.items():
             if (wide := (deviations > _WIDE_FX) & (np.abs(self.moves[pair]) > peak / 2)).any():

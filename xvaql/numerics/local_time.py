@@ -35,7 +35,7 @@ def density(x: ArrayLike) -> Floats:
     return np.asarray(np.exp(-(np.minimum(np.abs(x), 40) ** 2) / 2) / math.sqrt(2 * math.pi))
 
 
-def bachelier(mean: ArrayLike, deviation: ArrayLike) -> Floats:
+def bachelier(mean: Floats, deviation: Floats) -> Floats:
     """E[X+] for a normal X."""
     d = np.divide(mean, np.maximum(deviation, 1e-100))
     return np.asarray(mean * ndtr(d) + deviation * density(d))
@@ -45,7 +45,7 @@ def positive_part(values: Floats, loadings: Floats, weights: Floats, *, fine: bo
     """The sum over cases of weight x E[m(1)+], by row.
 
     `values` is shaped (rows, cases, terms) and `loadings` (rows, terms). A row's cases share one rule, so weights
-    of both signs give a smooth derivative. The rule is `fine` where m turns back or the integrand is rough, or if asked.
+    of both signs give a smooth derivative. The rule is `fine` if asked, or where m turns back or is rough.
     """
     slopes, shares = np.abs(values @ loadings[..., None]), np.abs(weights) / np.abs(weights).sum()
     excess = _excess(values, loadings, _COARSE[0], 12)
@@ -56,7 +56,7 @@ def positive_part(values: Floats, loadings: Floats, weights: Floats, *, fine: bo
     return np.asarray((bachelier(values.sum(axis=-1), slopes[..., 0]) + integrals) @ weights)
 
 
-def growth(loadings: Floats, z: Floats, time: ArrayLike = 1.0) -> Floats:
+def growth(loadings: Floats, z: Floats, time: float | Floats = 1.0) -> Floats:
     """exp(a z - a^2 s / 2)."""
     return np.asarray(np.exp(loadings * (z - loadings * time / 2)))
 
