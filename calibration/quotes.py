@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
 
@@ -65,8 +66,16 @@ def period(tenor: Tenor) -> ql.Period:
 
 def tenor_years(tenor: Tenor) -> float:
     """The tenor's nominal length, so that 12M is exactly 1Y."""
-    length = period(tenor)
-    return float(length.length() / _A_YEAR[length.units()])
+    return _length(tenor) if isinstance(tenor, ql.Period) else _length_of_text(str(tenor))
+
+
+def _length(tenor: ql.Period) -> float:
+    return float(tenor.length() / _A_YEAR[tenor.units()])
+
+
+@lru_cache(1024)
+def _length_of_text(text: str) -> float:
+    return _length(period(text))
 
 
 def date_of(when: When) -> ql.Date:

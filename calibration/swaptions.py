@@ -9,7 +9,7 @@ import QuantLib as ql
 
 from xvaql.calibration.quotes import QuoteError, Tenor, period, tenor_years
 from xvaql.exposure.flows import Flows
-from xvaql.instruments.trade import Trade
+from xvaql.instruments.coupons import read_leg
 from xvaql.market.conventions import IndexConvention
 from xvaql.market.dates import today, years
 from xvaql.market.handles import read_curve
@@ -148,5 +148,4 @@ def _normal_volatility(price: float, moneyness: float, expiry: float) -> float:
 
 
 def _flows(leg: Any) -> Flows:
-    (flows,) = Trade(leg).resolve().flows.values()
-    return flows
+    return Flows.of(read_leg(leg))

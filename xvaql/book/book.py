@@ -43,10 +43,11 @@ class Book:
         options = Options(paths, seed, workers, progress)
         if self._valuation.inputs.settings.simulation.engine != "monte_carlo":
             return _results(self._valuation, options, self._valuation.without_paths(), {})
-        run = self._valuation.simulate(options)
-        tables = (
-            {"allocation": allocation_rows(run)} if self._valuation.inputs.settings.xva.allocation else {}
-        )
+        run, tables = self._valuation.prepare(options), {}
+        if self._valuation.inputs.settings.xva.allocation:
+            tables["allocation"] = allocation_rows(run)
+        else:
+            run.simulate()
         return _results(self._valuation, options, run.results(), tables)
 
     def risk(

@@ -31,6 +31,7 @@ class Rebuilder:
         valuation.netting_sets(self._market)  # built once, for the scenarios to share
         self._rows = {trade.id: trade for trade in valuation.inputs.trades}
         self._horizon, self._agreements = horizon_of(valuation.payoffs), valuation.inputs.agreements
+        fit_dynamics(self._market, valuation.inputs, self._horizon, Problems())
         self._references = [
             {self._rows[payoff.id].reference for payoff in one.position.payoffs} for one in run.snapshot.sets
         ]

@@ -26,6 +26,7 @@ _NEEDS = {  # the families that mean nothing without another of the same name
     "dividend_yield": ("equity", "equity row"),
 }
 FUNDING_SPREADS = ("borrow_spread", "lend_spread")
+HULL_WHITE = "hull_white"  # a fit that `moved` can share, for one horizon and one run.toml
 
 
 class Share(NamedTuple):
@@ -60,6 +61,12 @@ class BookMarket:
                 needs += [("curve", settings.discounting[settings.base_currency])] * on_curve
             elif kind in (self._curve.__name__, self._index.__name__):
                 needs = [("curve", name), ("curve", settings.discounting.get(name[:3], name))]
+            elif kind == HULL_WHITE:
+                needs = [
+                    ("swaption_vol", name),
+                    *(("curve", one) for one in self._quotes["curve"] if one[:3] == name),
+                ]
+                needs.append(("curve", settings.discounting[name]))
             else:
                 continue
             if all(other.quotes(*need) == self.quotes(*need) for need in needs):
@@ -82,7 +89,7 @@ class BookMarket:
         return fit.model
 
     def curve(self, name: str) -> ql.YieldTermStructureHandle:
-        return self._once(self._curve, name)
+        return self.once(self._curve, name)
 
     def discount(self, currency: str) -> ql.YieldTermStructureHandle:
         if currency not in self.settings.discounting:
@@ -91,10 +98,10 @@ class BookMarket:
         return self.curve(self.settings.discounting[currency])
 
     def index(self, name: str) -> ql.IborIndex:
-        return self._once(self._index, name)
+        return self.once(self._index, name)
 
     def party(self, name: str) -> Party:
-        return self._once(self._party, name)
+        return self.once(self._party, name)
 
     def share(self, name: str) -> Share:
         (price,), dividends = (
@@ -155,9 +162,9 @@ class BookMarket:
                     remedy = did_you_mean(name, self._quotes[needed])
                     yield Problem(f"{name} has no {rows}", remedy, _place(quotes, "name"), (MARKET, name))
 
-    def _once(self, build: Callable[[str], T], name: str) -> T:
+    def once(self, build: Callable[[str], T], name: str, kind: str = "") -> T:
         """What `build` gave for this name before, be it a refusal: every trade on a bad curve asks again."""
-        key = build.__name__, name
+        key = kind or build.__name__, name
         if key not in self._built:
             try:
                 self._built[key] = build(name)

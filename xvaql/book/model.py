@@ -1,9 +1,10 @@
 """A book's model: the parameters in run.toml, and the others fitted to its quotes."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 
 from xvaql.book.inputs import Inputs
-from xvaql.book.market import BookMarket
+from xvaql.book.market import HULL_WHITE, BookMarket
 from xvaql.book.problems import COLLATERAL, MARKET, SETTINGS, Place, Problem, Problems
 from xvaql.book.quotes import inverse
 from xvaql.book.settings import RateModel, SpotModel
@@ -31,7 +32,7 @@ def fit_dynamics(market: BookMarket, inputs: Inputs, horizon: float, problems: P
     equities: list[Equity] = []
     for currency in (base, *foreign):
         with problems.at(Place(SETTINGS, (), f"model.{currency}")):
-            rates[currency] = _rates(market, currency, horizon)
+            rates[currency] = market.once(partial(_rates, market, horizon=horizon), currency, HULL_WHITE)
     for currency in foreign:
         with problems.at(Place(SETTINGS, (), f"model.{currency}{base}")):
             fx += _fx(market, currency + base, [rates[c] for c in (base, currency) if c in rates])

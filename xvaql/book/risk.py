@@ -13,6 +13,7 @@ from xvaql.book.quotes import Quote
 from xvaql.book.valuation import Options, Valuation
 from xvaql.engines.run import Run
 from xvaql.models.correlation import Correlation
+from xvaql.risk.allocation import EulerSweep
 from xvaql.risk.sensitivities import Bump, Scenario, Sensitivities
 from xvaql.risk.tables import (
     Bumped,
@@ -34,23 +35,21 @@ _OF_ONE_NAME = ("credit", "recovery", "cds_option_vol", *FUNDING_SPREADS)
 def risk_tables(
     valuation: Valuation, options: Options, full: bool
 ) -> tuple[list[XvaResults], Mapping[str, Rows]]:
-    run = valuation.simulate(options)
-    results, inputs = run.results(), valuation.inputs
+    run, inputs = valuation.prepare(options), valuation.inputs
+    allocations = [] if isinstance(run.request.method, PathSurvival) else [EulerSweep(run)]
     with valuation.borrowed():
         rebuilder = Rebuilder(valuation, run, full=full)
         bumps = dict([*_quote_bumps(inputs, rebuilder), *_correlation_bumps(inputs, rebuilder)])
-        found = Sensitivities(
-            run, _widened(inputs, Rebuilder(valuation, run, full=False), run), full=full
-        ).of(list(bumps.values()))
-    names, changes = [one.netting_set for one in results], list(zip(bumps, found, strict=True))
+        widened = _widened(inputs, Rebuilder(valuation, run, full=False) if full else rebuilder, run)
+        risk = Sensitivities(run, widened, full=full, also=allocations)
+        changes, results = list(zip(bumps, risk.of(list(bumps.values())), strict=True)), run.results()
+    names = [one.netting_set for one in results]
     tables = {
         "sensitivities": sensitivity_rows(names, changes),
         "cross_gamma": cross_gamma_rows(names, [pair for pair in changes if pair[0].type in _MARKET_LEVELS]),
         "jump_to_default": jump_to_default_rows(run, results),
     }
-    return results, tables | (
-        {} if isinstance(run.request.method, PathSurvival) else {"allocation": allocation_rows(run)}
-    )
+    return results, tables | ({"allocation": allocation_rows(run, risk.swept[0])} if allocations else {})
 
 
 def _quote_bumps(inputs: Inputs, rebuilder: Rebuilder) -> Iterator[tuple[Bumped, Bump]]:

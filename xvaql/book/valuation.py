@@ -83,11 +83,11 @@ class Valuation:
             model = model_on(market := self.market(), self.dynamics)
             return analytic_engine(market, model).calculate(self.netting_sets(market))
 
-    def simulate(self, options: Options) -> Run:
+    def prepare(self, options: Options) -> Run:
         with self.borrowed():
             engine = self.engine(market := self.market(), options)
             snapshot = engine.snapshot(self.netting_sets(market))
-        return engine.prepare(snapshot).simulate()
+        return engine.prepare(snapshot)
 
 
 def build(inputs: Inputs, problems: Problems) -> Valuation:

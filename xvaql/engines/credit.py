@@ -155,6 +155,7 @@ def expand_adjustments(market: Market, one: SetSnapshot, *, resummed: bool = Fal
     flows = one.position.present_flows(market)
     if (
         one.position.csa is not None
+        or one.position.extras
         or set(flows) - {base}
         or any(payoff.holdings for payoff in one.position.payoffs)
     ):

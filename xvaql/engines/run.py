@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from xvaql.adjustments.costs import Charge, Parties
 from xvaql.adjustments.results import XvaResults
@@ -16,18 +16,22 @@ from xvaql.errors import InputError
 from xvaql.exposure.simulation import ExposureSimulation
 from xvaql.models.curve import Curve
 from xvaql.nonlinear.netting_sets import Adjustments, Nonlinear, solve
-from xvaql.numerics.sampling import Estimate, blocks
+from xvaql.numerics.sampling import Block, Estimate, blocks
 from xvaql.wrongway.analysis import Request, WrongWayAnalysis
+
+T = TypeVar("T")
 
 
 class Sampling(NamedTuple):
-    """As the `MonteCarloEngine` fields of the same names."""
+    """As the fields of `MonteCarloEngine`. A `rerun` gives no PFE, and shares what it can with `like`."""
 
     paths: int
     seed: int
     exact_fixings: bool | None = None
     workers: int | None = None
     progress: Callable[[int, int], None] | None = None
+    rerun: bool = False
+    like: ExposureSimulation | None = None
 
 
 class Run:
@@ -36,7 +40,7 @@ class Run:
     def __init__(
         self, snapshot: Snapshot, sampling: Sampling, request: Request, nonlinear: Nonlinear | None = None
     ) -> None:
-        self._nonlinear = nonlinear
+        self._nonlinear, self._simulated = nonlinear, False
         if problems := [text for one in snapshot.sets for text in _conflicts(one, request, nonlinear)]:
             raise InputError(*problems)
         self.sampling, self.request, self.blocks = sampling, request, blocks(sampling.paths)
@@ -45,7 +49,7 @@ class Run:
             [one.position for one in snapshot.sets],
         )
         self.simulation = ExposureSimulation(
-            snapshot.market, positions, sampling.seed, sampling.exact_fixings
+            snapshot.market, positions, sampling.seed, sampling.exact_fixings, sampling.like
         )
         self.snapshot = replace(snapshot, warnings=(*snapshot.warnings, *self.simulation.warnings))
         self.analyses = [
@@ -57,19 +61,26 @@ class Run:
         ):
             if analysis := self.analyses[number]:
                 analysis.weigh(cube)
-        self.task = BlockTask(self.simulation, self.analyses, self.paths)
+        self.task = BlockTask(self.simulation, self.analyses, 0 if sampling.rerun else self.paths)
         self._totals = totals = [Totals(self.paths) for _ in positions]
         self.profile = cache(lambda number: totals[number].profile(positions[number].grid))
 
     def simulate(self) -> "Run":
-        done, tallied = 0, map_blocks(self.task, self.blocks, self.sampling.workers)
-        for block, tallies in zip(self.blocks, tallied, strict=True):
+        for tallies in self.over_blocks(self.task):
             self.add(tallies)
-            if self.sampling.progress:
-                self.sampling.progress(done := done + block.size, self.paths)
         return self
 
+    def over_blocks(self, task: Callable[[Block], T]) -> Iterator[T]:
+        done = 0
+        for block, found in zip(
+            self.blocks, map_blocks(task, self.blocks, self.sampling.workers), strict=True
+        ):
+            yield found
+            if self.sampling.progress:
+                self.sampling.progress(done := done + block.size, self.paths)
+
     def add(self, tallies: Mapping[int, BlockTally]) -> None:
+        self._simulated = True
         for number, tally in tallies.items():
             self._totals[number].add(tally)
 
@@ -97,12 +108,16 @@ class Run:
     def charges(
         self, number: int, parties: Parties | None = None, discount: Curve | None = None
     ) -> dict[str, Charge]:
-        """A netting set's adjustments as sums over its paths' means, which other credit curves can share."""
+        """A netting set's adjustments as sums over its paths' means, which other credit curves can share.
+
+        Before the simulation, they are those of plain collateral terms.
+        """
         one, analysis = self.snapshot.sets[number], self.analyses[number]
+        amounts = self.profile(number).means if self._simulated else ()
         return (parties or one.parties).charges(
             one.position.grid,
             discount or self.snapshot.market.discount,
-            self.profile(number).means,
+            amounts,
             analysis.random_drivers if analysis else (),
         )
 

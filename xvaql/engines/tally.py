@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from xvaql.exposure.netted_paths import NettedPaths
 from xvaql.exposure.profile import PFE_LEVEL, Profile
 from xvaql.exposure.simulation import ExposureSimulation
 from xvaql.models.paths import Paths
@@ -16,12 +19,12 @@ class BlockTally(NamedTuple):
     """Sums by scramble of all that is averaged, and the largest exposures."""
 
     sums: dict[Any, Floats]
-    tail: Floats
+    tail: Floats | None
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class BlockTask:
-    """The work on one block, for every netting set. `paths` is the size of the whole run."""
+    """The work on one block, for every netting set. `paths` is the size of the whole run, or 0 if it needs no PFE."""
 
     simulation: ExposureSimulation
     wrong_way: Sequence[WrongWayAnalysis | None]
@@ -31,16 +34,16 @@ class BlockTask:
         return self.on(self.simulation.generator.paths(block))
 
     def on(self, paths: Paths) -> dict[int, BlockTally]:
-        tallies = {}
-        for number, netted in self.simulation.netted(paths):
-            amounts, deflator = self.simulation.amounts(number, netted), netted.deflator(netted.position.grid)
-            sums: dict[Any, Floats] = {
-                name: scramble_products(one, deflator) for name, one in amounts.items()
-            }
-            if analysis := self.wrong_way[number]:
-                sums |= analysis.tally(paths, {name: one * deflator for name, one in amounts.items()})
-            tallies[number] = BlockTally(sums, UpperQuantile(PFE_LEVEL, self.paths).tail(amounts["epe"]))
-        return tallies
+        return {number: self.tally(number, netted) for number, netted in self.simulation.netted(paths)}
+
+    def tally(self, number: int, netted: NettedPaths) -> BlockTally:
+        amounts, deflator = self.simulation.amounts(number, netted), netted.deflator(netted.position.grid)
+        sums: dict[Any, Floats] = {name: scramble_products(one, deflator) for name, one in amounts.items()}
+        if analysis := self.wrong_way[number]:
+            sums |= analysis.tally(netted.paths, {name: one * deflator for name, one in amounts.items()})
+        return BlockTally(
+            sums, UpperQuantile(PFE_LEVEL, self.paths).tail(amounts["epe"]) if self.paths else None
+        )
 
 
 class Totals:
@@ -52,7 +55,8 @@ class Totals:
 
     def add(self, block: BlockTally) -> None:
         self._sums = {key: self._sums.get(key, 0) + sums for key, sums in block.sums.items()}
-        self._quantile.add(block.tail)
+        if block.tail is not None:
+            self._quantile.add(block.tail)
 
     def means(self) -> dict[Any, Floats]:
         """Means over each scramble's paths."""
@@ -60,4 +64,6 @@ class Totals:
 
     def profile(self, times: Floats) -> Profile:
         means = {name: Estimate(mean) for name, mean in self.means().items() if isinstance(name, str)}
-        return Profile(times, means, self._quantile.value(), self._paths)
+        return Profile(
+            times, means, self._quantile.value() if self._quantile else np.zeros(len(times)), self._paths
+        )

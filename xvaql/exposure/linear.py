@@ -7,9 +7,10 @@ import numpy as np
 from xvaql.exposure.flows import Flows
 from xvaql.exposure.key_bonds import Bonds, KeyBonds
 from xvaql.exposure.running_coupons import BridgedCoupons, ConditionalCoupons, RunningCoupons, running_dates
+from xvaql.exposure.seeds import Seeds
 from xvaql.models.hull_white import RateFactor
 from xvaql.models.paths import PathGenerator, Paths
-from xvaql.numerics.arrays import Bools, Floats, Ints
+from xvaql.numerics.arrays import Bools, Floats, Ints, Singles
 
 # A running coupon is bridged, whatever its netting set asks, when netting it would miss this share of it.
 _LINEARISATION_TOLERANCE = 1e-4
@@ -47,30 +48,33 @@ class LinearValuation:
                     values[:, date] += part.weights[date] @ basis
         return values
 
-    def pull_back(self, paths: Paths, on_values: Floats, replicates: int) -> list[list[Floats]]:
-        """The transpose of `values`, for derivatives shaped (times, netting sets, rows, paths).
+    def pull_back(self, paths: Paths, seeds: Sequence[Seeds]) -> list[list[list[Singles]]]:
+        """The transpose of `values`, for each of `seeds`: by currency and date, the derivatives in the weights.
 
-        By currency and date, it gives those in the weights: (netting sets, basis, rows, replicates).
+        They are shaped (netting sets, basis, rows, replicates), in single precision, which risk can afford.
         """
-        gradients: list[list[Floats]] = [[] for _ in self._parts]
-        for part, by_date in zip(self._parts, gradients, strict=True):
-            for date, weights in enumerate(part.weights):
-                part.basis(date, paths, basis := np.empty((weights.shape[1], paths.block.size)))
-                left, right = (
-                    one.reshape(-1, replicates, one.shape[-1] // replicates)
-                    for one in (on_values[date], basis)
-                )
-                sums = left.swapaxes(0, 1) @ right.transpose(1, 2, 0)
-                by_date.append(sums.reshape(replicates, self._owners, -1, len(basis)).transpose(1, 3, 2, 0))
+        gradients: list[list[list[Singles]]] = [[[] for _ in self._parts] for _ in seeds]
+        for date in range(self._dates):
+            on_date = [one.on(date, paths.block.size) for one in seeds]
+            for k, part in enumerate(self._parts):
+                if date < len(part.weights):
+                    part.basis(
+                        date, paths, basis := np.empty((part.weights[date].shape[1], paths.block.size))
+                    )
+                    single = basis.astype(np.float32)
+                    for target, one, rows in zip(gradients, seeds, on_date, strict=True):
+                        target[k].append(one.against(single, rows, self._owners))
         return gradients
 
     def flow_gradients(
-        self, gradients: Sequence[Sequence[Floats]], flows: Sequence[Mapping[str, Flows]]
+        self, gradients: Sequence[Sequence[Singles]], flows: Sequence[Mapping[str, Flows]]
     ) -> list[dict[str, Floats]]:
         """Sums of `pull_back` as derivatives in the amounts of the same `flows`: (flows, rows, replicates)."""
         found: list[dict[str, Floats]] = [{} for _ in flows]
         for part, by_date in zip(self._parts, gradients, strict=True):
-            gradient = part.flow_gradient([one.reshape(*one.shape[:2], -1) for one in by_date], flows)
+            gradient = part.flow_gradient(
+                [one.reshape(*one.shape[:2], -1).astype(float) for one in by_date], flows
+            )
             ends = np.cumsum([len(one.get(part.currency, ())) for one in flows])
             for target, own in zip(
                 found, np.split(gradient.reshape(-1, *by_date[0].shape[2:]), ends[:-1]), strict=True

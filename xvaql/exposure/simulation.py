@@ -27,11 +27,17 @@ class ExposureSimulation:
     """The part of a simulation that is prepared once. It holds only arrays, and any block can be replayed.
 
     `exact_fixings` says whether running coupons are bridged or taken from their conditional law; None decides
-    for each netting set by its own trades alone, so that its figures do not depend on the others.
+    for each netting set by its own trades alone, so that its figures do not depend on the others. Weights are
+    taken from the simulation `like` if they are the same.
     """
 
     def __init__(
-        self, market: Market, positions: Sequence[Position], seed: int, exact_fixings: bool | None = None
+        self,
+        market: Market,
+        positions: Sequence[Position],
+        seed: int,
+        exact_fixings: bool | None = None,
+        like: "ExposureSimulation | None" = None,
     ) -> None:
         self.market, self.positions = market, positions
         horizon = max((position.grid[-1] for position in positions), default=0.0)
@@ -41,10 +47,30 @@ class ExposureSimulation:
             one.initial_margin and one.initial_margin.prepare(one, market, self.generator)
             for one in positions
         ]
-        self.groups = {
-            members: Group([positions[k] for k in members], market, self.generator, exact_fixings)
-            for members in _alike(positions)
-        }
+        self.groups: dict[tuple[int, ...], Group] = (
+            like.groups
+            if like and self._nets_like(like)
+            else {
+                members: Group([positions[k] for k in members], market, self.generator, exact_fixings)
+                for members in _alike(positions)
+            }
+        )
+
+    def _nets_like(self, other: "ExposureSimulation") -> bool:
+        """Netted weights know nothing of correlations or of other drivers' volatilities, unless margin does."""
+        ours, theirs = self.market, other.market
+        same_market = (
+            ours.curves is theirs.curves
+            and ours.spots is theirs.spots
+            and ours.dynamics.rates == theirs.dynamics.rates
+        )
+        same_steps = self.generator.ticks == other.generator.ticks
+        return (
+            same_market
+            and same_steps
+            and list(self.positions) == list(other.positions)
+            and not any(self._margins)
+        )
 
     @property
     def warnings(self) -> list[str]:

@@ -73,12 +73,14 @@ class Estimate:
 
     @property
     def value(self) -> Floats:
-        return np.asarray(self.replicates.mean(axis=-1))
+        return np.asarray(self.replicates.sum(axis=-1) / self.replicates.shape[-1])
 
     @property
     def error(self) -> Floats:
         """The standard error of `value`."""
-        return np.asarray(self.replicates.std(axis=-1, ddof=1) / math.sqrt(self.replicates.shape[-1]))
+        count = self.replicates.shape[-1]
+        spread = self.replicates - self.replicates.sum(axis=-1, keepdims=True) / count
+        return np.asarray(np.sqrt((spread * spread).sum(axis=-1) / (count * (count - 1))))
 
     def __add__(self, other: "Estimate") -> "Estimate":
         return Estimate(self.replicates + other.replicates)
@@ -99,6 +101,9 @@ class UpperQuantile:
         below, self._fraction = divmod(level * (count - 1), 1)
         self._kept = count - int(below)
         self._parts: list[Floats] = []
+
+    def __bool__(self) -> bool:
+        return bool(self._parts)
 
     def tail(self, samples: Floats) -> Floats:
         """The samples of each row that can matter, in no order."""

@@ -6,86 +6,85 @@ by their value on the paths where it arises (type A in Pykhtin and Rosen (2010),
 Level and CVA Allocations). Under any other collateral term, the whole exposure is shared out that way.
 """
 
-from dataclasses import dataclass
-from functools import reduce
-
 import numpy as np
 
-from xvaql.adjustments.costs import Charge
 from xvaql.engines.run import Run
-from xvaql.engines.workers import map_blocks
+from xvaql.engines.tally import BlockTask
 from xvaql.errors import InputError
 from xvaql.exposure.netted_paths import NettedPaths
 from xvaql.numerics.arrays import Floats
-from xvaql.numerics.sampling import Block
-from xvaql.risk.reverse import ExposureAdjoint, Reversed, by_flow, discounted_costs, has_plain_terms, reverse
+from xvaql.risk.reverse import ExposureAdjoint, Reversed, by_flow, discounted_costs, has_plain_terms
 from xvaql.wrongway.weights import PathSurvival
 
 MEASURES = ("cva", "dva", "fca", "fba")
 
 
-def euler_shares(run: Run) -> list[dict[str, dict[str, float]]]:
-    """For each netting set of a finished run, by trade and measure."""
-    if isinstance(run.request.method, PathSurvival):
-        raise InputError(
-            f"allocation cannot be combined with {type(run.request.method).__name__}. Use Expansion"
+class EulerSweep:
+    """The reverse pass behind the shares of every netting set of a run."""
+
+    rows, replicates = 2 * len(MEASURES), 1
+
+    def __init__(self, run: Run) -> None:
+        if isinstance(run.request.method, PathSurvival):
+            raise InputError(
+                f"allocation cannot be combined with {type(run.request.method).__name__}. Use Expansion"
+            )
+        self.numbers, self._parties = (
+            range(len(run.snapshot.sets)),
+            [one.parties for one in run.snapshot.sets],
         )
-    numbers = range(len(run.snapshot.sets))
-    charges = [{name: one for name, one in run.charges(n).items() if name in MEASURES} for n in numbers]
-    padded = [(list(one.values()) * len(MEASURES))[: len(MEASURES)] for one in charges]
-    total = reduce(Reversed.add, map_blocks(_Pass(run, padded), run.blocks, run.sampling.workers))
-    scales = {number: _scales(sums) for number, sums in total.others.items()}
-    _fold_rests(run, total, scales)
-    on_flows, shares = dict(by_flow(run.simulation, total)), []
-    for number in numbers:
-        found = _by_trade(run, number, on_flows[number], total.others[number], scales[number]) / run.paths
-        targets = [float(run.value(number, charge).value) for charge in charges[number].values()]
-        columns = {name: _adding_up(found[:, k], targets[k]) for k, name in enumerate(charges[number])}
-        trades = run.snapshot.sets[number].position.payoffs
-        shares.append(
-            {
-                one.id: {name: float(column[k]) for name, column in columns.items()}
-                for k, one in enumerate(trades)
-            }
-        )
-    return shares
 
-
-@dataclass(frozen=True, slots=True, eq=False)
-class _Pass:
-    run: Run
-    charges: list[list[Charge]]
-
-    def __call__(self, block: Block) -> Reversed:
-        simulation = self.run.simulation
-        seeds = dict.fromkeys(range(len(self.charges)), self._seed)
-        return reverse(simulation, simulation.generator.paths(block), seeds, 1)
-
-    def _seed(self, number: int, netted: NettedPaths) -> tuple[Floats, dict[str, Floats]]:
-        """The rows are each measure's derivatives, and then those that share out its rest, still to be scaled."""
-        position, analysis, charges = netted.position, self.run.analyses[number], self.charges[number]
-        weights, dates = (
-            analysis.weights(netted.paths) if analysis else None,
-            np.searchsorted(position.times, position.grid),
-        )
-        on_values = np.zeros((2, len(charges), *netted.values.shape))
-        if has_plain_terms(position):
-            adjoint = ExposureAdjoint(netted, charges, weights)
-            on_values[0], rest = adjoint.on_values(jumps=False), adjoint.constant_losses
-        else:
-            amounts = self.run.simulation.amounts(number, netted)
-            rest = discounted_costs(netted, charges, weights) * [amounts[charge.amount] for charge in charges]
-        sums = np.zeros((2, len(charges), len(position.times)))
+    def seed(self, task: BlockTask, number: int, netted: NettedPaths) -> tuple[Floats, dict[str, Floats]]:
+        """The rows are each measure's derivatives, and then any that share out its rest, still to be scaled."""
+        position = netted.position
+        on_values, rest = self._derivatives(task, number, netted)
+        sums, dates = np.zeros((2, *on_values.shape[:2])), np.searchsorted(position.times, position.grid)
         if rest is not None:
-            on_values[1][:, dates] = carriers = np.abs(rest) * np.sign(value := netted.value(position.grid))
+            on_values = np.concatenate([on_values, np.zeros(on_values.shape)])
+            on_values[len(MEASURES) :, dates] = carriers = np.abs(rest) * np.sign(
+                value := netted.value(position.grid)
+            )
             sums[:, :, dates] = rest.sum(axis=-1), (carriers * value).sum(axis=-1)
         others = {"rest": sums}
-        for trade, held in self.run.simulation.trades[number].claims.items():
+        for trade, held in task.simulation.trades[number].claims.items():
             values = (
                 sum(quantity * pricer.values(netted.paths) for quantity, pricer in held) / netted.deflators
             )
-            others[f"trade {trade}"] = np.einsum("kmtp,tp->kmt", on_values, values)
-        return on_values.reshape(-1, *netted.values.shape), others
+            others[f"trade {trade}"] = claims = np.zeros(sums.shape)
+            claims.reshape(self.rows, -1)[: len(on_values)] = np.einsum("mtp,tp->mt", on_values, values)
+        return on_values, others
+
+    def _derivatives(self, task: BlockTask, number: int, netted: NettedPaths) -> tuple[Floats, Floats | None]:
+        position, analysis, plain = netted.position, task.wrong_way[number], has_plain_terms(netted.position)
+        amounts = {} if plain else task.simulation.amounts(number, netted)
+        drivers, weights = (
+            (analysis.random_drivers, analysis.weights(netted.paths)) if analysis else ((), None)
+        )
+        given = self._parties[number].charges(position.grid, netted.market.discount, amounts, drivers)
+        charges = [given.get(name, given["cva"]) for name in MEASURES]
+        if plain:
+            adjoint = ExposureAdjoint(netted, charges, weights)
+            return adjoint.on_values(jumps=False), adjoint.constant_losses
+        rest = discounted_costs(netted, charges, weights) * [amounts[charge.amount] for charge in charges]
+        return np.zeros((len(charges), *netted.values.shape)), rest
+
+
+def euler_shares(run: Run, total: Reversed) -> list[dict[str, dict[str, float]]]:
+    """For each netting set, by trade and measure, from the `total` of an `EulerSweep`."""
+    scales = {number: _scales(sums) for number, sums in total.others.items()}
+    _fold_rests(run, total, scales)
+    on_flows, shares = dict(by_flow(run.simulation, total)), []
+    for number, one in enumerate(run.snapshot.sets):
+        found = _by_trade(run, number, on_flows[number], total.others[number], scales[number]) / run.paths
+        charges = run.charges(number)
+        columns = {
+            name: _adding_up(column, float(run.value(number, charges[name]).value)).tolist()
+            for name, column in zip(MEASURES, found.T, strict=True)
+            if name in charges
+        }
+        ids = enumerate(payoff.id for payoff in one.position.payoffs)
+        shares.append({trade: {name: column[k] for name, column in columns.items()} for k, trade in ids})
+    return shares
 
 
 def _scales(sums: dict[str, Floats]) -> Floats:

@@ -1,21 +1,20 @@
 """Derivatives of the adjustments in today's flows and curves, for netting sets of linear trades."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from xvaql.adjustments.costs import Charge
 from xvaql.engines.run import Run
-from xvaql.engines.workers import map_blocks
+from xvaql.engines.tally import BlockTask
 from xvaql.exposure.netted_paths import NettedPaths
 from xvaql.exposure.position import Position
 from xvaql.models.cross_asset import Market
 from xvaql.numerics.arrays import Floats
-from xvaql.numerics.sampling import Block, merge_scrambles, scramble_products
-from xvaql.risk.reverse import ExposureAdjoint, Reversed, by_flow, reverse
+from xvaql.numerics.sampling import merge_scrambles, scramble_products
+from xvaql.risk.reverse import ExposureAdjoint, Reversed, by_flow
 
 REPLICATES = 8  # pairs of scrambles: the gradients are large
 
@@ -44,38 +43,23 @@ class Gradient(NamedTuple):
         return npv, total
 
 
-def gradients(run: Run, charges: Mapping[int, Sequence[Charge]]) -> dict[int, Gradient]:
-    """For the netting sets in `charges`, which must have linear trades, plain terms and as many charges each."""
-    if not charges:
-        return {}
-    total = reduce(Reversed.add, map_blocks(_Pass(run, charges), run.blocks, run.sampling.workers))
-    scale, market, found = REPLICATES / run.paths, run.snapshot.market, {}
-    on_flows = dict(by_flow(run.simulation, total))
-    for number in charges:
-        position = run.snapshot.sets[number].position
-        found[number] = Gradient(
-            {currency: flows.amount for currency, flows in position.present_flows(market).items()},
-            {currency: scale * gradient for currency, gradient in on_flows[number].items()},
-            position.times,
-            market.discount.log(position.times),
-            scale * total.others[number]["discount"].swapaxes(0, 1),
-        )
-    return found
-
-
 @dataclass(frozen=True, slots=True, eq=False)
-class _Pass:
-    run: Run
+class CurveSweep:
+    """For the netting sets in `charges`, which must have linear trades and plain terms."""
+
     charges: Mapping[int, Sequence[Charge]]
+    replicates: int = REPLICATES
 
-    def __call__(self, block: Block) -> Reversed:
-        simulation = self.run.simulation
-        return reverse(
-            simulation, simulation.generator.paths(block), dict.fromkeys(self.charges, self._seed), REPLICATES
-        )
+    @property
+    def numbers(self) -> Collection[int]:
+        return self.charges
 
-    def _seed(self, number: int, netted: NettedPaths) -> tuple[Floats, dict[str, Floats]]:
-        analysis, position = self.run.analyses[number], netted.position
+    @property
+    def rows(self) -> int:
+        return max(map(len, self.charges.values()), default=0)
+
+    def seed(self, task: BlockTask, number: int, netted: NettedPaths) -> tuple[Floats, dict[str, Floats]]:
+        analysis, position = task.wrong_way[number], netted.position
         adjoint = ExposureAdjoint(
             netted, self.charges[number], analysis.weights(netted.paths) if analysis else None
         )
@@ -84,3 +68,16 @@ class _Pass:
         on_discount = -scramble_products(on_values, netted.values)
         on_discount[:, np.searchsorted(position.times, position.grid)] += adjoint.losses
         return on_values, {"discount": merge_scrambles(on_discount, REPLICATES)}
+
+    def gradients(self, run: Run, total: Reversed) -> dict[int, Gradient]:
+        scale, market, found = REPLICATES / run.paths, run.snapshot.market, {}
+        for number, on_flows in by_flow(run.simulation, total):
+            position, rows = run.snapshot.sets[number].position, len(self.charges[number])
+            found[number] = Gradient(
+                {currency: flows.amount for currency, flows in position.present_flows(market).items()},
+                {currency: scale * gradient[:, :rows] for currency, gradient in on_flows.items()},
+                position.times,
+                market.discount.log(position.times),
+                scale * total.others[number]["discount"].swapaxes(0, 1),
+            )
+        return found

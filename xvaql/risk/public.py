@@ -53,9 +53,9 @@ def sensitivities(
         return Scenario(snapshot.market, {number: snapshot.sets[number] for number in numbers})
 
     with QUANTLIB_LOCK:
-        found = Sensitivities(_finished(engine, sets), full=full).of(
-            [partial(scenario, quote) for quote in quotes.values()]
-        )
+        run = engine.prepare(engine.snapshot(sets))
+        found = Sensitivities(run, full=full).of([partial(scenario, quote) for quote in quotes.values()])
+    _warn_of(run)
     changes = [(Bumped("quote", name, "", "", bump), one) for name, one in zip(quotes, found, strict=True)]
     return (
         sensitivity_rows([one.name for one in sets], changes)
@@ -66,8 +66,10 @@ def sensitivities(
 
 def allocation(book: NettingSet | Portfolio) -> "pd.DataFrame":
     """Each trade's Euler share of its netting set's `cva`, `dva`, `fca` and `fba`. The shares add up exactly."""
-    with QUANTLIB_LOCK:
-        return allocation_rows(_finished(*simulation_of(book))).frame().dropna(axis="columns", how="all")
+    engine, sets = simulation_of(book)
+    rows = allocation_rows(run := engine.prepare(engine.snapshot(sets)))
+    _warn_of(run)
+    return rows.frame().dropna(axis="columns", how="all")
 
 
 def what_if(netting_set: NettingSet, trades: Iterable[Any], *, spread: bool = False) -> "pd.DataFrame":
@@ -102,7 +104,5 @@ def simulation_of(book: NettingSet | Portfolio) -> tuple[MonteCarloEngine, Seque
     return book.engine, book.netting_sets if isinstance(book, Portfolio) else [book]
 
 
-def _finished(engine: MonteCarloEngine, sets: Sequence[NettingSet]) -> "Run":
-    run = engine.prepare(engine.snapshot(sets)).simulate()
+def _warn_of(run: "Run") -> None:
     warn((text for results in run.results() for text in results.warnings), stacklevel=4)
-    return run

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from xvaql.engines.run import Run
-from xvaql.engines.tally import BlockTally
+from xvaql.engines.tally import BlockTally, BlockTask
 from xvaql.engines.workers import map_blocks
 from xvaql.models.paths import Paths
 from xvaql.numerics.brownian import BrownianPaths
@@ -19,25 +19,27 @@ def simulate_together(runs: Iterable[Run]) -> Iterator[Run]:
     """Each run, simulated. They must have the same paths, seed and drivers."""
     waiting = iter(runs)
     while batch := list(islice(waiting, _AT_ONCE)):
-        for tallies in map_blocks(_SharedBlock(batch), batch[0].blocks, batch[0].sampling.workers):
-            for run, tally in zip(batch, tallies, strict=True):
-                run.add(tally)
+        if busy := [run for run in batch if run.snapshot.sets]:
+            shared = _SharedBlock([run.task for run in busy])
+            for tallies in map_blocks(shared, busy[0].blocks, busy[0].sampling.workers):
+                for run, tally in zip(busy, tallies, strict=True):
+                    run.add(tally)
         yield from batch
 
 
 @dataclass(frozen=True, slots=True)
 class _SharedBlock:
-    runs: Sequence[Run]
+    tasks: Sequence[BlockTask]
 
     def __call__(self, block: Block) -> list[dict[int, BlockTally]]:
-        generators = [run.simulation.generator for run in self.runs]
+        generators = [task.simulation.generator for task in self.tasks]
         brownian, paths, tallies = BrownianPaths(generators[0].source, block, _REMEMBERED_CUTS), None, []
-        for run, generator in zip(self.runs, generators, strict=True):
+        for task, generator in zip(self.tasks, generators, strict=True):
             if paths is None or paths.generator.dynamics != generator.dynamics:
                 longest = max(
                     (one for one in generators if one.dynamics == generator.dynamics),
                     key=lambda one: one.ticks[-1],
                 )
                 paths = Paths(longest, block, brownian)
-            tallies.append(run.task.on(paths))
+            tallies.append(task.on(paths))
         return tallies

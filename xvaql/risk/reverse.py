@@ -1,20 +1,23 @@
 """The reverse pass: how sums of exposure respond to the value today of every flow, from one set of paths."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from xvaql.adjustments.costs import Charge
 from xvaql.collateral.adjoint import Loss, MarginAdjoint
 from xvaql.collateral.csa import Csa
+from xvaql.engines.run import Run
+from xvaql.engines.tally import BlockTally, BlockTask
 from xvaql.exposure.netted_paths import NettedPaths
 from xvaql.exposure.position import Position
+from xvaql.exposure.seeds import Seeds
 from xvaql.exposure.simulation import ExposureSimulation
-from xvaql.models.paths import Paths
-from xvaql.numerics.arrays import Floats
-from xvaql.numerics.sampling import scramble_products
+from xvaql.numerics.arrays import Floats, Singles
+from xvaql.numerics.sampling import Block, scramble_products
 from xvaql.wrongway.weights import BlockWeights, path_costs
 
 _PLAIN_TERMS = (
@@ -52,7 +55,9 @@ class ExposureAdjoint:
             self._uncalled = exposure - position.csa.independent_amount
             exposure = self._uncalled - self._margin.balances[position.calls.held]
         slopes = {1.0: 1.0 * (exposure > 0), -1.0: -1.0 * (exposure < 0)}
-        self._on_exposure, self._exposure = self._weights * [slopes[sign] for sign in self._signs], exposure
+        self._on_exposure, self._exposure = np.empty(self._weights.shape), exposure
+        for row, weight, sign in zip(self._on_exposure, self._weights, self._signs, strict=True):
+            np.multiply(weight, slopes[sign], out=row)
 
     @property
     def losses(self) -> Floats:
@@ -85,45 +90,83 @@ class ExposureAdjoint:
 def discounted_costs(netted: NettedPaths, charges: Sequence[Charge], weights: BlockWeights | None) -> Floats:
     """What a unit of each charge's amount costs, shaped (charges, grid, paths)."""
     deflator = netted.deflator(netted.position.grid)
-    return np.array([path_costs(charge, weights) * deflator for charge in charges])
+    costs = np.empty((len(charges), *deflator.shape))
+    for row, charge in zip(costs, charges, strict=True):
+        np.multiply(path_costs(charge, weights), deflator, out=row)
+    return costs
 
 
 class Reversed(NamedTuple):
     """Sums over paths, by replicate: `gradients` by group as `LinearValuation.pull_back` gives them."""
 
-    gradients: dict[tuple[int, ...], list[list[Floats]]]
+    gradients: dict[tuple[int, ...], list[list[Singles]]]
     others: dict[int, dict[str, Floats]]
 
-    def add(self, block: "Reversed") -> "Reversed":
+    def add(self, block: "Reversed") -> None:
         for members, by_currency in block.gradients.items():
-            for totals, by_date in zip(self.gradients[members], by_currency, strict=True):
-                for total, part in zip(totals, by_date, strict=True):
+            if self.gradients.setdefault(members, by_currency) is not by_currency:
+                for total, part in zip(chain(*self.gradients[members]), chain(*by_currency), strict=True):
                     total += part
         for number, sums in block.others.items():
-            self.others[number] = {name: self.others[number][name] + part for name, part in sums.items()}
-        return self
+            earlier = self.others.get(number, {})
+            self.others[number] = {name: earlier.get(name, 0) + part for name, part in sums.items()}
 
 
-# From a netting set's number and values: derivatives in its undiscounted value, and any other sums over the block.
-Seed = Callable[[int, NettedPaths], tuple[Floats, dict[str, Floats]]]
+class Sweep(Protocol):
+    """One reverse pass over the netting sets `numbers`, each of which gives up to `rows` derivatives."""
+
+    @property
+    def numbers(self) -> Collection[int]: ...
+
+    @property
+    def rows(self) -> int: ...
+
+    @property
+    def replicates(self) -> int: ...
+
+    def seed(self, task: BlockTask, number: int, netted: NettedPaths) -> tuple[Floats, dict[str, Floats]]:
+        """Derivatives in the netting set's undiscounted value, and any other sums over the block."""
+        ...
 
 
-def reverse(
-    simulation: ExposureSimulation, paths: Paths, seeds: Mapping[int, Seed], replicates: int
-) -> Reversed:
-    """One block's reverse pass for the netting sets that have a seed. All seeds give as many rows."""
-    found = Reversed({}, {})
-    for members, group in simulation.groups.items():
-        adjoints = None
-        for number, netted in simulation.netted(paths, seeds.keys() & members):
-            on_values, found.others[number] = seeds[number](number, netted)
-            if adjoints is None:
-                adjoints = np.zeros((len(group.times), len(members), len(on_values), paths.block.size))
-            dates = np.searchsorted(group.times, netted.position.times)
-            adjoints[dates, members.index(number)] = (on_values / netted.deflators).swapaxes(0, 1)
-        if adjoints is not None:
-            found.gradients[members] = group.linear.pull_back(paths, adjoints, replicates)
-    return found
+def simulate_with(run: Run, sweeps: Sequence[Sweep]) -> list[Reversed]:
+    """Simulate `run`, and take each of `sweeps` back over the same values."""
+    totals = [Reversed({}, {}) for _ in sweeps]
+    for tallies, found in run.over_blocks(_BothWays(run.task, sweeps)):
+        run.add(tallies)
+        for total, block in zip(totals, found, strict=True):
+            total.add(block)
+    return totals
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _BothWays:
+    task: BlockTask
+    sweeps: Sequence[Sweep]
+
+    def __call__(self, block: Block) -> tuple[dict[int, BlockTally], list[Reversed]]:
+        simulation, tallies, found = self.task.simulation, {}, [Reversed({}, {}) for _ in self.sweeps]
+        paths = simulation.generator.paths(block)
+        for members, group in simulation.groups.items():
+            seeds = {
+                k: Seeds(one.rows, one.replicates)
+                for k, one in enumerate(self.sweeps)
+                if set(one.numbers) & set(members)
+            }
+            for number, netted in simulation.netted(paths, members):
+                tallies[number], dates = (
+                    self.task.tally(number, netted),
+                    np.searchsorted(group.times, netted.position.times),
+                )
+                for k, sweep in enumerate(self.sweeps):
+                    if number in sweep.numbers:
+                        on_values, found[k].others[number] = sweep.seed(self.task, number, netted)
+                        seeds[k].add(members.index(number), dates, on_values, netted.deflators)
+            for k, gradients in zip(
+                seeds, group.linear.pull_back(paths, list(seeds.values())) if seeds else (), strict=True
+            ):
+                found[k].gradients[members] = gradients
+        return tallies, found
 
 
 def by_flow(simulation: ExposureSimulation, total: Reversed) -> Iterator[tuple[int, dict[str, Floats]]]:

@@ -9,9 +9,10 @@ cheapest route that is right:
 - what is left, such as a netting set with options, is bumped up and down on the same paths.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -23,10 +24,10 @@ from xvaql.errors import InputError
 from xvaql.models.cross_asset import Market
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import SCRAMBLES, Estimate, merge_scrambles
-from xvaql.risk.curve_risk import REPLICATES, gradients
+from xvaql.risk.curve_risk import REPLICATES, CurveSweep
 from xvaql.risk.parameters import Parameter, parameters, steps, with_parameter
 from xvaql.risk.reruns import simulate_together
-from xvaql.risk.reverse import has_plain_terms
+from xvaql.risk.reverse import Sweep, has_plain_terms, simulate_with
 from xvaql.wrongway.analysis import Request
 from xvaql.wrongway.weights import PathSurvival
 
@@ -55,20 +56,28 @@ def is_reversible(run: Run, number: int) -> bool:
 
 
 class Sensitivities:
-    """Of a finished `run`. `widened` holds, for each netting set, its parties with the counterparty's quotes raised.
+    """It simulates `run`, together with the sweeps `also`, whose totals are then in `swept`.
 
-    With `full`, every bump is simulated up and down: the slow check on the rest.
+    `widened` holds, for each netting set, its parties with the counterparty's quotes raised. With `full`, every bump
+    is simulated up and down: the slow check on the rest.
     """
 
-    def __init__(self, run: Run, widened: Sequence[Parties] | None = None, *, full: bool = False) -> None:
+    def __init__(
+        self,
+        run: Run,
+        widened: Sequence[Parties] | None = None,
+        *,
+        full: bool = False,
+        also: Sequence[Sweep] = (),
+    ) -> None:
         self._run, self._widened, self._full = run, widened, full
         numbers = range(len(run.snapshot.sets))
-        self._base = [self._figures(run, number, number) for number in numbers]
         self._reversible = [number for number in numbers if not full and is_reversible(run, number)]
         self._others = sorted(set(numbers) - set(self._reversible))
-        charges = {number: list(self._charges(run, number, number).values()) for number in self._reversible}
-        rows = max(map(len, charges.values()), default=0)
-        self._gradients = gradients(run, {number: (one * rows)[:rows] for number, one in charges.items()})
+        sweep = CurveSweep({n: list(self._charges(run, n, n).values()) for n in self._reversible})
+        total, *self.swept = simulate_with(run, [sweep, *also])
+        self._gradients = sweep.gradients(run, total)
+        self._base = [self._figures(run, number, number) for number in numbers]
 
     def of(self, bumps: Sequence[Bump]) -> list[dict[int, dict[str, Estimate]]]:
         """For each bump, by netting set that it reaches and by measure, the first-order change."""
@@ -112,7 +121,10 @@ class Sensitivities:
 
     def _recosted(self, number: int, scenario: Scenario) -> Figures:
         """The base run's exposure at the scenario's costs."""
-        charges = self._run.charges(number, scenario.sets[number].parties, scenario.market.discount)
+        base, parties, discount = self._run.snapshot, scenario.sets[number].parties, scenario.market.discount
+        if parties is base.sets[number].parties and np.array_equal(discount.logs, base.market.discount.logs):
+            return self._base[number]
+        charges = self._run.charges(number, parties, discount)
         return self._base[number] | {
             name: _replicates(self._run.value(number, charge)) for name, charge in charges.items()
         }
@@ -140,16 +152,17 @@ class Sensitivities:
         }
 
     def _bumped(self, bumps: Sequence[Bump], left: Sequence[Sequence[int]]) -> Iterator[dict[int, Figures]]:
-        spans: list[float] = []
+        spans = deque[float]()
 
         def scenarios(bump: Bump, numbers: Sequence[int]) -> Iterator[Scenario]:
             (low, down), (high, up) = (_first_that_builds(bump, (sign, 0.0), numbers) for sign in (-1.0, 1.0))
             spans.append(high - low)
             yield from (down, up)
 
-        figures = self._simulated(chain.from_iterable(map(scenarios, bumps, left)))
-        for k in range(len(bumps)):
-            yield self._slope(next(figures), next(figures), spans[k])
+        needed = ((bump, numbers) for bump, numbers in zip(bumps, left, strict=True) if numbers)
+        figures = self._simulated(chain.from_iterable(starmap(scenarios, needed)))
+        for numbers in left:
+            yield self._slope(next(figures), next(figures), spans.popleft()) if numbers else {}
 
     def _slope(
         self, down: Mapping[int, Figures], up: Mapping[int, Figures], span: float
@@ -169,6 +182,7 @@ class Sensitivities:
     def _simulated(self, scenarios: Iterable[Scenario]) -> Iterator[dict[int, Figures]]:
         """Each scenario's figures, by netting set."""
         plans: list[tuple[list[int], dict[int, Figures]]] = []
+        sampling = self._run.sampling._replace(rerun=True, like=self._run.simulation)
 
         def runs() -> Iterator[Run]:
             for scenario in scenarios:
@@ -179,7 +193,7 @@ class Sensitivities:
                 snapshot = Snapshot(
                     self._run.snapshot.asof, scenario.market, [scenario.sets[n] for n in plans[-1][0]], ()
                 )
-                yield Run(snapshot, self._run.sampling, Request(self._run.request.method))
+                yield Run(snapshot, sampling, Request(self._run.request.method))
 
         for k, run in enumerate(simulate_together(runs())):
             numbers, known = plans[k]

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from xvaql.adjustments.results import XvaResults
 from xvaql.engines.run import Run
 from xvaql.numerics.sampling import Estimate
-from xvaql.risk.allocation import MEASURES, euler_shares
+from xvaql.risk.allocation import MEASURES, EulerSweep, euler_shares
+from xvaql.risk.reverse import Reversed, simulate_with
 from xvaql.risk.sensitivities import CROSS_GAMMA
 
 if TYPE_CHECKING:
@@ -59,10 +60,12 @@ def jump_to_default_rows(run: Run, results: Sequence[XvaResults]) -> Rows:
     return Rows(("netting_set", "counterparty", "loss", "jump_to_default"), rows)
 
 
-def allocation_rows(run: Run) -> Rows:
+def allocation_rows(run: Run, swept: Reversed | None = None) -> Rows:
+    """Without the total of an `EulerSweep`, it simulates `run` to get one."""
+    swept = swept or simulate_with(run, [EulerSweep(run)])[0]
     rows = [
         (trade, one.position.name, *map(shares.get, MEASURES))
-        for one, by_trade in zip(run.snapshot.sets, euler_shares(run), strict=True)
+        for one, by_trade in zip(run.snapshot.sets, euler_shares(run, swept), strict=True)
         for trade, shares in by_trade.items()
     ]
     return Rows(("trade", "netting_set", *MEASURES), rows)
