@@ -130,6 +130,9 @@ def test_it_warns_where_the_value_is_far_from_normal():
         value([long, short], engine)
     with pytest.warns(xq.XvaqlWarning, match="USDEUR has a standard deviation above 25%"):
         value(exchange(15 * 365, 7e5), engine)
+    short_quotes = xq.NormalEngine(TWO_CURRENCIES, fx_volatilities={"USDEUR": {"1Y": 0.08}})
+    with pytest.warns(xq.XvaqlWarning, match="held flat for years after its last quote"):
+        value(exchange(5 * 365, 8e5), short_quotes)
 
 
 def test_correlations_that_cannot_hold_for_every_tenor_are_reported():

@@ -22,6 +22,7 @@ from xvaql.numerics.arrays import Floats
 from xvaql.numerics.local_time import bachelier
 
 _WIDE_FX = 0.25  # a log deviation at which the lognormal tail begins to tell
+_UNQUOTED = 2.0  # years past the last quote, over which rates would raise an FX volatility
 _CURVED = 0.08  # what convexity would add to a date's standard deviation, over the largest one
 
 
@@ -67,7 +68,7 @@ class NormalLaw:
                 self.moves[pair] = risk.values * fx_deviations[pair]
                 own += self.moves[pair] ** 2
         self.deviation = np.sqrt(self._total_variance(own, dynamics))
-        self.warnings = list(self._doubts(np.sqrt(bend), fx_deviations))
+        self.warnings = list(self._doubts(np.sqrt(bend), fx_deviations, quotes))
 
     def call(self, level: float) -> Floats:
         """E[D (V - level)+]."""
@@ -77,12 +78,17 @@ class NormalLaw:
         """That of V. The approximation does not tell the risk-neutral measure from the forward one."""
         return np.asarray((self.mean + ndtri(probability) * self.deviation) / self._discount)
 
-    def _doubts(self, curvature: Floats, fx_deviations: Mapping[str, Floats]) -> Iterator[str]:
+    def _doubts(
+        self, curvature: Floats, fx_deviations: Mapping[str, Floats], quotes: ImpliedQuotes
+    ) -> Iterator[str]:
         peak, remedy = self.deviation.max(), "Compare with a MonteCarloEngine"
         if (np.sqrt(self.deviation**2 + 2 * curvature**2) - self.deviation).max() > _CURVED * peak:
             yield f"its convexity is large beside its net rate risk, so its value is far from normal. {remedy}"
         for pair, deviations in fx_deviations.items():
-            if (wide := (deviations > _WIDE_FX) & (np.abs(self.moves[pair]) > peak / 2)).any():
+            matters = np.abs(self.moves[pair]) > peak / 2
+            if pair in quotes.fx and (self.times[matters] > quotes.fx[pair].rows[-1] + _UNQUOTED).any():
+                yield f"the volatility of {pair} is held flat for years after its last quote. Add longer expiries"
+            if (wide := matters & (deviations > _WIDE_FX)).any():
                 yield (
                     f"after {self.times[wide][0]:.1f} years {pair} has a standard deviation above {_WIDE_FX:.0%}, "
                     f"where the normal law misses its skew and its drift with the rates. {remedy}"
