@@ -11,6 +11,7 @@ from xvaql.adjustments.results import ADJUSTMENT_SIGNS, XvaResults
 from xvaql.collateral.csa import Csa
 from xvaql.collateral.guarantee import Guarantee
 from xvaql.errors import InputError
+from xvaql.exposure.claims.tranche import NEEDS_ITS_ENGINE, TrancheFlows
 from xvaql.exposure.initial_margin import InitialMargin
 from xvaql.exposure.payoff import Payoff
 from xvaql.instruments.lazy import LazyInstrument
@@ -81,13 +82,18 @@ class NettingSet(LazyInstrument[Engine, XvaResults]):
         """The clean value, the adjustments and the exposure profile."""
         return self._current()
 
-    def payoffs(self) -> list[Payoff]:
-        """Every trade resolved on the evaluation date, or an error that lists each one that cannot be."""
+    def payoffs(self, *, tranches: bool = False) -> list[Payoff]:
+        """Every trade resolved on the evaluation date, or an error that lists each one that cannot be.
+
+        Only an engine that models joint defaults asks for `tranches`.
+        """
         payoffs: list[Payoff] = []
         problems: list[str] = []
         for trade in self.trades:
             try:
                 payoffs.append(trade if isinstance(trade, Payoff) else trade.resolve())
+                if not tranches and any(isinstance(claim, TrancheFlows) for _, claim in payoffs[-1].holdings):
+                    raise InputError(NEEDS_ITS_ENGINE)
             except InputError as error:
                 problems += [f"{self.name}, trade {trade.id}: {problem}" for problem in error.problems]
         if problems:

@@ -16,6 +16,7 @@ from xvaql.instruments.legs import Leg, has_legs, legs_of
 from xvaql.instruments.rate_options import is_physical, resolve_cap, resolve_swaption
 from xvaql.instruments.resetting_swap import ResettingSwap
 from xvaql.instruments.spot_options import resolve_option
+from xvaql.instruments.tranche import Tranche
 from xvaql.market.dates import DateLike
 from xvaql.market.models import currency_code
 
@@ -116,6 +117,8 @@ class Trade:
             return resolve_option(instrument, self.underlying)
         if isinstance(instrument, OnDefault):
             return resolve_on_default(instrument, self.currency)
+        if isinstance(instrument, Tranche):
+            return instrument.resolve(self.currency)
         if isinstance(instrument, Resolvable):
             return instrument.resolve()
         raise InputError(

@@ -3,6 +3,7 @@
 from xvaql.adjustments.rating_triggers import RatingTriggers
 from xvaql.adjustments.results import WrongWayResults, XvaResults
 from xvaql.book import read_book
+from xvaql.calibration.common_shocks import calibrate_common_shocks
 from xvaql.calibration.fit import Fit
 from xvaql.calibration.public import (
     calibrate_curve,
@@ -16,6 +17,7 @@ from xvaql.collateral.csa import Collateral, Csa
 from xvaql.collateral.guarantee import Guarantee
 from xvaql.collateral.rating_terms import RatingTerms
 from xvaql.engines.credit import CreditExpansionEngine, CreditMonteCarloEngine
+from xvaql.engines.credit_portfolio import CreditPortfolioEngine
 from xvaql.engines.forward_equation import ForwardEquationEngine
 from xvaql.engines.monte_carlo import MonteCarloEngine
 from xvaql.engines.nonlinear import NonlinearEngine
@@ -40,8 +42,10 @@ from xvaql.instruments.regression import RegressionTrade
 from xvaql.instruments.repriced import RepricedTrade
 from xvaql.instruments.spot_options import EquityForward
 from xvaql.instruments.trade import Trade
+from xvaql.instruments.tranche import Tranche
 from xvaql.instruments.vulnerable_option import VulnerableOption
 from xvaql.market.implied_curve import implied_default_curve
+from xvaql.market.joint_defaults import CommonShock, DynamicCopula
 from xvaql.market.models import CrossAssetModel, Equity, FxRate, HullWhite
 from xvaql.market.party import Party
 from xvaql.models.copula import GaussianCopula, GumbelCopula
@@ -72,18 +76,21 @@ __all__ = [
     "Cev",
     "Cir",
     "Collateral",
+    "CommonShock",
     "Comparison",
     "ContingentCds",
     "CorrelationSweep",
     "CreditDefaultSwap",
     "CreditExpansionEngine",
     "CreditMonteCarloEngine",
+    "CreditPortfolioEngine",
     "CreditResults",
     "CrossAssetModel",
     "Csa",
     "DealResults",
     "DealTerms",
     "DefaultableBond",
+    "DynamicCopula",
     "DynamicMargin",
     "Engine",
     "Equity",
@@ -128,6 +135,7 @@ __all__ = [
     "ScheduleMargin",
     "StateEnumeration",
     "Trade",
+    "Tranche",
     "ValueHazard",
     "Vasicek",
     "VulnerableCorrelationEngine",
@@ -141,6 +149,7 @@ __all__ = [
     "XvaResults",
     "XvaqlWarning",
     "allocation",
+    "calibrate_common_shocks",
     "calibrate_curve",
     "calibrate_default_curve",
     "calibrate_equity",

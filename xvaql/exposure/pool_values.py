@@ -10,7 +10,7 @@ triggers. On paths E[N] is computed on four dates and interpolated, so the cost 
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -77,6 +77,7 @@ class PoolTrades:
     contracts: Sequence[Contract]
     certain: Flows
     discount: Curve
+    names: Mapping[str, int] = field(default_factory=dict)
 
     @classmethod
     def of(cls, payoffs: Sequence[Payoff], names: Mapping[str, int], discount: Curve) -> "PoolTrades":
@@ -88,7 +89,13 @@ class PoolTrades:
             if isinstance(claim, DefaultableFlows | TrancheFlows)
         ]
         certain = Flows.join([flows for payoff in payoffs for flows in payoff.flows.values()])
-        return cls(contracts, certain, discount)
+        return cls(contracts, certain, discount, names)
+
+    def only(self, payoff: Payoff) -> "PoolTrades":
+        return self.of([payoff], self.names, self.discount)
+
+    def today(self, model: PoolModel) -> float:
+        return float(self.values(model, model.start(1))[0])
 
     @property
     def maturity(self) -> float:
@@ -121,14 +128,30 @@ def obstacles(payoff: Payoff) -> Iterator[str]:
         yield "whose reference name has correlations"
 
 
-def references(claim: Claim) -> Sequence[Reference]:
+def pool_of(payoffs: Sequence[Payoff], others: Sequence[Reference] = ()) -> list[Reference]:
+    """Each name once, in order, with the curve that was read furthest."""
+    named = [
+        *others,
+        *(one for payoff in payoffs for _, claim in payoff.holdings for one in _references(claim)),
+    ]
+    pool: dict[str, Reference] = {}
+    for one in sorted(named, key=lambda one: (one.name, -one.survival.times[-1])):
+        kept, curve = pool.setdefault(one.name, one), one.survival
+        if kept.intensity != one.intensity or not np.allclose(kept.survival.log(curve.times), curve.logs):
+            raise InputError(
+                f"{one.name} has two different default curves or intensities. Use one xq.Party for it"
+            )
+    return list(pool.values())
+
+
+def _references(claim: Claim) -> Sequence[Reference]:
     if isinstance(claim, TrancheFlows):
         return claim.pool
     return [claim.reference] if isinstance(claim, DefaultableFlows) else []
 
 
 def _basket(claim: DefaultableFlows | TrancheFlows, names: Mapping[str, int]) -> Basket:
-    members = np.array([names[reference.name] for reference in references(claim)])
+    members = np.array([names[reference.name] for reference in _references(claim)])
     if isinstance(claim, DefaultableFlows):
         return Basket(members, np.ones(1, dtype=np.int64))
     unit = (

@@ -54,7 +54,7 @@ class CreditEquation(ABC, Generic[ModelT]):
 
     @property
     def maturity(self) -> float:
-        return self.trades.maturity
+        return max(self.trades.maturity, 1e-12)  # a netting set may have nothing left
 
     @abstractmethod
     def history(self, times: Floats, draw: Draw) -> Iterator[Visit]:

@@ -1,0 +1,73 @@
+"""A synthetic tranche, on the terms of a QuantLib credit default swap."""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import QuantLib as ql
+
+from xvaql.errors import InputError
+from xvaql.exposure.claims.references import Reference
+from xvaql.exposure.claims.tranche import TrancheFlows
+from xvaql.exposure.credit_flows import CreditFlows
+from xvaql.exposure.payoff import BASE, Holding, Payoff
+from xvaql.instruments.credit_flows import read_cds
+from xvaql.market.dates import to_days, to_years
+from xvaql.market.party import Party
+
+
+@dataclass(frozen=True, eq=False)
+class Tranche:
+    """Protection on the loss of `pool`, whose names have equal notionals, from `attachment` to `detachment`.
+
+    `swap` gives the side, the tranche's own notional, the dates, the running spread and any upfront. With L the pool's
+    loss as a share, the premium is paid on the outstanding share clip((detachment - L) / (detachment - attachment), 0, 1),
+    and the protection pays each fall in that. Recoveries do not write the notional down.
+    """
+
+    swap: ql.CreditDefaultSwap
+    pool: Sequence[Party] = field(repr=False)
+    attachment: float
+    detachment: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "pool", tuple(self.pool))
+        if not isinstance(self.swap, ql.CreditDefaultSwap):
+            raise InputError(
+                f"a tranche's swap must be a ql.CreditDefaultSwap, got {type(self.swap).__name__}"
+            )
+        if not (self.pool and all(isinstance(party, Party) for party in self.pool)):
+            raise InputError("a tranche's pool must list at least one xq.Party")
+        if (most := Counter(party.name for party in self.pool).most_common(1)[0])[1] > 1:
+            raise InputError(f"{most[0]} is in the tranche's pool more than once. List each name once")
+        if correlated := [party.name for party in self.pool if party.correlation]:
+            raise InputError(f"{correlated[0]} has correlations, which a tranche cannot use. Remove them")
+        if not 0 <= self.attachment < self.detachment <= 1:
+            raise InputError(
+                f"a tranche from {self.attachment:g} to {self.detachment:g} is not a layer of its pool. "
+                "Use increasing decimals from 0 to 1, such as 0.03 and 0.07"
+            )
+
+    def resolve(self, currency: str | None = None, legs: Collection[str] | None = None) -> Payoff:
+        """All its legs, or some of "protection", "premium", "upfront" and "rebate"."""
+        rows = read_cds(self.swap, recovery=0.0)
+        wanted = np.isin(rows.legs, list(legs or rows.legs))[rows.leg]
+        risky = wanted & ((rows.after > 0) | np.isfinite(rows.until))
+        payoff = Payoff(flows={currency or BASE: rows.flows[wanted & ~risky]})
+        if not risky.any():
+            return payoff
+        rows = CreditFlows(
+            rows.flows[risky], rows.after[risky], rows.until[risky], rows.leg[risky], rows.legs, currency
+        )
+        days = to_years(np.arange(int(to_days(rows.times.max())) + 1))
+        names = [party.read(days) for party in self.pool]
+        pool = [Reference(credit.name, credit.survival, credit.intensity) for credit in names]
+        losses = np.array([1 - credit.recovery for credit in names])
+        claim = TrancheFlows(rows, pool, losses, self.attachment, self.detachment)
+        warnings = [text for party in self.pool for text in party.warnings(claim.maturity)]
+        return replace(payoff, holdings=[Holding(1.0, claim)], warnings=warnings)
+
+    def observables(self) -> list[Any]:
+        return [item for party in self.pool for item in party.observables()]
