@@ -59,6 +59,10 @@ def check_methods(settings: Settings, problems: Problems) -> None:
             xva.default_copula and (xva.wwr != "none" or xva.sweep or not settings.own_name),
             "it needs own_name, and cannot be combined with wwr or sweep. Remove it, or change those",
         ),
+        "compare": (
+            xva.compare and xva.default_copula and _wrong_way_methods(settings),
+            "a default_copula cannot be combined with the wrong-way methods that it would compare. Remove one",
+        ),
         "nonlinear": (
             xva.nonlinear and xva.wwr != "none",
             "it cannot be combined with wwr. Run each on its own",
@@ -70,15 +74,22 @@ def check_methods(settings: Settings, problems: Problems) -> None:
         "net_funding": (xva.net_funding and not xva.nonlinear, "it needs nonlinear = true. Add that"),
     }
     if settings.simulation.engine != "monte_carlo":
-        on_paths = [key for key in _ON_PATHS if getattr(xva, key)] + ["wwr"] * (
-            xva.wwr not in ("none", "expansion")
-        )
+        own_method = "hazard" if settings.simulation.engine == "tree" else "expansion"
+        on_paths = [key for key in _ON_PATHS if getattr(xva, key)]
+        if xva.wwr not in ("none", own_method):
+            trouble = f'engine = "{settings.simulation.engine}" takes only "{own_method}"'
+            conflicts["wwr"] = True, f'{trouble}. Use that, or engine = "monte_carlo"'
         conflicts |= dict.fromkeys(
             on_paths, (True, 'it needs paths. Remove it, or use engine = "monte_carlo"')
         )
     for key, (found, trouble) in conflicts.items():
         if found:
             problems.add(Place(SETTINGS, (), f"xva.{key}"), trouble)
+    for method, key in _PARAMETERS.items():
+        if getattr(xva, key) is not None and xva.wwr != method and not xva.compare:
+            problems.warn(
+                Place(SETTINGS, (), f"xva.{key}"), "it is not used", f'Set wwr = "{method}" or compare = true'
+            )
     if xva.default_copula == "gumbel" and (xva.kendall_tau or 0) < 0:
         problems.add(
             Place(SETTINGS, (), "xva.kendall_tau"), "Gumbel's copula has no negative tau", 'Use "gaussian"'

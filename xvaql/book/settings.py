@@ -20,6 +20,7 @@ from xvaql.adjustments.rating_triggers import Calibration
 from xvaql.book import cells
 from xvaql.book.problems import MARKET, SETTINGS, Place, Problem, Problems
 from xvaql.book.tables import Folder
+from xvaql.engines.tree import MOST_STEPS
 from xvaql.errors import InputError, did_you_mean
 from xvaql.market.conventions import INDEXES
 from xvaql.models.correlation import Correlation
@@ -64,11 +65,12 @@ class Table(BaseModel):
 
 
 class Simulation(Table):
-    engine: Literal["monte_carlo", "quadrature", "forward_equation", "normal"] = "monte_carlo"
+    engine: Literal["monte_carlo", "quadrature", "forward_equation", "normal", "tree"] = "monte_carlo"
     paths: int = Field(default=8192, ge=1, le=2**30)
     seed: int = Field(default=42, ge=0, lt=2**63)
     grid: Annotated[str | tuple[datetime.date, ...], BeforeValidator(_grid)] = "3M"
     exact_fixings: bool | None = None
+    steps: int | None = Field(default=None, ge=1, le=MOST_STEPS)
     elasticity: dict[str, Annotated[float, Field(ge=0, le=1)]] | None = None
     swap_rate_correlation: dict[str, dict[str, float]] | None = None
 
