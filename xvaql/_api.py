@@ -23,6 +23,7 @@ from xvaql.engines.monte_carlo import MonteCarloEngine
 from xvaql.engines.nonlinear import NonlinearEngine
 from xvaql.engines.normal import NormalEngine
 from xvaql.engines.quadrature import QuadratureEngine
+from xvaql.engines.tree import TreeEngine
 from xvaql.engines.vulnerable_option import (
     VulnerableCorrelationEngine,
     VulnerableDriftEngine,
@@ -136,6 +137,7 @@ __all__ = [
     "StateEnumeration",
     "Trade",
     "Tranche",
+    "TreeEngine",
     "ValueHazard",
     "Vasicek",
     "VulnerableCorrelationEngine",

@@ -99,9 +99,8 @@ def test_the_bounds_are_the_best_and_worst_assignment(numbers):
 
     totals = [costs[[0, 1, 1, 2], list(paths)].sum() / 5 for paths in permutations(range(5), 4)]
 
-    assert cost_bounds(costs, np.array([0.2, 0.4, 0.2])) == pytest.approx(
-        (min(totals), max(totals)), abs=1e-6
-    )
+    lower, upper = cost_bounds(costs, np.array([0.2, 0.4, 0.2]))
+    assert (lower.value, upper.value) == pytest.approx((min(totals), max(totals)), abs=1e-6)
 
 
 def test_every_model_is_independent_at_zero_and_otherwise_between_the_bounds():

@@ -21,11 +21,11 @@ ADJUSTMENT_SIGNS = MappingProxyType(
 
 
 class ComparisonRow(NamedTuple):
-    """`bilateral` is CVA less DVA. A bound has no standard error: it is exact for the paths drawn."""
+    """`bilateral` is CVA less DVA. The `method` of a bound, and of nothing else, ends in "bound"."""
 
     method: str
     cva: float
-    cva_error: float | None
+    cva_error: float
     bilateral: float | None
 
 

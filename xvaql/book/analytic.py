@@ -12,15 +12,18 @@ from xvaql.engines.analytic import AnalyticEngine
 from xvaql.engines.forward_equation import ForwardEquationEngine
 from xvaql.engines.normal import NormalEngine
 from xvaql.engines.quadrature import QuadratureEngine
+from xvaql.engines.tree import TreeEngine
 from xvaql.errors import did_you_mean
 from xvaql.market.models import CrossAssetModel
 
-_ONLY_FOR = {"elasticity": "forward_equation", "swap_rate_correlation": "normal"}
+_ONLY_FOR = {"elasticity": "forward_equation", "swap_rate_correlation": "normal", "steps": "tree"}
 
 
-def analytic_engine(market: BookMarket, model: CrossAssetModel) -> AnalyticEngine:
+def analytic_engine(market: BookMarket, model: CrossAssetModel) -> AnalyticEngine | TreeEngine:
     simulation, options = market.settings.simulation, engine_options(market.settings)
     shared = {name: options[name] for name in ("grid", "first_to_default", "wrong_way")}
+    if simulation.engine == "tree":
+        return TreeEngine(model, **shared, **simulation.model_dump(include={"steps"}, exclude_none=True))
     if simulation.engine == "normal":
         return NormalEngine(model, **shared, **_implied(market, model))
     if simulation.engine == "forward_equation":

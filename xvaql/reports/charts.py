@@ -74,11 +74,11 @@ def margin_chart(results: XvaResults, currency: str = "") -> Figure:
 
 
 def comparison_chart(name: str, rows: Sequence[ComparisonRow], currency: str = "") -> Figure:
-    """CVA by method, between two lines at the bounds."""
-    models = [row for row in rows if row.cva_error is not None]
+    """CVA by method, between lines at the bounds."""
+    models = [row for row in rows if not row.method.endswith("bound")]
     labels, errors = (
         [_plain(row.method) for row in models],
-        [BAND_ERRORS * (row.cva_error or 0) for row in models],
+        [BAND_ERRORS * row.cva_error for row in models],
     )
     points = _line("CVA", labels, np.array([row.cva for row in models]), _BLUE)
     points |= {

@@ -16,7 +16,7 @@ from xvaql.exposure.simulation import ExposureSimulation
 from xvaql.models.paths import Paths
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import SCRAMBLES, Estimate
-from xvaql.wrongway.comparison import Comparison, bound_rows
+from xvaql.wrongway.comparison import Comparison
 from xvaql.wrongway.expansion import Expansion
 from xvaql.wrongway.findings import Findings, summarise
 from xvaql.wrongway.sweep import CorrelationSweep
@@ -48,7 +48,9 @@ class Request(NamedTuple):
 
     @property
     def needs_all_paths(self) -> bool:
-        bounds = self.comparison is not None and self.comparison.bounds
+        bounds = self.comparison is not None and (
+            self.comparison.bounds or bool(self.comparison.default_times)
+        )
         return bounds or any(isinstance(method, PathSurvival) for method in self.methods.values())
 
 
@@ -101,8 +103,8 @@ class WrongWayAnalysis:
                 self._drivers[variant] = list(relative)
                 sums = self._tally(variant, product_weights(relative.__getitem__), amounts)
                 self._means |= {key: total * SCRAMBLES / cube.value.shape[1] for key, total in sums.items()}
-        if self._request.comparison and self._request.comparison.bounds:
-            self._bounds = list(bound_rows(cube, parties, parties.charges(self._grid, self._discount)))
+        if comparison := self._request.comparison:
+            self._bounds = comparison.bound_rows(cube, parties, parties.charges(self._grid, self._discount))
 
     def findings(self, means: Sums, profile: Profile) -> Findings:
         """From the tallies' means over each scramble's paths."""
@@ -166,11 +168,11 @@ class WrongWayAnalysis:
             return ComparisonRow(label, float(cva.value), float(cva.error), bilateral)
 
         if self._request.comparison:
-            yield from self._bounds[:1]
+            yield from self._bounds[: len(self._bounds) // 2]
             yield row("independent", independent)
             for label in self._request.comparison.methods:
                 yield row(
                     label,
                     {name: independent[name] + one.add_on.total() for name, one in shifts(label).items()},
                 )
-            yield from self._bounds[1:]
+            yield from self._bounds[len(self._bounds) // 2 :]

@@ -12,40 +12,45 @@ import numpy as np
 
 from xvaql.errors import InputError
 from xvaql.numerics.arrays import Floats
+from xvaql.numerics.transport import cheapest_plan
+
+
+class Bound(NamedTuple):
+    """`by_path` is each path's dual price. `value` is their mean and a constant, so they give its sampling error."""
+
+    value: float
+    by_path: Floats
 
 
 class Bounds(NamedTuple):
-    lower: float
-    upper: float
+    lower: Bound
+    upper: Bound
 
 
 def cost_bounds(costs: Floats, probabilities: Floats, weights: Floats | None = None) -> Bounds:
     """`costs` is shaped (default states, paths). No default costs nothing. Paths are equally likely by default."""
     weights = np.full(costs.shape[1], 1 / costs.shape[1]) if weights is None else weights
-    if (probabilities < 0).any() or probabilities.sum() > weights.sum() + 1e-12:
+    if not ((weights >= 0).all() and abs(weights.sum() - 1) < 1e-6):
+        raise InputError("the paths' weights must be at least 0 and add up to 1")
+    if not ((probabilities >= 0).all() and probabilities.sum() <= 1 + 1e-12):
         raise InputError("the default states' probabilities must be at least 0 and add up to at most 1")
-    costs, probabilities = costs[probabilities > 0], probabilities[probabilities > 0]
-    return Bounds(_least(costs, probabilities, weights), -_least(-costs, probabilities, weights))
+    possible, likely = probabilities > 0, weights > 0
+    costs = np.vstack([np.zeros(len(weights)), costs[possible]])
+    demand = np.append(max(weights.sum() - probabilities.sum(), 0), probabilities[possible])
+
+    def bound(sign: float) -> Bound:
+        plan = cheapest_plan(sign * costs[:, likely], demand, weights[likely])
+        return Bound(sign * plan.cost + 0.0, sign * (sign * costs - plan.state_prices[:, None]).min(axis=0))
+
+    return Bounds(bound(1.0), bound(-1.0))
 
 
-def _least(costs: Floats, probabilities: Floats, weights: Floats) -> float:
-    from scipy.optimize import linprog
-    from scipy.sparse import coo_array
+def first_default_shares(defaults: Floats, others: Floats | None, times: Floats) -> Floats:
+    """For each of `times`, the share of scenarios with a default since the one before, and ahead of the other's.
 
-    if not (scale := float(np.abs(costs).max(initial=0))):
-        return 0.0
-    # All states together take this much weight, so none needs a path beyond that much of its cheapest.
-    order = np.argsort(costs, axis=1)
-    state, rank = np.nonzero(np.cumsum(weights[order], axis=1) - weights[order] < probabilities.sum())
-    path, columns, count = order[state, rank], np.arange(len(state)), len(weights)
-    plan = linprog(  # type: ignore[call-overload]  # the stubs do not know that it takes sparse matrices
-        costs[state, path] / scale,
-        A_ub=coo_array((np.ones(len(path)), (path, columns)), shape=(count, len(path))),
-        b_ub=weights * count,
-        A_eq=coo_array((np.ones(len(path)), (state, columns))),
-        b_eq=probabilities * count,
-        method="highs",
-    )
-    if not plan.success:
-        raise RuntimeError(f"the transport problem behind the bounds was not solved: {plan.message}")
-    return float(plan.fun or 0.0) * scale / count
+    Assigning N equally likely scenarios to N paths is the transport problem with these shares: scenarios that
+    default in the same period are interchangeable, and with whole supplies the best plan splits no path.
+    """
+    first = defaults if others is None else defaults[defaults < others]
+    periods = np.maximum(np.searchsorted(times, first), 1)
+    return np.bincount(periods, minlength=len(times))[: len(times)] / len(defaults)

@@ -4,40 +4,88 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from xvaql.adjustments.costs import Charge, Parties
+from xvaql.adjustments.credit import Credit
 from xvaql.adjustments.results import ComparisonRow
+from xvaql.errors import InputError
 from xvaql.exposure.cube import Cube
-from xvaql.wrongway.bounds import cost_bounds
+from xvaql.numerics.arrays import Floats
+from xvaql.numerics.draws import mean_of
+from xvaql.wrongway.bounds import cost_bounds, first_default_shares
 from xvaql.wrongway.weights import Method, check_method
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Comparison:
     """CVA under independence and under each of `methods`, by their labels, on the same paths.
 
     With `bounds`, also the least and the most that any dependence could give: on CVA, and on CVA less DVA if both
     parties can default and only the first default counts. They take a linear program for each netting set.
+
+    `default_times` adds the bounds for scenarios from a default model of your own. By party, it holds a time in years
+    for each of the same equally likely scenarios, with `math.inf` for no default.
     """
 
     methods: Mapping[str, Method] = field(default_factory=dict)
     bounds: bool = True
+    default_times: Mapping[str, ArrayLike] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
+        for name in ("methods", "default_times"):
+            if not isinstance(getattr(self, name), Mapping):
+                raise InputError(f"{name} must be a dictionary, got {type(getattr(self, name)).__name__}")
         object.__setattr__(self, "methods", dict(self.methods))
-        for method in self.methods.values():
+        for label, method in self.methods.items():
             check_method(method)
+            if not isinstance(label, str) or label == "independent" or label.endswith("bound"):
+                raise InputError(
+                    f'{label!r} cannot label a method. Use text that is not "independent" and does not end in "bound"'
+                )
+        scenarios = {name: _read_times(name, times) for name, times in self.default_times.items()}
+        if len(set(map(len, scenarios.values()))) > 1:
+            raise InputError("default_times must hold the same number of scenarios for every party")
+        object.__setattr__(self, "default_times", scenarios)
+
+    def bound_rows(self, cube: Cube, parties: Parties, charges: Mapping[str, Charge]) -> list[ComparisonRow]:
+        """For this sample of paths: the lower bounds, and then the upper ones."""
+        theirs, own = parties.counterparty, parties.own if parties.first_to_default else None
+        sides = [(theirs, own, "cva"), (own, theirs, "dva")] if own else [(theirs, None, "cva")]
+        exposures, chances = cube.discounted(), {}
+        costs = [(1 - theirs.recovery) * exposures["epe"]]
+        costs += [(own.recovery - 1) * exposures["ene"]] if own else []
+        if self.bounds:
+            chances[""] = [
+                np.maximum(charges[name].cost, 0) / (1 - party.recovery) for party, _, name in sides
+            ]
+        if self.default_times:
+            chances["scenario "] = [
+                first_default_shares(self._times(party), self._times(other) if other else None, cube.times)
+                for party, other, _ in sides
+            ]
+        pairs = [list(_rows(label, costs, one)) for label, one in chances.items()]
+        return [lower for lower, _ in pairs] + [upper for _, upper in reversed(pairs)]
+
+    def _times(self, party: Credit) -> Floats:
+        if party.name not in self.default_times:
+            raise InputError(f"the comparison's default_times has no scenarios for {party.name}. Add them")
+        return np.asarray(self.default_times[party.name], dtype=float)
 
 
-def bound_rows(cube: Cube, parties: Parties, charges: Mapping[str, Charge]) -> Iterator[ComparisonRow]:
-    """The bounds for this sample of paths. Each period in which a party defaults is one state."""
-    exposures, theirs = cube.discounted(), 1 - parties.counterparty.recovery
-    costs, chances = theirs * exposures["epe"], np.maximum(charges["cva"].cost, 0) / theirs
-    lower, upper = cost_bounds(costs, chances)
-    bilateral: tuple[float | None, float | None] = None, None
-    if parties.own is not None and parties.first_to_default:
-        ours = 1 - parties.own.recovery
-        both = np.vstack([costs, -ours * exposures["ene"]])
-        bilateral = cost_bounds(both, np.append(chances, np.maximum(charges["dva"].cost, 0) / ours))
-    yield ComparisonRow("lower bound", lower, None, bilateral[0])
-    yield ComparisonRow("upper bound", upper, None, bilateral[1])
+def _read_times(name: str, given: ArrayLike) -> Floats:
+    times = np.array(given)
+    if times.dtype.kind not in "fiu" or times.ndim != 1 or not times.size or not (times >= 0).all():
+        raise InputError(
+            f"the default times of {name} must be a list of years from 0 on, with math.inf for none"
+        )
+    return times.astype(float)
+
+
+def _rows(label: str, costs: list[Floats], chances: list[Floats]) -> Iterator[ComparisonRow]:
+    """From the counterparty's states, and perhaps ours. Each period in which a party defaults is one state."""
+    alone = cost_bounds(costs[0], chances[0])
+    both = cost_bounds(np.vstack(costs), np.concatenate(chances)) if len(costs) > 1 else None
+    for k, (side, (value, by_path)) in enumerate(alone._asdict().items()):
+        error = float(mean_of(by_path).error)
+        yield ComparisonRow(f"{label}{side} bound", value, error, both[k].value if both else None)

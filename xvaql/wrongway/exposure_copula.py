@@ -9,6 +9,7 @@ from xvaql.adjustments.costs import Parties
 from xvaql.errors import InputError
 from xvaql.exposure.cube import Cube
 from xvaql.numerics.arrays import Floats
+from xvaql.numerics.sampling import SCRAMBLES
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +34,9 @@ class ExposureCopula:
 
         count = cube.value.shape[1]
         scores = np.empty_like(cube.value)
-        order = np.argsort(cube.amounts["epe"] - cube.amounts["ene"], kind="stable")
+        # Ties, as at a threshold or after exercise, are dealt out evenly, or they would set the scrambles apart.
+        in_turn = np.broadcast_to(np.arange(count) % max(count // SCRAMBLES, 1), scores.shape)
+        order = np.lexsort((in_turn, cube.value, cube.amounts["epe"] - cube.amounts["ene"]))
         np.put_along_axis(scores, order, ndtri((np.arange(count) + 0.5) / count), axis=1)
         given = ((parties.counterparty, self.correlation), (parties.own, -self.own_correlation))
         return {

@@ -1,0 +1,98 @@
+"""The cheapest transport between a few states and many paths.
+
+The plan x(k, i) >= 0 has sum_i x = demand(k) and sum_k x = supply(i). Given the states' dual prices u, nearly every
+path goes whole to the state where cost - u is least. So the prices from a quarter of the paths tell which links are
+in doubt, and HiGHS solves for those alone. Links that its prices show to be missing are added until there are
+none, which proves the plan optimal for the full problem.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xvaql.numerics.arrays import Bools, Floats
+
+_FEW_PATHS = 32
+_TOLERANCE = 1e-7  # of the largest cost, as in HiGHS
+_UNMET = 3.0  # the cost of missing a demand, above that of any change of state
+
+
+class Plan(NamedTuple):
+    """`cost` is demand @ `state_prices` + supply @ `path_prices`."""
+
+    cost: float
+    state_prices: Floats
+    path_prices: Floats
+
+
+def cheapest_plan(costs: Floats, demand: Floats, supply: Floats) -> Plan:
+    """`costs` is shaped (states, paths). `demand` and `supply`, which is positive, have the same sum."""
+    scale, unit = float(np.abs(costs).max()) or 1.0, float(supply.mean())
+    prices = scale * _state_prices(costs / scale, demand / unit, supply / unit)
+    by_path = (costs - prices[:, None]).min(axis=0)
+    return Plan(float(demand @ prices + supply @ by_path), prices, by_path)
+
+
+def _state_prices(costs: Floats, demand: Floats, supply: Floats) -> Floats:
+    """For costs of at most 1, and supplies of about 1."""
+    if len(supply) <= _FEW_PATHS:
+        return _solve(costs, demand, supply, np.ones(costs.shape, dtype=bool))
+    fewer = supply[::4] / supply[::4].mean()
+    prices = _state_prices(costs[:, ::4], demand * fewer.sum() / supply.sum(), fewer)
+    # Without it, all states would break a tie in favour of the same paths.
+    jitter = np.random.default_rng(0).random(costs.shape) * _TOLERANCE
+    links = _likely_links(costs - prices[:, None] + jitter, demand, supply)
+    while True:
+        prices = _solve(costs, demand, supply, links)
+        reduced = costs - prices[:, None]
+        gains = np.where(links, reduced, np.inf).min(axis=0) - reduced
+        if not (missing := gains > _TOLERANCE).any():
+            return prices
+        links |= missing & _least_in_rows(jitter - gains, _margin(demand))
+
+
+def _likely_links(reduced: Floats, demand: Floats, supply: Floats) -> Bools:
+    """Each path's best state, and for each state the paths that are nearest to joining it or to leaving it."""
+    paths, best = np.arange(len(supply)), reduced.argmin(axis=0)
+    gaps, links = reduced - reduced[best, paths], np.zeros(reduced.shape, dtype=bool)
+    gaps[best, paths], links[best, paths] = np.inf, True
+    short, second = demand - np.bincount(best, supply, len(demand)), gaps.argmin(axis=0)
+    exits = np.where(links, gaps[second, paths], np.inf)
+    leaving = (links & _least_in_rows(exits, np.maximum(-short, 0) + _margin(demand))).any(axis=0)
+    links[second[leaving], paths[leaving]] = True
+    return links | _least_in_rows(gaps, np.maximum(short, 0) + _margin(demand))
+
+
+def _margin(demand: Floats) -> Floats:
+    return np.asarray(4 + 3 * np.sqrt(demand))
+
+
+def _least_in_rows(values: Floats, counts: Floats) -> Bools:
+    """About each row's count of its least finite values."""
+    last = np.minimum(counts.astype(int), values.shape[1] - 1)
+    limits = np.array([np.partition(row, k)[k] for row, k in zip(values, last.tolist(), strict=True)])
+    return np.asarray((values <= limits[:, None]) & np.isfinite(values))
+
+
+def _solve(costs: Floats, demand: Floats, supply: Floats, links: Bools) -> Floats:
+    """The states' prices when only `links` may be used. Each variable moves mass away from a path's first link."""
+    from scipy.optimize import linprog
+    from scipy.sparse import coo_array, eye_array, hstack
+
+    home, count = links.argmax(axis=0), len(demand)
+    state, path = np.nonzero(links & (np.arange(count)[:, None] != home))
+    moves, ones, size = np.arange(len(path)), np.ones(len(path)), len(path) + 2 * count
+    arriving, leaving = (coo_array((ones, (k, moves)), shape=(count, len(path))) for k in (state, home[path]))
+    shared, row = np.unique(path, return_inverse=True)
+    plan = linprog(  # type: ignore[call-overload]  # the stubs do not know that it takes sparse matrices
+        np.append(costs[state, path] - costs[home[path], path], np.full(2 * count, _UNMET)),
+        A_ub=coo_array((ones, (row, moves)), shape=(len(shared), size)),
+        b_ub=supply[shared],
+        A_eq=hstack([arriving - leaving, eye_array(count), -eye_array(count)]),
+        b_eq=demand - np.bincount(home, supply, count),
+        method="highs-ds",
+        options={"presolve": False},
+    )
+    if not plan.success:
+        raise RuntimeError(f"the transport problem was not solved: {plan.message}")
+    return np.asarray(plan.eqlin.marginals)
