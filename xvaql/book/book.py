@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from xvaql.adjustments.results import XvaResults
+from xvaql.book.credit_portfolio import ENGINE, tva_rows
 from xvaql.book.inputs import read_inputs
 from xvaql.book.model import parameters
 from xvaql.book.problems import SETTINGS, Problems
@@ -41,6 +42,9 @@ class Book:
     ) -> BookResults:
         """The values, exposures and adjustments of every netting set."""
         options = Options(paths, seed, workers, progress)
+        if self._valuation.inputs.settings.simulation.engine == ENGINE:
+            sets = self._valuation.credit_portfolios(options)
+            return _results(self._valuation, options, sets, {"tva": tva_rows(sets)})
         if self._valuation.inputs.settings.simulation.engine != "monte_carlo":
             return _results(self._valuation, options, self._valuation.without_paths(), {})
         run, tables = self._valuation.prepare(options), {}
@@ -99,6 +103,7 @@ def _results(
     settings = valuation.inputs.settings
     grid = settings.simulation.grid
     rated = any("ratings" in one.terms for one in valuation.inputs.agreements)
+    joint = settings.simulation.engine == ENGINE
     used = {
         **({"own_name": settings.own_name} if settings.own_name else {}),
         **{
@@ -110,6 +115,7 @@ def _results(
         "simulation.grid": grid if isinstance(grid, str) else ", ".join(map(str, grid)),
         **{f"xva.{key}": value for key, value in settings.xva if value is not None},
         **{f"ratings.{key}": value for key, value in settings.ratings if rated and value is not None},
+        **{f"credit.{key}": value for key, value in settings.credit if joint and value not in (None, {})},
         **dict(parameters(valuation.dynamics)),
         **dict(valuation.factors.parameters()),
     }

@@ -1,4 +1,4 @@
-"""Bonds and credit default swaps."""
+"""Bonds, credit default swaps and tranches."""
 
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -8,6 +8,7 @@ import QuantLib as ql
 from xvaql.book import cells
 from xvaql.book.factors import Factors
 from xvaql.book.market import BookMarket
+from xvaql.book.problems import SETTINGS, Problem
 from xvaql.book.trade_terms import (
     DAY_COUNTS,
     SIGNS,
@@ -21,8 +22,10 @@ from xvaql.book.trade_terms import (
     Side,
     missing_frequency,
 )
+from xvaql.errors import did_you_mean
 from xvaql.instruments.credit import CreditDefaultSwap, DefaultableBond
 from xvaql.instruments.trade import Trade
+from xvaql.instruments.tranche import Tranche
 from xvaql.market.conventions import INDEXES, SWAPTION_INDEXES
 from xvaql.market.dates import to_quantlib
 
@@ -98,6 +101,39 @@ class Cds(Periodic):
     def trade(self, market: BookMarket, factors: Factors) -> Trade:
         swap = CreditDefaultSwap(self.instrument(market), factors.party(market, self.underlying))
         return Trade(swap, currency=self.currency)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PoolTranche(Cds):
+    """The same on a layer of the pool that `underlying` names. `notional` is the tranche's own."""
+
+    attachment: Annotated[float, cells.fraction]
+    detachment: Annotated[float, cells.fraction]
+
+    @property
+    def reference(self) -> str | None:
+        return None
+
+    def conflicts(self) -> Conflicts:
+        yield from super().conflicts()
+        if self.detachment <= self.attachment:
+            trouble = f"{self.detachment:g} is not above the attachment, {self.attachment:g}"
+            yield "detachment", Problem(trouble, "Correct one of them")
+
+    def trade(self, market: BookMarket, factors: Factors) -> Trade:
+        pools, name = market.settings.credit.pools, self.underlying
+        if (engine := market.settings.simulation.engine) != "credit_portfolio":
+            trouble = f"{self.id} is a tranche, which the {engine} engine cannot value"
+            raise Problem(trouble, f'Set simulation.engine = "credit_portfolio" in {SETTINGS}')
+        if name not in pools:
+            remedy = did_you_mean(name, pools) or f"List its names under [credit.pools] in {SETTINGS}"
+            raise Problem(
+                f"{name} is not a pool", remedy, self.place.at("underlying"), lacks=(SETTINGS, name)
+            )
+        pool = [factors.party(market, member) for member in pools[name]]
+        return Trade(
+            Tranche(self.instrument(market), pool, self.attachment, self.detachment), currency=self.currency
+        )
 
 
 def _back_from_the_end(trade: Periodic, frequency: str, calendar: ql.Calendar, roll: int) -> ql.Schedule:

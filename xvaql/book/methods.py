@@ -73,7 +73,7 @@ def check_methods(settings: Settings, problems: Problems) -> None:
         ),
         "net_funding": (xva.net_funding and not xva.nonlinear, "it needs nonlinear = true. Add that"),
     }
-    if settings.simulation.engine != "monte_carlo":
+    if settings.simulation.engine not in ("monte_carlo", "credit_portfolio"):
         own_method = "hazard" if settings.simulation.engine == "tree" else "expansion"
         on_paths = [key for key in _ON_PATHS if getattr(xva, key)]
         if xva.wwr not in ("none", own_method):

@@ -65,7 +65,9 @@ class Table(BaseModel):
 
 
 class Simulation(Table):
-    engine: Literal["monte_carlo", "quadrature", "forward_equation", "normal", "tree"] = "monte_carlo"
+    engine: Literal["monte_carlo", "quadrature", "forward_equation", "normal", "tree", "credit_portfolio"] = (
+        "monte_carlo"
+    )
     paths: int = Field(default=8192, ge=1, le=2**30)
     seed: int = Field(default=42, ge=0, lt=2**63)
     grid: Annotated[str | tuple[datetime.date, ...], BeforeValidator(_grid)] = "3M"
@@ -100,6 +102,18 @@ class Ratings(Table):
     model: StepModel = "continuous"
     proxy: bool = False
     reduce: bool = False
+
+
+class CreditPortfolio(Table):
+    """[credit]. `shocks` gives a common shock's intensity by pool, and `correlation` asks for the copula instead."""
+
+    pools: dict[str, Annotated[list[str], Field(min_length=1)]] = {}
+    shocks: dict[str, Annotated[float, AfterValidator(cells.hazard_rate.check)]] = {}
+    correlation: float | None = Field(default=None, ge=0, le=0.99)
+    horizon: float | None = Field(default=None, gt=0, le=1000)
+    solver: Literal["series", "linear", "branching", "enumeration"] = "series"
+    gap_risk: bool = True
+    funder_loss: float = Field(default=0.0, ge=0, le=1)
 
 
 class RateModel(Table):
@@ -163,6 +177,7 @@ class Settings(Table):
     discounting: dict[_Currency, str]
     simulation: Simulation = Simulation()
     xva: Xva = Xva()
+    credit: CreditPortfolio = CreditPortfolio()
     ratings: Ratings = Ratings()
     model: dict[str, Any] = {}  # each table is checked as its driver's kind requires
     correlation: dict[str, float] = {}

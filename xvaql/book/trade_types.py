@@ -16,4 +16,5 @@ TRADE_TYPES: dict[str, type[BookTrade]] = {
     "fixed_bond": credit_trades.FixedBond,
     "floating_bond": credit_trades.FloatingBond,
     "cds": credit_trades.Cds,
+    "tranche": credit_trades.PoolTranche,
 }

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from xvaql.adjustments.results import XvaResults
 from xvaql.book.analytic import analytic_engine, check_engine_keys
+from xvaql.book.credit_portfolio import ENGINE, check_credit, credit_engine, still_rates
 from xvaql.book.factors import Factors, read_factors
 from xvaql.book.global_state import borrow_quantlib
 from xvaql.book.inputs import Inputs
@@ -53,9 +54,10 @@ class Valuation:
 
     def engine(self, market: BookMarket, options: Options) -> MonteCarloEngine:
         if (name := self.inputs.settings.simulation.engine) != "monte_carlo":
-            raise InputError(
-                f'{SETTINGS}, simulation.engine: this needs paths, which "{name}" has none of. Remove the key.'
-            )
+            trouble = f'this needs paths, which "{name}" has none of. Remove the key.'
+            if name == ENGINE:
+                trouble = f'"{name}" gives no sensitivities or what-if. Run the changed book instead.'
+            raise InputError(f"{SETTINGS}, simulation.engine: {trouble}")
         given = {name: value for name, value in options._asdict().items() if value is not None}
         return MonteCarloEngine(
             model_on(market, self.dynamics), **engine_options(self.inputs.settings) | given
@@ -82,6 +84,11 @@ class Valuation:
         with self.borrowed():
             model = model_on(market := self.market(), self.dynamics)
             return analytic_engine(market, model).calculate(self.netting_sets(market))
+
+    def credit_portfolios(self, options: Options) -> list[XvaResults]:
+        with self.borrowed():
+            engine = credit_engine(market := self.market(), options.paths, options.seed)
+            return list(engine.calculate(self.netting_sets(market)))
 
     def prepare(self, options: Options) -> Run:
         with self.borrowed():
@@ -115,7 +122,12 @@ def _build(inputs: Inputs, problems: Problems) -> Valuation | None:
         return None
     check_methods(inputs.settings, problems)
     check_engine_keys(market, problems)
-    if not (dynamics := fit_dynamics(market, inputs, horizon_of(payoffs), problems)):
+    check_credit(inputs, market, problems)
+    if inputs.settings.simulation.engine == ENGINE:
+        dynamics = None if problems else still_rates(market)
+    else:
+        dynamics = fit_dynamics(market, inputs, horizon_of(payoffs), problems)
+    if not dynamics:
         return None
     for one in inputs.agreements:
         if one.netting_set not in payoffs:
@@ -136,7 +148,7 @@ def _check_parties(inputs: Inputs, market: BookMarket, problems: Problems) -> No
         if agreement.counterparty == own:
             problems.add(place, f"{own} is our own name", "Name the other party")
     counterparties = {one.netting_set: one.counterparty for one in inputs.agreements}
-    for trade in inputs.trades:
+    for trade in inputs.trades if inputs.settings.simulation.engine != ENGINE else ():
         if trade.reference and trade.reference in (own, counterparties.get(trade.netting_set)):
             trouble = f"{trade.reference} is a party to {trade.netting_set}, so both would default at once"
             problems.add(trade.place.at("underlying"), trouble, "Take the trade out of the netting set")
