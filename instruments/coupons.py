@@ -113,13 +113,17 @@ def _read(cash_flow: Any, pay: float, origin: int) -> Iterator[Flow]:
 
 
 def _term(coupon: Any, pay: float, days: tuple[int, int, int], span: float) -> Iterator[Flow]:
-    fixed = days[0] <= 0
-    if _holds_an_option(coupon) and not fixed:
+    fixed, holds_option = days[0] <= 0, _holds_an_option(coupon)
+    if holds_option and not fixed:
         raise CappedCouponError(coupon)
     if fixed and not coupon.pricer():  # QuantLib gives a capped leg none, and asks for one even now
         with priced_by(coupon, black_pricer(0.0)):
             return iter([Flow.known(coupon.amount(), pay)])
-    return _floating(coupon, pay, days, span, overnight=False)
+    if days[0] < 0 or (fixed and (holds_option or coupon.index().hasHistoricalFixing(today()))):
+        return iter([Flow.known(coupon.amount(), pay)])
+    return _floating(
+        coupon, pay, days, span, overnight=False
+    )  # also if it fixes today, and is still a forecast
 
 
 def _floating(
@@ -128,7 +132,7 @@ def _floating(
     """With accrual d and an index period s: N d (g L + spread) = N g (d / s) (1 + s L) + a known rest."""
     amount = coupon.amount()
     fixing, start, end = days
-    if end <= max(start, 0) or (fixing <= 0 and not overnight):
+    if end <= max(start, 0):
         yield Flow.known(amount, pay)
         return
     scale = coupon.nominal() * coupon.accrualPeriod()

@@ -16,7 +16,7 @@ from xvaql.market.conventions import INDEXES
 from xvaql.market.dates import DAYS_A_YEAR
 from xvaql.market.handles import read_curve
 from xvaql.market.schedules import Days, as_days, business_days, periods, year_fractions
-from xvaql.numerics.arrays import Floats, Ints
+from xvaql.numerics.arrays import Bools, Floats, Ints
 
 
 class PlainLeg(NamedTuple):
@@ -92,8 +92,7 @@ class _Coupons:
         accrual = year_fractions(basis, self._start, self._end)
         known = self._notional * self._rate * accrual
         if not fixed and len(pay):
-            growth, fixing = self._compounded(basis) if overnight else self._term(accrual)
-            random = np.full(len(pay), overnight) | (fixing > 0)
+            growth, fixing, random = self._compounded(basis) if overnight else self._term(accrual)
             known += self._notional * (np.where(random, 0, growth) - 1)
             columns = (
                 self._notional * growth,
@@ -111,14 +110,14 @@ class _Coupons:
         yield self._owner[lent], Flows.known(-self._notional[lent], self._years(self._start[lent]))
         yield self._owner[repaid], Flows.known(self._notional[repaid], self._years(self._end[repaid]))
 
-    def _term(self, accrual: Floats) -> tuple[Floats, Floats]:
-        """One plus each period's interest, and when it fixes. Today's rate is forecast unless it is given."""
+    def _term(self, accrual: Floats) -> tuple[Floats, Floats, Bools]:
+        """One plus each period's interest, when it fixes, and whether it is a forecast, as today's may be."""
         fixing = np.busday_offset(self._start, -self._index.fixingDays(), busdaycal=self._calendar)
         past = self._fixings(fixing)
         fixed = (fixing < self._today) | ((fixing == self._today) & ~np.isnan(past))
-        return np.where(fixed, 1 + past * accrual, self._forecast(self._start)), self._years(fixing)
+        return np.where(fixed, 1 + past * accrual, self._forecast(self._start)), self._years(fixing), ~fixed
 
-    def _compounded(self, basis: str) -> tuple[Floats, Floats]:
+    def _compounded(self, basis: str) -> tuple[Floats, Floats, Bools]:
         """The same for an overnight rate, whose past days are a product of fixings."""
         days = np.arange(min(self._start.min(), self._today), self._today + 1)
         days = days[np.is_busday(days, busdaycal=self._calendar)]
@@ -127,7 +126,7 @@ class _Coupons:
         daily = 1 + self._fixings(days) * year_fractions(basis, days, after)
         since = np.append(np.cumprod(daily[::-1])[::-1], 1.0)[np.searchsorted(days, self._start)]
         forecast_from = np.maximum(self._start, after[-1]) if len(days) else self._start
-        return since * self._forecast(forecast_from), self._years(self._start)
+        return since * self._forecast(forecast_from), self._years(self._start), np.full(len(since), True)
 
     def _forecast(self, start: Days) -> Floats:
         times = self._years(start), self._years(self._end)

@@ -26,7 +26,7 @@ class MarginAdjoint:
     """How the balances of cash in the base currency, without rounding, respond to the values that are called on."""
 
     def __init__(self, csa: Csa, calls: MarginCalls, values: Floats) -> None:
-        self._calls, self._values, self._due = calls, values, csa.due(values)
+        self._csa, self._calls, self._values, self._due = csa, calls, values, csa.due(values)
         self._limits = csa.mta, -(csa.mta if csa.mta_pay is None else csa.mta_pay)
         self._opening, self.balances = csa.collateral_balance, balances(csa, values)
         self._moves = self._due[1:] - self.balances[:-1]
@@ -70,26 +70,47 @@ class MarginAdjoint:
         jumps = np.zeros((len(loss.signs), *self._moves.shape))
         for limit in filter(None, self._limits):
             width = np.minimum(_WINDOW * self._moves.std(axis=1), abs(limit) / 2)
-            call, path = np.nonzero(np.abs(self._moves - limit) < width[:, None])
-            jumps[:, call, path] += (
-                self._effect_of_transfer(loss, call + 1, path) * np.sign(limit) / (2 * width[call])
-            )
+            near = np.abs(self._moves - limit) < width[:, None]
+            call, path = np.nonzero(near & ~self._settled_returns(limit))
+            effect = self._effect_of_transfer(loss, call + 1, path, limit)
+            jumps[:, call, path] += effect * np.sign(limit) / (2 * width[call])
         return jumps
 
-    def _effect_of_transfer(self, loss: Loss, call: Ints, path: Ints) -> Floats:
-        """Follows the balance with and without the transfer, until a later call makes the two equal."""
+    def _settled_returns(self, limit: float) -> Bools:
+        """The calls for collateral back whose outcome an earlier call has decided, so that they meet no boundary.
+
+        A balance too small to be returned whole is too small in part. One that a single transfer made is large enough.
+        """
+        due, held = self._due[1:], self.balances[:-1]
+        stuck, single = np.zeros((2, *due.shape), dtype=bool)
+        for k in range(1, len(due) if (due == 0).any() else 0):
+            stuck[k] = ~self._made[k - 1] & (stuck[k - 1] | (due[k - 1] == 0))
+            single[k] = np.where(self._made[k - 1], held[k - 1] == 0, single[k - 1])
+        single &= abs(limit) <= min(map(abs, self._limits))
+        return np.asarray((single & (due == 0)) | (stuck & (due * held >= 0) & (limit * held < 0)))
+
+    def _effect_of_transfer(self, loss: Loss, call: Ints, path: Ints, limit: float) -> Floats:
+        """Follows the balance with and without it, until a later call makes the two equal."""
         bounds = np.searchsorted(self._calls.held, np.arange(len(self._due) + 1))
         effect, rows = np.zeros((len(loss.signs), len(call))), np.arange(len(call))
-        both = np.array([self._due[call, path], self.balances[call - 1, path]])
+        due, held = self._due[call, path], self.balances[call - 1, path]
+        # Later returns depend on which side of a limit a balance lies, so each sample is put on the boundary:
+        # by shifting the rest of its path if the call adds collateral, and else by changing what is held.
+        adds = np.abs(due) > np.abs(held)
+        both = np.where(adds, [held + limit, held], [due, due - limit * (1 - 1e-9)])
+        shift = both[0] - due
         while len(rows):
             for lag in range(int(np.diff(bounds).max())):
-                held = bounds[call] + lag < bounds[call + 1]
-                date, column = bounds[call[held]] + lag, path[held]
+                holding = bounds[call] + lag < bounds[call + 1]
+                date, column = bounds[call[holding]] + lag, path[holding]
                 exposed = np.maximum(
-                    loss.signs[:, None, None] * (loss.uncalled[date, column] - both[:, held]), 0
+                    loss.signs[:, None, None]
+                    * (loss.uncalled[date, column] + shift[rows[holding]] - both[:, holding]),
+                    0,
                 )
-                effect[:, rows[held]] += loss.weights[:, date, column] * (exposed[:, 0] - exposed[:, 1])
+                effect[:, rows[holding]] += loss.weights[:, date, column] * (exposed[:, 0] - exposed[:, 1])
             apart = (call + 1 < len(self._due)) & (both[0] != both[1])
             rows, call, path, both = rows[apart], call[apart] + 1, path[apart], both[:, apart]
-            both = np.where(self._transfers(self._due[call, path] - both), self._due[call, path], both)
+            due = self._csa.due(self._values[call, path] + shift[rows])
+            both = np.where(self._transfers(due - both), due, both)
         return effect

@@ -103,7 +103,9 @@ def _fold_rests(run: Run, total: Reversed, scales: dict[int, Floats]) -> None:
             ].T
         for gradients in by_currency:
             halves = (np.split(gradient, 2, axis=2) for gradient in gradients)
-            gradients[:] = [own + scale * rest for (own, rest), scale in zip(halves, by_date, strict=False)]
+            gradients[:] = [
+                own + np.float32(scale) * rest for (own, rest), scale in zip(halves, by_date, strict=False)
+            ]
 
 
 def _by_trade(
