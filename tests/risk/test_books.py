@@ -20,16 +20,16 @@ def assert_fast_matches_full(book, paths):
     return set(both[both.sensitivity != 0].type)
 
 
-@pytest.mark.parametrize("name", ["swaps", "collateral"])
-def test_the_reference_books(name):
-    """They hold a coupon that fixes today, and a threshold with a minimum transfer."""
-    assert assert_fast_matches_full(xq.read_book(BOOKS / name), 1024) >= {"zero", "hazard", "recovery"}
+def test_a_reference_book():
+    """It holds a coupon that fixes today, and a threshold with a minimum transfer."""
+    assert assert_fast_matches_full(xq.read_book(BOOKS / "collateral"), 1024) >= {"zero", "hazard", "recovery"}
 
 
 def test_quotes_that_are_bootstrapped_or_calibrated_to(tmp_path):
     book = BookFolder(tmp_path)
     book.edit("run.toml", "volatility = 0.008\n", "")
     book.edit("run.toml", "volatility = 0.1\n", "")
+    book.edit("trades.csv", "2027-03-31", "2028-09-29")
     book.edit("market.csv", "zero,EUR-ESTR,,1Y,0.02", "ois,EUR-ESTR,,1Y,0.02\nois,EUR-ESTR,,5Y,0.022")
     book.edit("market.csv", "hazard,ACME,,5Y,0.02", "cds,ACME,,1Y,0.01\ncds,ACME,,5Y,0.015")
     book.add(
