@@ -31,12 +31,10 @@ def calibrate_common_shocks(
     with QUANTLIB_LOCK:
         problem = _Problem(groups, tranches, discount)
         size = len(groups) * (len(problem.edges) - 1)
-        found = least_squares(
-            lambda x: problem.ratios(x) - 1, np.full(size, 0.2), bounds=(0, 1), max_nfev=100
-        )
+        found = least_squares(problem.errors, np.full(size, 0.2), bounds=(0, 1), max_nfev=100)
         rows = [
-            _row(tranche, ratio)
-            for tranche, ratio in zip(tranches, problem.ratios(found.x).tolist(), strict=True)
+            _row(tranche, error)
+            for tranche, error in zip(tranches, problem.errors(found.x).tolist(), strict=True)
         ]
         dates = [today() + day for day in to_days(problem.edges).tolist()]
         curves = [
@@ -93,18 +91,18 @@ class _Problem:
             used += rates[k]
         return rates
 
-    def ratios(self, shares: Floats) -> Floats:
-        """Each tranche's fair running spread, given its upfront, over the quoted one."""
+    def errors(self, shares: Floats) -> Floats:
+        """Each tranche's fair running spread, given its upfront, over the quoted one, less 1."""
         logs = np.cumsum(np.insert(-self.rates(shares) * np.diff(self.edges), 0, 0, axis=1), axis=1)
         shocks = [Shock(group, Curve(self.edges, row)) for group, row in zip(self._groups, logs, strict=True)]
         model = ShockModel(self._singles, shocks, self.edges[-1])
         whole, premium = np.array([[one.today(model) for one in pair] for pair in self._trades]).T
-        return np.asarray(1 - whole / premium)
+        return np.asarray(-whole / premium)
 
 
-def _row(tranche: Tranche, ratio: float) -> FitRow:
+def _row(tranche: Tranche, error: float) -> FitRow:
     layer, spread = (
         f"{100 * tranche.attachment:g}-{100 * tranche.detachment:g}%",
         tranche.swap.runningSpread(),
     )
-    return FitRow("tranche", "", tranche.swap.protectionEndDate().ISO(), layer, spread, ratio * spread)
+    return FitRow("tranche", "", tranche.swap.protectionEndDate().ISO(), layer, spread, (1 + error) * spread)

@@ -23,7 +23,10 @@ class Tranche:
     """Protection on the loss of `pool`, whose names have equal notionals, from `attachment` to `detachment`.
 
     `swap` gives the side, the tranche's own notional, the dates, the running spread and any upfront. With L the pool's
-    loss as a share, the premium is paid on the outstanding share clip((detachment - L) / (detachment - attachment), 0, 1),
+    loss as a share, the premium is paid on the outstanding share
+
+        clip((detachment - L) / (detachment - attachment), 0, 1),
+
     and the protection pays each fall in that. Recoveries do not write the notional down.
     """
 

@@ -130,7 +130,12 @@ class CreditPortfolioEngine:
         )
         terms = read_terms(netting_set.csa, parties, discount, horizon)
         terms = replace(terms, gap_risk=self.gap_risk, funder_loss=self.funder_loss)
-        given = PoolTrades.of(payoffs, numbers, discount), terms, *(numbers[one.name] for one in parties)
+        given = (
+            PoolTrades.of(payoffs, numbers, discount),
+            terms,
+            numbers[parties[0].name],
+            numbers[parties[1].name],
+        )
         warnings = extrapolation_warnings(self.discount, maturity, _DISCOUNT)
         warnings += netting_set.counterparty.warnings(maturity) + (own.warnings(maturity) if own else [])
         warnings += [f"trade {payoff.id}: {text}" for payoff in payoffs for text in payoff.warnings]

@@ -38,8 +38,10 @@ class Contract:
         amounts, on_loss = quantity * rows.flows.amount * discount(rows.flows.pay), np.isfinite(rows.until)
         self.basket, self.coupon_dates = basket, rows.after[~on_loss]
         self.dates, place = np.unique(np.append(rows.after, rows.until[on_loss]), return_inverse=True)
-        self._weights = np.bincount(place, np.append(amounts, -amounts[on_loss]))
-        self._on_loss = -_tails(np.bincount(place, np.append(amounts * on_loss, -amounts[on_loss])))
+        self._weights = np.bincount(place, np.append(amounts, -amounts[on_loss])).astype(float)
+        self._on_loss = -_tails(
+            np.bincount(place, np.append(amounts * on_loss, -amounts[on_loss])).astype(float)
+        )
         self._moments = _tails(
             self._weights * (self.dates[-1] - self.dates) ** np.arange(len(_NODES))[:, None]
         )

@@ -3,7 +3,8 @@
 Name i has a factor m_i = B_i / sqrt(H), and defaults at the time at which h_i(t) = N^-1(1 - S_i(t)) reaches m_i(H).
 Given the factors and the defaults at t, and the common part y of the moves still to come, the names are independent:
 
-    P(alive at s) = N(-x_i(s)) / N(-x_i(t)),     x_i(s) = ((h_i(s) - m_i(t)) / sqrt(1 - t / H) - sqrt(rho) y) / sqrt(1 - rho),
+    P(alive at s) = N(-x_i(s)) / N(-x_i(t)),
+    x_i(s) = ((h_i(s) - m_i(t)) / sqrt(1 - t / H) - sqrt(rho) y) / sqrt(1 - rho),
 
 and y has a density proportional to n(y), times n(x_i(tau_i)) for each default and N(-x_i(t)) for each survivor. A
 default shifts that density, so the survivors' intensities and the trades' values jump.

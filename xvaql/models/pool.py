@@ -105,7 +105,10 @@ def expected_outstanding(basket: Basket, chances: Floats, branches: Sequence[Bra
     mean = max(float(chances.sum(axis=0).max()), 0)
     most = min(math.ceil(mean + 6.5 * math.sqrt(mean) + 7), len(chances)) * int(basket.units.max())
     size, found = min(most + 1, math.ceil(basket.detachment)), np.zeros(chances.shape[1])
-    flat = [(names, *(np.broadcast_to(part, shape).ravel() for part in rest)) for names, *rest in branches]
+    flat = [
+        (names, np.broadcast_to(certain, shape).ravel(), np.broadcast_to(weight, shape).ravel())
+        for names, certain, weight in branches
+    ]
     width, losses = max(_CACHED_CELLS // size, 1), np.arange(size)[:, None]
     for cells in (slice(first, first + width) for first in range(0, len(found), width)):
         law, added, top = np.zeros((size, len(found[cells]))), 0, 1

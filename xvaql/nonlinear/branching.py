@@ -121,7 +121,7 @@ class _Forest:
             levels = values[parents] / arrival.weight[parents]
             products = self._products(arrival.states[:, parents], self._powers[1 + drawn], levels)
             values[parents] += coefficients[1 + drawn, parents] / chances[drawn, parents] * products
-        return values
+        return np.asarray(values)
 
     def _products(self, states: Floats, powers: Floats, levels: Floats) -> Floats:
         """w^i z^j at each state, from i + j independent offspring. The driver's `levels` there steady each z."""

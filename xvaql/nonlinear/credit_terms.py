@@ -12,7 +12,7 @@ what we post then costs b Ib.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -65,8 +65,8 @@ class CreditTerms:
     counterparty_loss: float
     own_loss: float
     variation_margin: Callable[[Floats], Floats] = np.zeros_like
-    received: Margin = Margin()
-    posted: Margin = Margin()
+    received: Margin = field(default_factory=Margin)
+    posted: Margin = field(default_factory=Margin)
     segregated: bool = True
     collateral_spread: float = 0.0
     cure_period: float = 0.0

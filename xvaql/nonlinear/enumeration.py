@@ -60,7 +60,9 @@ def _solve(equation: ShockEquation, steps: int) -> float:
 
     def change(w: Floats, step: int) -> Floats:
         driver = ShockDriver(table[0, step], table[1, step], Funding(*table[2:, step]))
-        return np.asarray((edges[step + 1] - edges[step]) * driver(w) + arrivals[:, step] @ (w[targets] - w))
+        return np.asarray(
+            (edges[step + 1] - edges[step]) * driver.at(w) + arrivals[:, step] @ (w[targets] - w)
+        )
 
     w = np.zeros(len(numbers))
     for step in reversed(range(len(edges) - 1)):

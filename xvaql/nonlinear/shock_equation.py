@@ -30,7 +30,7 @@ class ShockDriver(NamedTuple):
     decay: Floats
     funding: Funding
 
-    def __call__(self, w: Floats, z: Floats | None = None) -> Floats:
+    def at(self, w: Floats) -> Floats:
         funding = self.funding
         running = funding.spread(w) * (funding.funded + w) + funding.colva + funding.mva
         return np.asarray(self.defaults - running - self.decay * w)
@@ -78,7 +78,9 @@ class ShockEquation(CreditEquation[ShockModel]):
         budgets, weight = self._budgets(before.times, until, draw, sparing=True)
         after, _ = self.model.advance(before, until, budgets, draw)
         driver = self.driver(after, draw)
-        return Arrival(np.vstack(after), left * weight, driver, kink=-driver.funding.funded)
+        return Arrival(
+            np.vstack(after), left * weight, lambda w, _: driver.at(w), kink=-driver.funding.funded
+        )
 
     def driver(self, states: PoolStates, draw: Draw) -> ShockDriver:
         clean = self.trades.values(self.model, states)
