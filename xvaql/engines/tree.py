@@ -1,6 +1,7 @@
 """Counterparty risk of one option with early exercise, on a tree."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 from typing import Any, Literal
@@ -88,7 +89,7 @@ class TreeEngine:
                 )
             )
         trade = next((payoff for payoff in _live(position)), None)
-        tree = self._tree(trade, market, position.name) if trade else Tree(0.0, np.zeros(1), [], np.zeros(1))
+        tree = self._tree(trade, market, position) if trade else Tree(0.0, np.zeros(1), [], np.zeros(1))
         slopes = self.wrong_way.slopes(parties) if self.wrong_way else []
         hazards = {
             party.name: fit_hazard(tree, party.survival, slope)
@@ -103,12 +104,13 @@ class TreeEngine:
         )
         npvs = {payoff.id: tree.npv if payoff is trade else 0.0 for payoff in position.payoffs}
         warnings = [f"{position.name}, trade {trade.id}: {text}" for text in tree.warnings] if trade else []
+        profile = _profile(tree, position.grid)
         results = assemble(
             snapshot,
             replace(one, warnings=(*one.warnings, *warnings)),
             PreparedTrades(npvs, {}),
-            _profile(tree, position.grid),
-            _by_period(findings, charges, tree.times, position.grid),
+            profile,
+            _by_period(findings, charges, tree.times, profile),
         )
         return replace(
             results,
@@ -121,7 +123,9 @@ class TreeEngine:
     def _obstacles(self, market: Market, one: SetSnapshot) -> Iterator[str]:
         position, trades = one.position, _live(one.position)
         for trade in trades:
-            if (currency := _option_currency(trade, market)) is None:
+            with _naming(position, trade):
+                currency = _option_currency(trade, market)
+            if currency is None:
                 yield f"trade {trade.id}, which is not a plain option or swaption"
             elif currency != market.dynamics.base:
                 yield f"trade {trade.id}, which pays {currency}"
@@ -133,15 +137,21 @@ class TreeEngine:
         if self.wrong_way and one.parties.copula:
             yield "a default copula together with a wrong-way method"
 
-    def _tree(self, trade: Payoff, market: Market, netting_set: str) -> Tree:
+    def _tree(self, trade: Payoff, market: Market, position: Position) -> Tree:
         ((quantity, claim),), lingering = trade.holdings, self.after_exercise == "option"
         if isinstance(claim, Swaption):
             return rate_tree(claim, market, self.steps, lingering and not claim.physical).scaled(quantity)
         assert isinstance(claim, SpotContract | EarlyExercise)
-        try:
+        with _naming(position, trade):
             return spot_tree(claim, market, self.steps, lingering).scaled(quantity)
-        except InputError as error:
-            raise InputError(f"{netting_set}, trade {trade.id}: {error}") from None
+
+
+@contextmanager
+def _naming(position: Position, trade: Payoff) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{position.name}, trade {trade.id}: {error}") from None
 
 
 def _live(position: Position) -> list[Payoff]:
@@ -164,28 +174,29 @@ def _option_currency(trade: Payoff, market: Market) -> str | None:
 def _profile(tree: Tree, grid: Floats) -> Profile:
     """Each date takes the last step that has begun, as the discounted value is a martingale within a step."""
     begun, columns = np.searchsorted(tree.events, grid + 1e-9) - 1, np.zeros((3, len(grid)))
-    wanted = set(begun.tolist())
-    for k, (values, chances, prices) in enumerate(tree.openings()):
-        if k in wanted:
-            order = np.argsort(values)
-            quantile = values[order[np.searchsorted(np.cumsum(chances[order]), PFE_LEVEL)]]
-            means = [prices @ np.maximum(sign * values, 0) for sign in SIDES.values()]
-            columns[:, begun == k] = np.array([*means, max(quantile, 0)])[:, None]
+    for k in np.unique(begun[begun < len(tree.steps)]).tolist():
+        values, chances = tree.steps[k].opening, tree.chances[k]
+        order = np.argsort(values)
+        order = order[chances[order] > 0]
+        quantile = np.interp(PFE_LEVEL, np.cumsum(chances[order]) - chances[order] / 2, values[order])
+        means = [tree.prices[k] @ np.maximum(sign * values, 0) for sign in SIDES.values()]
+        columns[:, begun == k] = np.array([*means, max(quantile, 0)])[:, None]
     return Profile(grid, dict(zip(SIDES, map(Estimate.exact, columns), strict=False)), columns[-1], None)
 
 
-def _by_period(findings: Findings, charges: Mapping[str, Charge], times: Floats, grid: Floats) -> Findings:
+def _by_period(
+    findings: Findings, charges: Mapping[str, Charge], times: Floats, profile: Profile
+) -> Findings:
     """With the exposures given a default in each period of the grid, in place of each step."""
 
     def total(by_step: Floats) -> Floats:
-        return np.diff(np.interp(grid, times, np.cumsum(by_step)), prepend=0)
+        return np.diff(np.interp(profile.times, times, np.cumsum(by_step)), prepend=0)
 
     columns = {}
     for charge in (charges[name] for name in ("cva", "dva") if name in charges):
         if (name := f"{charge.amount}_wrong_way") in findings.columns:
-            columns[name] = total(charge.cost * findings.columns[name]) / np.maximum(
-                total(charge.cost), 1e-300
-            )
+            loss, cost = total(charge.cost * findings.columns[name]), total(charge.cost)
+            columns[name] = np.divide(loss, cost, out=profile.means[charge.amount].value, where=cost > 0)
     return findings._replace(columns=columns)
 
 

@@ -1,7 +1,7 @@
 """A swaption on Hull and White's trinomial tree, in the state x of `xvaql.models.hull_white`.
 
 Every exercise is on a step, and the swap is in closed form at each node. After physical exercise a row of nodes
-holds the swap. A node does not know the rate at which a running coupon fixed, so that takes its mean given x.
+holds the swap. A node does not know the rate at which a running coupon fixed, so that takes its mean given the node.
 """
 
 import math
@@ -36,14 +36,27 @@ def rate_tree(swaption: Swaption, market: Market, count: int, lingering: bool) -
         # Row 0 holds the option. The others keep what they entered, and join a later row once that is the same.
         rows = np.zeros((1 + len(before), len(holding)), dtype=np.int64)
         rows[1:] = 1 + np.searchsorted(during, before)[:, None]
-        rows[0, entered > holding] = len(during)
-        opening = np.vstack([holding, swap.held(k, before)])
-        opening[0, entered > holding] = entered[entered > holding] * swaption.physical
+        opening, onward = np.vstack([holding, swap.held(k, before)]), branches.in_rows(rows, len(values))
+        if k in numbers:
+            shares = np.zeros_like(opening)
+            rows[0], shares[0] = len(during), _exercised_shares(entered - holding)
+            onward = onward.mixed(branches.in_rows(rows, len(values)), shares.ravel())
+            opening[0] += shares[0] * (entered * swaption.physical - holding)
         closing = np.vstack([values, swap.held(k + 1, during, unpaid_at=k)])
         driver = np.tile(values, len(closing)) if lingering else closing.ravel()
-        steps.append(Step(branches.in_rows(rows, len(values)), opening.ravel(), closing.ravel(), driver))
+        steps.append(Step(onward, opening.ravel(), closing.ravel(), driver))
         values = np.maximum(holding, entered)
-    return Tree(float(steps[-1].opening[0]), times, steps[::-1], times)
+    tree = Tree(float(steps[-1].opening[0]), times, steps[::-1], times)
+    if swaption.physical:
+        swap.recall_fixings(tree)
+    return tree
+
+
+def _exercised_shares(gains: Floats) -> Floats:
+    """The part of each node's cell in which exercise gains. Whole nodes would make exposure jump with the steps."""
+    slopes = np.abs(np.gradient(gains)) if len(gains) > 1 else np.zeros(1)
+    on_boundary = np.abs(gains) < slopes / 2
+    return np.where(on_boundary, 0.5 + gains / np.where(on_boundary, slopes, 1), gains > 0)
 
 
 def _times(swaption: Swaption, count: int) -> Floats:
@@ -89,6 +102,7 @@ class _Swap:
         xx, xi, _ = factor.moments(times[:, None])
         self._loadings = b = _loadings(flows, factor, times[:, None])
         self._weights = flows.amount / market.discount(times)[:, None] * np.exp(-b * (xi + b * xx / 2))
+        self._growths = _growths(flows, factor, times)
         self._passed = np.searchsorted(swaption.exercises, times)
 
     def rows(self, k: int) -> Ints:
@@ -109,6 +123,42 @@ class _Swap:
         if self._swaption.physical and len(exercises):
             return self.values(k, exercises, unpaid_at)
         return np.zeros((len(exercises), len(self._states[k])))
+
+    def recall_fixings(self, tree: Tree) -> None:
+        """Add to the tree's values what a node's row tells of the running coupons, beyond what x does.
+
+        A path that exercised has come from higher or lower rates than others that reach the same x.
+        """
+        masses = tree.chances
+        for flow in np.flatnonzero(self._growths.any(axis=0)).tolist():
+            growths, moment = self._growths[:, flow], np.zeros(1)
+            for k in range(int(np.flatnonzero(growths)[0]), int(self._unpaid[:, flow].sum())):
+                step, x = tree.steps[k], self._states[k]
+                moment = moment + growths[k] * (masses[k].reshape(-1, len(x)) * x).ravel()
+                moment = step.spread(step.branches.chances * moment)
+                change = self._change(flow, k + 1, moment, masses[k + 1])
+                step.closing[:] += change
+                if self._unpaid[k + 1, flow]:
+                    tree.steps[k + 1].opening[:] += change
+
+    def _change(self, flow: int, k: int, moment: Floats, masses: Floats) -> Floats:
+        """To first order in the log of what the flow has fixed, whose mean at a node is `moment` / `masses`."""
+        moment, masses = (
+            moment.reshape(-1, len(self._states[k])),
+            masses.reshape(-1, len(self._states[k])) + 1e-300,
+        )
+        surprise = moment / masses - moment.sum(axis=0) / masses.sum(axis=0)
+        holds = np.append(False, self.rows(k) <= self._swaption.last_exercise[flow])
+        value = self._weights[k, flow] * np.exp(-self._loadings[k, flow] * self._states[k])
+        return np.asarray(holds[:, None] * value * surprise).ravel()
+
+
+def _growths(flows: Flows, factor: RateFactor, times: Floats) -> Floats:
+    """How much of x at each step's start goes into the log of what each flow fixes. Shaped (steps, flows)."""
+    first, last = times[:-1, None], times[1:, None]
+    term = factor.loading(flows.end - flows.fixing) - factor.loading(flows.start - flows.fixing)
+    overnight = np.maximum(np.minimum(last, flows.end) - np.maximum(first, flows.start), 0)
+    return np.where(flows.overnight, overnight, term * ((first <= flows.fixing) & (flows.fixing < last)))
 
 
 def _loadings(flows: Flows, factor: RateFactor, times: Floats) -> Floats:

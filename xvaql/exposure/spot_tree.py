@@ -19,6 +19,7 @@ from xvaql.models.forward_variance import Kernel, delivery_kernels, variance
 from xvaql.numerics.arrays import Bools, Floats
 
 _LARGEST_RATE_SHARE = 0.05  # of the forward's standard deviation
+_LARGEST_RATE_MOVE = 0.001  # the short rate's standard deviation at expiry, where there is early exercise
 _WIDEST = 300.0  # nodes this far out in the log spot have no mass, and further ones would overflow
 
 
@@ -37,14 +38,17 @@ def spot_tree(claim: SpotContract | EarlyExercise, market: Market, count: int, l
     )
     spots = market.spot(asset) * np.exp(np.minimum(move * np.arange(-count, count + 1), _WIDEST))
     payoffs = np.maximum(option.sign * (spots - option.strike), 0)
+    early = False
     targets, values, steps = np.arange(count) + np.array([[0], [1]]), payoffs[::2], list[Step]()
     for k in reversed(range(count)):
         branches = Branches(targets[:, : k + 1], chances[k], prices[k])
         holding, payoff = branches.roll_back(values), payoffs[count - k : count + k + 1 : 2]
         exercised = (payoff > holding) & allowed[k]
         steps.append(_step(branches, holding, exercised, values, lingering))
-        values = np.where(exercised, payoff, holding)
-    return Tree(float(values[0]), times, steps[::-1], events, list(_warnings(kernels, market, option.expiry)))
+        values, early = np.where(exercised, payoff, holding), early or bool(exercised.any())
+    return Tree(
+        float(values[0]), times, steps[::-1], events, list(_warnings(kernels, market, option.expiry, early))
+    )
 
 
 def _step(branches: Branches, holding: Floats, exercised: Bools, after: Floats, lingering: bool) -> Step:
@@ -98,10 +102,16 @@ def _exercises(claim: SpotContract | EarlyExercise, times: Floats) -> tuple[Bool
     return allowed, events
 
 
-def _warnings(kernels: list[Kernel], market: Market, expiry: float) -> Iterator[str]:
+def _warnings(kernels: list[Kernel], market: Market, expiry: float, early: bool) -> Iterator[str]:
     rates = [kernel for kernel in kernels if kernel.driver in market.dynamics.rates]
     part, whole = (float(variance(one, market.dynamics.correlation, 0.0, expiry)) for one in (rates, kernels))
-    if (share := math.sqrt(part / whole)) > _LARGEST_RATE_SHARE:
+    move = max(math.sqrt(market.dynamics.rates[kernel.driver].moments(expiry).xx) for kernel in rates)
+    if early and move > _LARGEST_RATE_MOVE:
+        yield (
+            f"the tree ignores how a move in interest rates of {1e4 * move:.0f} bp would change its exercise, which "
+            "can move CVA by several percent. Check it against a MonteCarloEngine"
+        )
+    elif (share := math.sqrt(part / whole)) > _LARGEST_RATE_SHARE:
         yield (
             f"interest rates make up {share:.0%} of its volatility, but the tree moves only the spot. "
             "Check it against a MonteCarloEngine"

@@ -1,7 +1,8 @@
 """One option's life as a recombining tree, whose nodes also tell whether it has been exercised."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -28,6 +29,13 @@ class Branches(NamedTuple):
         weights = (np.tile(part, len(rows)) if part.shape[1] > 1 else part for part in self[1:])
         return type(self)(targets, *weights)
 
+    def mixed(self, other: Self, shares: Floats) -> Self:
+        """With `shares` of each node's mass on the `other` branches."""
+        weights = (
+            np.vstack([a * (1 - shares), b * shares]) for a, b in zip(self[1:], other[1:], strict=True)
+        )
+        return type(self)(np.vstack([self.targets, other.targets]), *weights)
+
 
 class Step(NamedTuple):
     """Undiscounted values by node: `opening` after the start's exercise and payments, and `closing` before the end's.
@@ -47,7 +55,7 @@ class Step(NamedTuple):
         )
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Tree:
     """`steps` lie between `times`. `events` are those times, but exact where an exercise was moved onto one."""
 
@@ -58,13 +66,23 @@ class Tree:
     warnings: Sequence[str] = ()
 
     def scaled(self, quantity: float) -> Self:
+        if quantity == 1:
+            return self
         steps = [Step(step.branches, *(quantity * values for values in step[1:])) for step in self.steps]
         return replace(self, npv=quantity * self.npv, steps=steps)
 
-    def openings(self) -> Iterator[tuple[Floats, Floats, Floats]]:
-        """At each step's start, by node: the value, the probability, and today's price of a unit paid there."""
-        chances = prices = np.ones(1)
-        for step in self.steps:
-            yield step.opening, chances, prices
-            chances = step.spread(step.branches.chances * chances)
-            prices = step.spread(step.branches.prices * prices)
+    @cached_property
+    def chances(self) -> list[Floats]:
+        """By time, each node's probability."""
+        return self._forward(step.branches.chances for step in self.steps)
+
+    @cached_property
+    def prices(self) -> list[Floats]:
+        """By time, today's price of a unit paid at each node."""
+        return self._forward(step.branches.prices for step in self.steps)
+
+    def _forward(self, weights: Iterable[Floats]) -> list[Floats]:
+        masses = [np.ones(1)]
+        for step, weight in zip(self.steps, weights, strict=True):
+            masses.append(step.spread(weight * masses[-1]))
+        return masses

@@ -14,7 +14,9 @@ from xvaql.numerics.arrays import Bools, Floats
 
 _FEW_PATHS = 32
 _TOLERANCE = 1e-7  # of the largest cost, as in HiGHS
-_UNMET = 3.0  # the cost of missing a demand, above that of any change of state
+_NEAR = 1e-4  # the gap to the optimum at which prices will do as a start
+_SPARE = 4
+_UNMET = 6.0  # the cost of missing a demand, above that of any change of state
 
 
 class Plan(NamedTuple):
@@ -28,12 +30,12 @@ class Plan(NamedTuple):
 def cheapest_plan(costs: Floats, demand: Floats, supply: Floats) -> Plan:
     """`costs` is shaped (states, paths). `demand` and `supply`, which is positive, have the same sum."""
     scale, unit = float(np.abs(costs).max()) or 1.0, float(supply.mean())
-    prices = scale * _state_prices(costs / scale, demand / unit, supply / unit)
+    prices = scale * _state_prices(costs / scale, demand / unit, supply / unit, exact=True)
     by_path = (costs - prices[:, None]).min(axis=0)
     return Plan(float(demand @ prices + supply @ by_path), prices, by_path)
 
 
-def _state_prices(costs: Floats, demand: Floats, supply: Floats) -> Floats:
+def _state_prices(costs: Floats, demand: Floats, supply: Floats, *, exact: bool = False) -> Floats:
     """For costs of at most 1, and supplies of about 1."""
     if len(supply) <= _FEW_PATHS:
         return _solve(costs, demand, supply, np.ones(costs.shape, dtype=bool))
@@ -43,12 +45,14 @@ def _state_prices(costs: Floats, demand: Floats, supply: Floats) -> Floats:
     jitter = np.random.default_rng(0).random(costs.shape) * _TOLERANCE
     links = _likely_links(costs - prices[:, None] + jitter, demand, supply)
     while True:
-        prices = _solve(costs, demand, supply, links)
+        prices = prices + _solve(costs - prices[:, None], demand, supply, links)
         reduced = costs - prices[:, None]
         gains = np.where(links, reduced, np.inf).min(axis=0) - reduced
-        if not (missing := gains > _TOLERANCE).any():
+        if gains.max() <= _TOLERANCE or (not exact and gains.max(axis=0).mean() < _NEAR):
             return prices
-        links |= missing & _least_in_rows(jitter - gains, _margin(demand))
+        # Links that nearly gain come too, or each would take a round of its own.
+        counts = np.minimum((gains > _TOLERANCE).sum(axis=1) + _SPARE, _margin(demand))
+        links |= _least_in_rows(np.where(links, np.inf, jitter - gains), counts)
 
 
 def _likely_links(reduced: Floats, demand: Floats, supply: Floats) -> Bools:
@@ -75,11 +79,14 @@ def _least_in_rows(values: Floats, counts: Floats) -> Bools:
 
 
 def _solve(costs: Floats, demand: Floats, supply: Floats, links: Bools) -> Floats:
-    """The states' prices when only `links` may be used. Each variable moves mass away from a path's first link."""
+    """The states' prices when only `links` may be used.
+
+    Each variable moves mass away from a path's cheapest link, so costs net of good prices start near the optimum.
+    """
     from scipy.optimize import linprog
     from scipy.sparse import coo_array, eye_array, hstack
 
-    home, count = links.argmax(axis=0), len(demand)
+    home, count = np.where(links, costs, np.inf).argmin(axis=0), len(demand)
     state, path = np.nonzero(links & (np.arange(count)[:, None] != home))
     moves, ones, size = np.arange(len(path)), np.ones(len(path)), len(path) + 2 * count
     arriving, leaving = (coo_array((ones, (k, moves)), shape=(count, len(path))) for k in (state, home[path]))

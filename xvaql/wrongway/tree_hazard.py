@@ -10,6 +10,7 @@ Baviera, La Bua and Pellicioli (2016), CVA with Wrong-Way Risk in the Presence o
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -56,8 +57,6 @@ class StepExposures:
         """For products of the same parties, in one pass."""
         found = {product: np.zeros(len(self.tree.times)) for product in products}
         names, sign, prices = {name for name, _ in next(iter(found))}, SIDES[amount], np.ones(1)
-        if not any((sign * step.closing).max() > 0 for step in reversed(self.tree.steps)):
-            return found
         for k, step in enumerate(self.tree.steps):
             flowing = step.branches.prices * prices
             # The start's exposure is discounted only to the start, so it travels with the plain chances.
@@ -71,20 +70,32 @@ class StepExposures:
         return found
 
     def independent(self) -> dict[str, Estimate]:
-        none = Product()
-        return {amount: Estimate.exact(self.means(amount, [none])[none]) for amount in SIDES}
+        ends = np.zeros((2, len(self.tree.times)))  # of E[D V] and E[D |V|]
+        for k, (step, (start, end)) in enumerate(
+            zip(self.tree.steps, pairwise(self.tree.prices), strict=True), 1
+        ):
+            ends[0, k] = start @ step.opening + end @ step.closing
+            ends[1, k] = start @ np.abs(step.opening) + end @ np.abs(step.closing)
+        return {
+            amount: Estimate.exact(np.maximum(ends[1] + sign * ends[0], 0) / 4)
+            for amount, sign in SIDES.items()
+        }
 
     def shifts(self, charges: Mapping[str, Charge], independent: Mapping[str, Estimate]) -> dict[str, Shift]:
         groups: dict[tuple[str, frozenset[str]], set[Product]] = {}
         for amount, terms in charges.values():
-            for _, product in terms:
+            for _, product in terms if independent[amount].value.any() else ():
                 groups.setdefault((amount, frozenset(name for name, _ in product)), set()).add(product)
         gains = {
             (amount, product): means - independent[amount].value
             for (amount, _), products in groups.items()
             for product, means in self.means(amount, products).items()
         }
+        none = np.zeros(len(self.tree.times))
         return {
-            name: Shift(Estimate.exact(np.sum([c * gains[amount, product] for c, product in terms], 0)), None)
+            name: Shift(
+                Estimate.exact(np.sum([c * gains.get((amount, product), none) for c, product in terms], 0)),
+                None,
+            )
             for name, (amount, terms) in charges.items()
         }
