@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from xvaql.book.default_times import read_default_times
 from xvaql.book.fixings import Fixings, read_fixings
 from xvaql.book.netting import Agreement, read_agreements
 from xvaql.book.problems import NETTING, TRADES, Place, Problem, Problems
@@ -23,6 +24,7 @@ class Inputs:
     trades: Sequence[BookTrade]
     agreements: Sequence[Agreement]
     fixings: Fixings
+    default_times: Mapping[str, Sequence[float]]
     hashes: Mapping[str, str]
 
 
@@ -34,12 +36,15 @@ def read_inputs(folder: Folder) -> Inputs:
     _check_netting_sets(trades, agreements, folder.problems)
     if settings is None:
         raise folder.problems.error()
+    parties = [one.counterparty for one in agreements]
+    parties += [settings.own_name] if settings.own_name and settings.xva.first_to_default else []
     return Inputs(
         settings=settings,
         quotes=quotes,
         trades=trades,
         agreements=agreements,
         fixings=fixings,
+        default_times=read_default_times(folder, parties) if settings.xva.compare else {},
         hashes=folder.hashes,
     )
 

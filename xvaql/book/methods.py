@@ -1,6 +1,7 @@
 """The methods that run.toml asks for, as the engine's arguments."""
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from xvaql.book.problems import SETTINGS, Place, Problems
@@ -19,7 +20,9 @@ _ON_PATHS = ("sweep", "compare", "nonlinear", "allocation")
 _PARAMETERS = {"copula": "exposure_correlation", "hazard": "hazard_sensitivity"}
 
 
-def engine_options(settings: Settings) -> dict[str, Any]:
+def engine_options(
+    settings: Settings, default_times: Mapping[str, Sequence[float]] | None = None
+) -> dict[str, Any]:
     xva, simulation, methods = settings.xva, settings.simulation, _wrong_way_methods(settings)
     return {
         "paths": simulation.paths,
@@ -29,7 +32,7 @@ def engine_options(settings: Settings) -> dict[str, Any]:
         "first_to_default": xva.first_to_default,
         "wrong_way": methods.get(xva.wwr, Expansion() if xva.wwr != "none" else None),
         "sweep": CorrelationSweep(xva.sweep) if xva.sweep else None,
-        "comparison": Comparison(methods) if xva.compare else None,
+        "comparison": Comparison(methods, default_times=default_times or {}) if xva.compare else None,
         "nonlinear": Nonlinear(close_out=xva.close_out, net_funding=xva.net_funding)
         if xva.nonlinear
         else None,

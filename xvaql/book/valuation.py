@@ -60,7 +60,8 @@ class Valuation:
             raise InputError(f"{SETTINGS}, simulation.engine: {trouble}")
         given = {name: value for name, value in options._asdict().items() if value is not None}
         return MonteCarloEngine(
-            model_on(market, self.dynamics), **engine_options(self.inputs.settings) | given
+            model_on(market, self.dynamics),
+            **engine_options(self.inputs.settings, self.inputs.default_times) | given,
         )
 
     def netting_sets(
