@@ -17,6 +17,9 @@ from xvaql.models.curve import Curve
 from xvaql.models.pool import DailyRates
 from xvaql.numerics.arrays import Floats
 
+# A mezzanine spread first falls and then rises with a shock, so one start can end in a local minimum.
+_STARTS = (0.2, 0.8, 0.02)
+
 
 def calibrate_common_shocks(
     groups: Sequence[Collection[str]], tranches: Sequence[Tranche], discount: ql.YieldTermStructureHandle
@@ -31,7 +34,12 @@ def calibrate_common_shocks(
     with QUANTLIB_LOCK:
         problem = _Problem(groups, tranches, discount)
         size = len(groups) * (len(problem.edges) - 1)
-        found = least_squares(problem.errors, np.full(size, 0.2), bounds=(0, 1), max_nfev=100)
+        fits = []
+        for share in _STARTS:
+            fits.append(least_squares(problem.errors, np.full(size, share), bounds=(0, 1), max_nfev=100))
+            if np.abs(fits[-1].fun).max() < 1e-4:
+                break
+        found = min(fits, key=lambda fit: fit.cost)
         rows = [
             _row(tranche, error)
             for tranche, error in zip(tranches, problem.errors(found.x).tolist(), strict=True)

@@ -148,3 +148,13 @@ def test_calibration_recovers_intensities_that_step_between_maturities():
 def test_a_quote_that_no_shock_reaches_warns():
     with pytest.warns(xq.XvaqlWarning, match="misses 1 of 1 tranche quotes"):
         xq.calibrate_common_shocks([["A", "B"]], [tranche(0.5, 0.6, spread=0.2)], flat_curve(0.02))
+
+
+def test_calibration_passes_the_dip_in_a_mezzanine_spread():
+    names = [party(f"N{k}") for k in range(20)]
+
+    fit = xq.calibrate_common_shocks(
+        [[one.name for one in names]], [tranche(0.07, 0.15, names, spread=0.015)], flat_curve(0.02)
+    )
+
+    assert fit.rows[0].model == pytest.approx(0.015, rel=1e-4)

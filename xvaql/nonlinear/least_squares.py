@@ -53,7 +53,7 @@ class LeastSquaresMonteCarlo:
         times = np.array([time for time, _ in nodes])
         noise = _brownian(tuple(times), whole_scrambles(self.paths), self.seed)
         spots = equation.spot * equation.grown(times[:, None], noise)
-        total, hedged = np.zeros((2, rows, spots.shape[1]))
+        (total, hedged), hedge = np.zeros((2, rows, spots.shape[1])), 0.0
         for k, (time, span) in reversed(list(enumerate(nodes))):
             bump = _BUMP * min(equation.volatility * math.sqrt(time), 1.0)
             driver = equation.driver(time, spots[k]) if span else equation.jump(time, spots[k])
@@ -72,7 +72,9 @@ class LeastSquaresMonteCarlo:
                 )
             total += gain
             hedged += gain
-        return mean_of(total), float(_fit(spots[0], hedged, bump)[1].sum(axis=0).mean())
+            # Today's hedge by likelihood ratios: the first fit spans too few prices to give a steady slope.
+            hedge += float(np.cov(gain.sum(axis=0), noise[k])[0, 1]) / (equation.volatility * time)
+        return mean_of(total), hedge
 
 
 def _nodes(equation: StockEquation, steps: int) -> Iterator[tuple[float, float]]:
