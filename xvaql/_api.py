@@ -50,6 +50,7 @@ from xvaql.market.joint_defaults import CommonShock, DynamicCopula
 from xvaql.market.models import CrossAssetModel, Equity, FxRate, HullWhite
 from xvaql.market.party import Party
 from xvaql.models.copula import GaussianCopula, GumbelCopula
+from xvaql.models.correlation import nearest_correlation
 from xvaql.models.intensity import Cev, Cir, Intensity, Lognormal, Vasicek
 from xvaql.models.rating_chain import RatingChain
 from xvaql.models.rating_fit import calibrate_ratings
@@ -160,6 +161,7 @@ __all__ = [
     "calibrate_intensity",
     "calibrate_ratings",
     "implied_default_curve",
+    "nearest_correlation",
     "read_book",
     "sensitivities",
     "what_if",

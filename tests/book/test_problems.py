@@ -14,7 +14,7 @@ from xvaql.errors import InputError, XvaqlWarning
 MISTAKES = {
     "run.toml": [
         ("asof = 2026-03-31", "", "run.toml, asof: it is missing"),
-        ("2026-03-31", '"31/03/2026"', "asof: '31/03/2026' is not a date"),
+        ("2026-03-31", '"03/04/2026"', "3 April 2026 or 4 March 2026. Write year-month-day"),
         ('"BANK"', "BANK", "run.toml: it is not valid TOML"),
         ('"BANK"', '"BNK"', "own_name: market.csv has no cds or hazard rows for BNK"),
         ("paths", "pats", "simulation.pats: it is not a known key. Did you mean paths?"),
@@ -84,7 +84,7 @@ MISTAKES = {
             "",
             "trades.csv, row 2: market.csv has no rows for the curve EUR-EURI",
         ),
-        (",", ";", "market.csv, row 1: there is no header"),
+        (",", ":", "market.csv, row 1: there is no header"),
     ],
     "trades.csv": [
         ("F1", "S1", "trades.csv, rows 2 and 3, id: S1 is given twice"),
@@ -97,7 +97,7 @@ MISTAKES = {
         ("2029-01-15", "2029-02-30", "row 2, end: '2029-02-30' is not a date"),
         ("2029-01-15", "2025-01-15", "row 2, end: 2025-01-15 is not after the start"),
         ("0.025", "", "row 2, rate: it is blank"),
-        ("EURIBOR-6M", "EURIBOR6M", "Did you mean EUR-EURIBOR-6M?"),
+        ("EURIBOR-6M", "EURIBR-6M", "Did you mean EUR-EURIBOR-6M?"),
         ("EUR-EURIBOR-6M", "USD-SOFR", "row 2, index: USD-SOFR is not a EUR index"),
         ("500000,,", "500000,short,", "row 3, side: the type fx_forward does not use it"),
         ("EUR,390000", "USD,390000", "row 3, currency2: both currencies are USD"),
@@ -156,8 +156,8 @@ def test_mistakes_in_every_file_are_listed_together(book):
 
 @pytest.mark.parametrize("file", ["run.toml", "market.csv", "trades.csv", "netting.csv"])
 def test_a_missing_or_unreadable_file_is_one_problem(book, file):
-    (book.path / file).write_bytes(b"\xff\xfe")
-    assert book.problems() == [f"{file}: it is not UTF-8 text. Save it as UTF-8."]
+    (book.path / file).write_bytes(b"\xff\xfea")
+    assert book.problems() == [f"{file}: it starts as UTF-16, but is damaged or cut short. Save it again."]
     (book.path / file).unlink()
     assert [problem.split(" in ")[0] for problem in book.problems()] == [f"{file}: it is not"]
 

@@ -12,6 +12,7 @@ from xvaql.book.model import parameters
 from xvaql.book.problems import SETTINGS, Problems
 from xvaql.book.results import BookResults
 from xvaql.book.risk import risk_tables
+from xvaql.book.sources import is_workbook
 from xvaql.book.tables import Folder
 from xvaql.book.valuation import Options, Valuation, build
 from xvaql.book.what_if import what_if_tables
@@ -31,6 +32,16 @@ class Book:
     """
 
     _valuation: Valuation
+
+    def __repr__(self) -> str:
+        inputs = self._valuation.inputs
+        counts = f"trades: {len(inputs.trades):,}, netting sets: {len(inputs.agreements):,}, quotes: {len(inputs.quotes):,}"
+        return f"Book of {inputs.settings.asof} in {inputs.settings.base_currency} ({counts})"
+
+    def check(self) -> list[str]:
+        """The warnings so far, or an `InputError` if the engine refuses the netting sets. No figure is produced."""
+        self._valuation.check()
+        return list(self._valuation.warnings)
 
     def run(
         self,
@@ -86,14 +97,16 @@ class Book:
 
 
 def read_book(folder: str | os.PathLike[str]) -> Book:
-    """Read a folder in the book format, resolve its trades and fit its curves and model.
+    """Read a book's folder or workbook, resolve its trades and fit its curves and model.
 
     One `InputError` lists every problem found, each with its file, row and field. QuantLib's evaluation date
     and fixings play no part, and are left as they were.
     """
     path, problems = Path(folder), Problems()
-    if not os.path.isdir(path):
-        raise InputError(f"{path} is not a folder. Name the one that holds {SETTINGS}.")
+    if not (os.path.isdir(path) or (is_workbook(path) and os.path.isfile(path))):
+        raise InputError(
+            f"{path} is not a folder. Name the one that holds {SETTINGS}, or an .xlsx workbook in it."
+        )
     return Book(build(read_inputs(Folder(path, problems)), problems))
 
 
@@ -113,6 +126,7 @@ def _results(
         "simulation.paths": sets[0].paths,
         "simulation.seed": settings.simulation.seed if options.seed is None else options.seed,
         "simulation.grid": grid if isinstance(grid, str) else ", ".join(map(str, grid)),
+        **{f"files.{key}": value for key, value in settings.files if value is not None},
         **{f"xva.{key}": value for key, value in settings.xva if value is not None},
         **{f"ratings.{key}": value for key, value in settings.ratings if rated and value is not None},
         **{f"credit.{key}": value for key, value in settings.credit if joint and value not in (None, {})},

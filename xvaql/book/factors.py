@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from xvaql.book.correlations import REPAIR
 from xvaql.book.market import FUNDING_SPREADS, BookMarket
 from xvaql.book.problems import MARKET, SETTINGS, Place, Problem, Problems, listed
 from xvaql.book.settings import FACTORS, FactorModel, Settings
@@ -40,7 +41,7 @@ class Factors:
 
 def read_factors(market: BookMarket, problems: Problems) -> Factors:
     settings, models = market.settings, {}
-    correlation, shared = Correlation.of(settings.correlation), [*settings.market_drivers, *_ours(settings)]
+    correlation, shared = Correlation.of(settings.correlation), settings.shared_drivers
     for name in settings.factor_names:
         with problems.at(Place(SETTINGS, (), f"model.{name}")):
             if name not in FUNDING_SPREADS:
@@ -49,7 +50,7 @@ def read_factors(market: BookMarket, problems: Problems) -> Factors:
                 raise Problem("a funding spread belongs to our own name", "Add own_name")
             models[name] = _factor(market, name)
         with problems.at(Place(SETTINGS, (), "correlation")):
-            correlation.check(shared if name in shared else [*shared, name])
+            correlation.check(shared if name in shared else [*shared, name], REPAIR)
     _check_use(settings, problems)
     return Factors(models, _by_party(settings))
 
@@ -98,7 +99,7 @@ def _check_use(settings: Settings, problems: Problems) -> None:
             Place(SETTINGS, (), "xva.wwr"), "nothing is stochastic, so it changes no figure", remedy
         )
     if driver := settings.xva.sweep:
-        place, shared = Place(SETTINGS, (), "xva.sweep"), [*settings.market_drivers, *_ours(settings)]
+        place, shared = Place(SETTINGS, (), "xva.sweep"), settings.shared_drivers
         if driver not in shared:
             problems.add(
                 place, f"{driver} is not a market driver or one of ours", did_you_mean(driver, shared)

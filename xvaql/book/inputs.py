@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from xvaql.book.default_times import read_default_times
 from xvaql.book.fixings import Fixings, read_fixings
 from xvaql.book.netting import Agreement, read_agreements
-from xvaql.book.problems import NETTING, TRADES, Place, Problem, Problems
+from xvaql.book.problems import MOST_ALIKE, NETTING, TRADES, Place, Problem, Problems
 from xvaql.book.quotes import Quote, read_quotes
-from xvaql.book.settings import Settings, read_settings
+from xvaql.book.settings import Settings, read_habits, read_settings
 from xvaql.book.tables import Folder
 from xvaql.book.trade_terms import BookTrade
 from xvaql.book.trades import read_trades
@@ -26,10 +26,12 @@ class Inputs:
     fixings: Fixings
     default_times: Mapping[str, Sequence[float]]
     hashes: Mapping[str, str]
+    warnings: Sequence[str] = ()  # about the way in which the files are written
 
 
 def read_inputs(folder: Folder) -> Inputs:
     """All that could be read. The rest is in `folder.problems`, which are raised only if nothing can be built."""
+    folder.habits = read_habits(folder)
     quotes, trades = tuple(read_quotes(folder)), tuple(read_trades(folder))
     settings = read_settings(folder, [quote.name for quote in quotes if quote.type == "equity"])
     agreements, fixings = tuple(read_agreements(folder, settings)), read_fixings(folder)
@@ -46,6 +48,7 @@ def read_inputs(folder: Folder) -> Inputs:
         fixings=fixings,
         default_times=read_default_times(folder, parties) if settings.xva.compare else {},
         hashes=folder.hashes,
+        warnings=folder.problems.warnings,
     )
 
 
@@ -81,7 +84,8 @@ def _check_netting_sets(
     for trade in trades:
         if trade.netting_set not in known:
             unknown.setdefault(trade.netting_set, []).extend(trade.place.rows)
-    for name, rows in unknown.items():
-        remedy = f"Add it, or change the name. {did_you_mean(name, known)}".strip()
+    for count, (name, rows) in enumerate(unknown.items()):
+        hint = did_you_mean(name, known) if count < MOST_ALIKE else ""  # slow among thousands of names
+        remedy = f"Add it, or change the name. {hint}".strip()
         place = Place(trades[0].place.file, tuple(rows), "netting_set")
         problems.record(place, Problem(f"{NETTING} has no netting set {name}", remedy, lacks=(NETTING, name)))

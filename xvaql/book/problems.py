@@ -11,7 +11,7 @@ SETTINGS, MARKET, TRADES = "run.toml", "market.csv", "trades.csv"
 NETTING, FIXINGS, COLLATERAL = "netting.csv", "fixings.csv", "collateral.csv"
 TRANSITIONS, TRIGGERS = "transitions.csv", "triggers.csv"
 
-_MOST_ALIKE = 20  # a whole column in the wrong units must not bury the other problems
+MOST_ALIKE = 20  # a whole column in the wrong units must not bury the other problems
 
 
 class Place(NamedTuple):
@@ -61,6 +61,11 @@ class Problems:
         self._errors: dict[Hashable, _Found] = {}
         self._warnings: list[_Found] = []
         self._unread: set[tuple[str, str | None]] = set()
+        self._names: dict[str, str] = {}
+
+    def rename(self, file: str, name: str) -> None:
+        """Have messages call a table what the user calls it."""
+        self._names[file] = name
 
     def add(self, place: Place, trouble: str, remedy: str = "") -> None:
         self.record(place, Problem(trouble, remedy))
@@ -93,10 +98,15 @@ class Problems:
 
     @property
     def warnings(self) -> list[str]:
-        return list(_messages(self._warnings))
+        return list(dict.fromkeys(map(self._renamed, _messages(self._warnings))))
 
     def error(self) -> InputError:
-        return InputError(*_messages(self._errors.values()))
+        return InputError(*map(self._renamed, _messages(self._errors.values())))
+
+    def _renamed(self, message: str) -> str:
+        for file, name in self._names.items():
+            message = message.replace(file, name)
+        return message
 
     def __bool__(self) -> bool:
         return bool(self._errors)
@@ -115,8 +125,8 @@ def _messages(found: Iterable[_Found]) -> Iterator[str]:
     for place, text, remedy in sorted(found, key=lambda one: (one.place.file, one.place.rows)):
         rows = alike[Place(place.file, (), place.field), remedy]
         rows += place.rows[-1:]
-        if len(rows) <= _MOST_ALIKE:
+        if len(rows) <= MOST_ALIKE:
             yield f"{place}: {text}"
     for (column, _), rows in alike.items():
-        if rest := rows[_MOST_ALIKE:]:
+        if rest := rows[MOST_ALIKE:]:
             yield f"{column}: as in row {rows[0]}, also in {len(rest)} more, from row {rest[0]} to {rest[-1]}."

@@ -1,6 +1,7 @@
 """market.csv."""
 
 import datetime
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -24,8 +25,8 @@ class QuoteType(NamedTuple):
 
 
 QUOTE_TYPES = {
-    "discount": QuoteType("curve", str, cells.discount_factor, cells.tenor_or_date),
-    "zero": QuoteType("curve", str, cells.rate, cells.tenor_or_date),
+    "discount": QuoteType("curve", cells.curve, cells.discount_factor, cells.tenor_or_date),
+    "zero": QuoteType("curve", cells.curve, cells.rate, cells.tenor_or_date),
     "deposit": QuoteType("curve", cells.index, cells.rate, cells.deposit_tenor),
     "ois": QuoteType("curve", cells.index, cells.rate, cells.tenor),
     "swap": QuoteType("curve", cells.index, cells.rate, cells.tenor),
@@ -73,7 +74,12 @@ def read_quotes(folder: Folder) -> Iterator[Quote]:
     for row in folder.table(MARKET, _COLUMNS, required=("type", "name", "value")):
         if not (quote := _quote(row)):
             name = row.cells["name"]
-            for spelling in (name, name.upper(), inverse(name.upper())):
+            for spelling in (
+                name,
+                cells.curve(name),
+                code := re.sub("[-/. ]", "", name.upper()),
+                inverse(code),
+            ):
                 folder.problems.mark_unread(MARKET, spelling)
         elif pillars.admits(row, _pillar(quote), str(quote)):
             yield quote

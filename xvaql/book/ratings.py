@@ -14,6 +14,7 @@ from xvaql.models.rating_matrix import RatingMatrix, row_problem
 COLUMNS = ("rating", "rating_gamma", "rating_correlation")  # of netting.csv
 
 _PARTIES, _KEYS = ("counterparty", "own"), ("netting_set", "party", "rating")
+_NOT_RATINGS = ("rating", "default", "hazard", "total")
 _PROBABILITY = cells.Number("a probability", "Use a decimal, such as 0.9 for 90%", 0, 1)
 _NUMBERS = {
     "rating_gamma": Column(cells.Number("gamma", "Use a factor from 1 to 1000, such as 2", 1, 1000), False),
@@ -119,9 +120,8 @@ class BookRatings:
         with self._problems.at(Place(TRANSITIONS)):
             if not folder.has(TRANSITIONS):
                 raise Problem(f"it is missing, and {TRIGGERS} needs it", "Add the one-year transition matrix")
-            ratings = [
-                one for one in folder.header(TRANSITIONS) if one not in ("rating", "default", "hazard", "")
-            ]
+            header = folder.header(TRANSITIONS, _NOT_RATINGS)
+            ratings = [one for one in header if one and one not in _NOT_RATINGS and not one.startswith("#")]
             rows = self._read_rows(folder, ratings)
             if self._problems.is_unread(TRANSITIONS):
                 return None

@@ -1,8 +1,10 @@
 """run.toml."""
 
 import datetime
+import re
 import tomllib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
@@ -18,6 +20,8 @@ from pydantic import (
 
 from xvaql.adjustments.rating_triggers import Calibration
 from xvaql.book import cells
+from xvaql.book.correlations import REPAIR, repaired
+from xvaql.book.notation import Habits
 from xvaql.book.problems import MARKET, SETTINGS, Place, Problem, Problems
 from xvaql.book.tables import Folder
 from xvaql.engines.tree import MOST_STEPS
@@ -30,7 +34,21 @@ from xvaql.models.rating_premiums import StepModel
 
 
 def _date(value: object) -> datetime.date:
-    return cells.date(str(value).strip())
+    try:
+        return cells.date(str(value).strip())
+    except Problem as problem:  # [files] speaks for the tables only
+        trouble = problem.text.removesuffix(f". {problem.remedy}.")
+        raise Problem(trouble, "Write year-month-day, as in 2026-03-31") from None
+
+
+def _encoding(name: str) -> str:
+    try:
+        b"\xff".decode(name, "replace")
+    except (LookupError, ValueError):
+        raise Problem(
+            f"{name!r} is not a known encoding", 'Use one such as "cp1252", "cp1251" or "gbk"'
+        ) from None
+    return name
 
 
 def _grid(value: object) -> str | tuple[datetime.date, ...]:
@@ -64,6 +82,18 @@ class Table(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, str_strip_whitespace=True)
 
 
+class Files(Table):
+    """What settles the cells and bytes that a table leaves ambiguous."""
+
+    decimal: Literal[".", ","] | None = None
+    date_order: Annotated[str, AfterValidator(cells.one_of("order", ["dmy", "mdy", "ymd"]))] | None = None
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+
+    @property
+    def habits(self) -> Habits:
+        return Habits(**dict(self))
+
+
 class Simulation(Table):
     engine: Literal["monte_carlo", "quadrature", "forward_equation", "normal", "tree", "credit_portfolio"] = (
         "monte_carlo"
@@ -72,6 +102,7 @@ class Simulation(Table):
     seed: int = Field(default=42, ge=0, lt=2**63)
     grid: Annotated[str | tuple[datetime.date, ...], BeforeValidator(_grid)] = "3M"
     exact_fixings: bool | None = None
+    repair_correlation: bool | None = None
     steps: int | None = Field(default=None, ge=1, le=MOST_STEPS)
     elasticity: dict[str, Annotated[float, Field(ge=0, le=1)]] | None = None
     swap_rate_correlation: dict[str, dict[str, float]] | None = None
@@ -174,7 +205,8 @@ class Settings(Table):
     asof: Annotated[datetime.date, BeforeValidator(_date)]
     base_currency: _Currency
     own_name: Annotated[str, Field(min_length=1)] | None = None
-    discounting: dict[_Currency, str]
+    discounting: dict[_Currency, Annotated[str, AfterValidator(cells.curve)]]
+    files: Files = Files()
     simulation: Simulation = Simulation()
     xva: Xva = Xva()
     credit: CreditPortfolio = CreditPortfolio()
@@ -201,6 +233,12 @@ class Settings(Table):
         spots = [*(currency + base for currency in currencies if currency != base), *self._equities]
         return dict.fromkeys(currencies, RateModel) | dict.fromkeys(spots, SpotModel)
 
+    @property
+    def shared_drivers(self) -> list[str]:
+        """Those that every netting set has: the market's and our own."""
+        ours = (self.own_name, "borrow_spread", "lend_spread")
+        return [*self.market_drivers, *(name for name in self.factor_names if name in ours)]
+
     def admit_equities(self, names: Iterable[str], problems: Problems) -> None:
         """Make drivers of those whose names are not taken."""
         taken, names = self.drivers, list(names)
@@ -214,14 +252,26 @@ class Settings(Table):
         return kind.model_validate(self.model.get(driver, {}))
 
 
+def read_habits(folder: Folder) -> Habits:
+    """[files], which the tables need before the rest can be checked. `read_settings` reports what is wrong."""
+    with suppress(InputError, ValidationError):
+        return Files.model_validate(_toml(folder.text(SETTINGS, quietly=True)).get("files", {})).habits
+    return Habits()
+
+
+def _toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(re.sub("\r\n?", "\n", text).replace("\u00a0", " "))
+    except (ValueError, RecursionError) as error:
+        remedy = "Correct that line: text needs straight quotes, and a number a decimal point and no unit"
+        raise Problem(f"it is not valid TOML: {error}", remedy) from None
+
+
 def read_settings(folder: Folder, equities: Iterable[str] = ()) -> Settings | None:
     """The settings, less any that were refused; None if the book cannot be looked into without those."""
     problems = folder.problems
     with problems.at(Place(SETTINGS)):
-        try:
-            given = tomllib.loads(folder.text(SETTINGS))
-        except tomllib.TOMLDecodeError as error:
-            raise Problem(f"it is not valid TOML: {error}", "Correct that line; text needs quotes") from None
+        given = _toml(folder.text(SETTINGS))
         refused = _check(Settings, given, (), problems)
         if not any(key in refused for key, field in Settings.model_fields.items() if field.is_required()):
             settings = Settings.model_validate({key: given[key] for key in given.keys() - refused})
@@ -229,8 +279,7 @@ def read_settings(folder: Folder, equities: Iterable[str] = ()) -> Settings | No
             for problem in _conflicts(settings):
                 problems.record(Place(SETTINGS), problem)
             _check_models(settings, problems)
-            _check_correlation(settings, problems)
-            return settings
+            return _with_valid_correlation(settings, problems)
     return None
 
 
@@ -255,11 +304,18 @@ def _explained(error: Mapping[str, Any], kind: Any, keys: Sequence[str]) -> Inpu
     if error["type"] == "extra_forbidden":
         if keys[-1] in Settings.model_fields:
             return Problem("it is not a key of this table", "Move it above the first [table]")
+        if home := _table_with(keys[-1]):
+            return Problem("it is not a key of this table", f"Move it under [{home}]")
         for key in keys[:-1]:
             kind = kind.model_fields[key].annotation
         return Problem("it is not a known key", did_you_mean(keys[-1], kind.model_fields))
     wanted = "a table" if error["type"] in ("model_type", "dict_type") else _wanted(error["msg"])
     return Problem(f"{error['input']!r} cannot be used", f"It should be {wanted}")
+
+
+def _table_with(key: str) -> str | None:
+    tables = ((name, field.default) for name, field in Settings.model_fields.items())
+    return next((name for name, table in tables if isinstance(table, Table) and key in dict(table)), None)
 
 
 def _wanted(message: str) -> str:
@@ -286,7 +342,7 @@ def _check_models(settings: Settings, problems: Problems) -> None:
             problems.mark_unread(SETTINGS)
 
 
-def _check_correlation(settings: Settings, problems: Problems) -> None:
+def _with_valid_correlation(settings: Settings, problems: Problems) -> Settings:
     drivers, valid = settings.drivers.keys(), 0
     for key, value in settings.correlation.items():
         with problems.at(_place("correlation", f'"{key}"')):
@@ -295,9 +351,15 @@ def _check_correlation(settings: Settings, problems: Problems) -> None:
             valid += 1
     if valid == len(settings.correlation):
         with problems.at(_place("correlation")):
-            Correlation.of(settings.correlation).check(list(settings.market_drivers))
-            return
+            if settings.simulation.repair_correlation:
+                pairs = repaired(
+                    settings.correlation, settings.shared_drivers, settings.factor_names, problems
+                )
+                settings = settings.model_copy(update={"correlation": pairs})
+            Correlation.of(settings.correlation).check(list(settings.market_drivers), REPAIR)
+            return settings
     problems.mark_unread(SETTINGS)
+    return settings
 
 
 def _unknown_driver(name: str, settings: Settings) -> Problem:

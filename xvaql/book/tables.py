@@ -1,183 +1,169 @@
-"""A book's files, and its tables as rows of named cells."""
+"""A book's tables, from their files or sheets to rows."""
 
-import csv
-import hashlib
-import io
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import MISSING, fields
-from functools import cache
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+from itertools import compress, dropwhile, islice
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar, get_type_hints
+from typing import NamedTuple
 
-from xvaql.book.cells import Number
+from xvaql.book import text_files
+from xvaql.book.headers import check_header, recognised
+from xvaql.book.notation import Habits, Notation
 from xvaql.book.problems import Place, Problem, Problems
-from xvaql.errors import did_you_mean
+from xvaql.book.rows import Column, Reading, Row, Unique, columns_of
+from xvaql.book.sources import Source, Sources
+from xvaql.book.text_files import Record
 
-T = TypeVar("T")
+__all__ = ["Column", "Folder", "Row", "Unique", "columns_of"]
 
+MOST_TITLE_ROWS, MOST_COLUMNS, MOST_BAD_ROWS = 50, 1000, 1000
 
-class Column(NamedTuple):
-    parse: Callable[[str], Any]
-    required: bool
-
-
-@cache
-def columns_of(record: Any) -> dict[str, Column]:
-    """The fields of a dataclass that are `Annotated` with a parser. Those with a default may be blank."""
-    hints = get_type_hints(record, include_extras=True)
-    return {
-        field.name: Column(hints[field.name].__metadata__[0], field.default is MISSING)
-        for field in fields(record)
-        if hasattr(hints[field.name], "__metadata__")
-    }
+_NAMES = ("id", "name", "netting_set", "counterparty", "underlying")  # 1.2 in these is no number
+_SPLIT_NUMBER = re.compile(r"(^|,)-?\d{1,3},(0\d+|\d{3}(\.\d+)?)(,|$)")
 
 
-class Row:
-    """The cells of one row, by column. Whatever is wrong with them goes to `problems`."""
+class _Grid(NamedTuple):
+    """A table whose header was found. `separator` is blank in a workbook."""
 
-    def __init__(self, place: Place, cells: Mapping[str, str], problems: Problems) -> None:
-        self.place, self.cells, self.ok = place, cells, True
-        self._problems = problems
+    records: Callable[[], Iterable[Record]]
+    separator: str
+    row: int
+    header: list[str]
 
-    def refuse(self, column: str, problem: Problem) -> None:
-        self.ok = False
-        self._problems.record(self.place.at(column), problem)
-
-    def get(self, column: str, parse: Callable[[str], T]) -> T | None:
-        """The value of a cell that must be filled, or None if it was refused."""
-        try:
-            value = parse(self._text(column))
-        except Problem as problem:
-            self.refuse(column, problem)
-            return None
-        if isinstance(parse, Number) and isinstance(value, float) and abs(value) > parse.usual:
-            trouble = f"{value:g} is unusually large for {parse.what}, and was taken as it stands"
-            self._problems.warn(self.place.at(column), trouble, parse.remedy)
-        return value
-
-    def values(self, columns: Mapping[str, Column]) -> dict[str, Any]:
-        """The columns' values, without those that are blank and may be."""
-        return {
-            name: self.get(name, column.parse)
-            for name, column in columns.items()
-            if column.required or self.cells.get(name)
-        }
-
-    def refuse_others(self, used: Collection[str], kind: str, even_zero: Collection[str] = ()) -> None:
-        """A cell that this kind of row ignores was probably meant to change something, unless it holds 0."""
-        for column, text in self.cells.items():
-            if text and (text != "0" or column in even_zero) and column not in used:
-                self.refuse(
-                    column, Problem(f"the type {kind} does not use it, but it holds {text!r}", "Clear it")
-                )
-
-    def _text(self, column: str) -> str:
-        if column not in self.cells:
-            raise _missing_column(self.place.file, column)
-        if not self.cells[column]:
-            raise Problem("it is blank", "Fill it in")
-        return self.cells[column]
+    def body(self) -> Iterator[Record]:
+        return dropwhile(lambda record: record[0] <= self.row, self.records())
 
 
 class Folder:
-    """The source of a book's files. `hashes` holds the SHA-256 of each one that was read."""
+    """The source of a book's files, in a folder or a workbook. `hashes` holds the SHA-256 of each that was read."""
 
-    def __init__(self, path: Path, problems: Problems) -> None:
-        self.path, self.problems = path, problems
-        self.hashes: dict[str, str] = {}
+    def __init__(self, path: Path, problems: Problems, habits: Habits | None = None) -> None:
+        self.problems, self.habits, self._sources = problems, habits or Habits(), Sources(path, problems)
+        self.path, self.hashes = self._sources.folder, self._sources.hashes
 
     def has(self, file: str) -> bool:
-        return (self.path / file).exists()
+        if not (found := self._sources.find(file)):
+            self._sources.warn_if_misspelt(file)
+        return bool(found)
 
-    def text(self, file: str) -> str:
-        try:
-            content = (self.path / file).read_bytes()
-            self.hashes[file] = hashlib.sha256(content).hexdigest()
-            return content.decode("utf-8-sig")
-        except FileNotFoundError:
-            raise Problem(f"it is not in {self.path}", "Add it; `xvaql example DIR` writes one") from None
-        except OSError as error:
-            raise Problem(f"it cannot be read: {error.strerror}", "Check the file") from None
-        except UnicodeDecodeError:
-            raise Problem("it is not UTF-8 text", "Save it as UTF-8") from None
+    def text(self, file: str, *, quietly: bool = False) -> str:
+        doubt = partial((Problems() if quietly else self.problems).warn, Place(file))
+        return text_files.decode(self._sources.read(self._source(file).path), self.habits.encoding, doubt)
 
-    def header(self, file: str) -> list[str]:
-        """The column names, for a table that chooses its own."""
-        return next(self._records(file), (1, []))[1]
+    def header(self, file: str, known: Collection[str] = ()) -> list[str]:
+        """For a table that chooses its own columns: the `known` ones, and the names of others that hold numbers."""
+        grid = self._grid(file, known)
+        numeric = {
+            k for _, cells in grid.body() for k, cell in enumerate(cells) if re.match(r"[.,]?\d", cell)
+        }
+        names = zip(recognised(grid.header, known), grid.header, strict=True)
+        return [name or given for k, (name, given) in enumerate(names) if name or k in numeric]
 
     def table(self, file: str, known: Collection[str], required: Collection[str]) -> Iterator[Row]:
         """The rows that are not empty. There are none if the file or a `required` column is missing."""
         try:
-            records = self._records(file)
-            number, header = next(records, (1, []))
-            if self._check_header(Place(file, (number,)), header, known, required):
-                for number, cells in records:
-                    yield from self._row(Place(file, (number,)), header, cells, known)
+            grid = self._grid(file, known)
+            if check_header(Place(file, (grid.row,)), grid.header, known, required, self.problems):
+                self._check_title(file, grid)
+                yield from self._rows(file, grid, recognised(grid.header, known), required)
         except Problem as problem:
             self._refuse(Place(file), problem)
 
-    def _records(self, file: str) -> Iterator[tuple[int, list[str]]]:
-        reader = csv.reader(io.StringIO(self.text(file), newline=""), skipinitialspace=True)
-        number = 0
-        try:
-            for number, record in enumerate(reader, start=1):
-                if any(cells := [cell.strip() for cell in record]):
-                    if any("\n" in cell for cell in record):  # it would swallow the rows below
-                        raise csv.Error("a quoted cell runs over several lines")
-                    yield number, cells
-        except csv.Error as error:
-            raise Problem(
-                f"it is not CSV from here on: {error}", "Check the quotes", Place(file, (number,))
-            ) from None
+    def _source(self, file: str) -> Source:
+        if not (source := self._sources.find(file)):
+            raise self._sources.missing(file)
+        return source
 
-    def _check_header(
-        self, place: Place, header: Sequence[str], known: Collection[str], required: Collection[str]
-    ) -> bool:
-        if not set(header) & set(known):
-            remedy = f"Start with the column names, separated by commas: {','.join(required)}"
-            raise Problem("there is no header", remedy, place)
-        for name in filter(None, header):
-            if name not in known:
-                self._refuse(place.at(name), Problem("it is not a known column", did_you_mean(name, known)))
-            elif header.count(name) > 1:
-                self._refuse(place.at(name), Problem("two columns have this name", "Keep one"))
-        missing = [name for name in required if name not in header]
-        for name in missing:
-            self._refuse(place, _missing_column(place.file, name))
-        return not missing
+    def _grid(self, file: str, known: Collection[str]) -> _Grid:
+        """The header is the early row, and the separator the one, that gives the most known columns."""
+        readers, best, most = self._readers(file), None, 0
+        for separator, records in readers.items():
+            with suppress(Problem):  # it comes again, if this is the separator
+                for number, cells in islice(records(), MOST_TITLE_ROWS + 1):
+                    if len(cells) > MOST_COLUMNS and any(cells[MOST_COLUMNS:]):
+                        break
+                    names = set(recognised(cells := cells[:MOST_COLUMNS], known)) - {""}
+                    if (count := len(names) if known else sum(map(bool, cells))) > most:
+                        best, most = _Grid(records, separator, number, cells), count
+        if best:
+            return best
+        if not (first := next(iter(next(iter(readers.values()))()), None)):
+            raise Problem("it is empty", "Save it again, with its column names and rows")
+        if len(first[1]) > MOST_COLUMNS:
+            raise Problem(f"it has more than {MOST_COLUMNS:,} columns", "Remove those that are not needed")
+        remedy = f"Start with the column names, such as {','.join(islice(known, 5))}"
+        raise Problem("there is no header", remedy, Place(file, (first[0],)))
 
-    def _row(
-        self, place: Place, header: Sequence[str], cells: list[str], known: Collection[str]
-    ) -> Iterator[Row]:
-        cells += [""] * (len(header) - len(cells))
-        named = list(zip(header, cells, strict=False))
-        if any(cells[len(header) :]) or any(text for name, text in named if not name):
-            remedy = "Look for a comma inside a number, or name the column"
-            self._refuse(place, Problem("it has a cell under no column name", remedy))
-        else:
-            yield Row(place, {name: text for name, text in named if name in known}, self.problems)
+    def _readers(self, file: str) -> dict[str, Callable[[], Iterable[Record]]]:
+        if (source := self._source(file)).sheet is None:
+            text = self.text(file)
+            return {mark: partial(text_files.records, file, text, mark) for mark in text_files.SEPARATORS}
+        from xvaql.book.workbook import read_sheet
+
+        records = read_sheet(source.path.name, self._sources.read(source.path), source.sheet)
+        return {"": lambda: records}
+
+    def _check_title(self, file: str, grid: _Grid) -> None:
+        """Sorting a sheet with its header leaves rows of data above it."""
+        for number, cells in grid.records():
+            if number >= grid.row:
+                return
+            if sum(map(bool, cells)) >= min(3, sum(map(bool, grid.header))):
+                trouble = "it stands above the column names, so it was skipped as a title"
+                self.problems.warn(Place(file, (number,)), trouble, "If it is data, move it below them")
+
+    def _rows(self, file: str, grid: _Grid, names: list[str], required: Collection[str]) -> Iterator[Row]:
+        reading, used, bad = (
+            Reading(self._notation(file, grid, names), self.problems),
+            [*filter(None, names)],
+            0,
+        )
+        width, all_named = len(names), all(grid.header)
+        for number, cells in grid.body():
+            place = Place(file, (number,))
+            stray = None if len(cells) == width and all_named else _stray_cell(grid, cells)
+            cells += [""] * (width - len(cells))
+            row = Row(place, dict(zip(used, compress(cells, names), strict=True)), reading)
+            if problem := stray or (None if all(map(row.cells.get, required)) else _totals(cells)):
+                self._refuse(place, problem)
+            else:
+                yield row
+            if (bad := bad + (bool(problem) or not row.ok)) >= MOST_BAD_ROWS:
+                raise Problem(
+                    f"reading stopped here, after {bad:,} rows with problems", "Correct those first", place
+                )
+
+    def _notation(self, file: str, grid: _Grid, names: Sequence[str]) -> Notation:
+        wanted, doubts = [name and name not in _NAMES for name in names], set()
+
+        def typed() -> Iterator[str]:
+            return (cell for _, cells in grid.body() for cell in compress(cells, wanted) if type(cell) is str)
+
+        def doubt(trouble: str, remedy: str) -> None:
+            if remedy not in doubts:
+                doubts.add(remedy)
+                self.problems.warn(Place(file), trouble, remedy)
+
+        return Notation(self.habits, typed, "." if grid.separator == "," else None, doubt)
 
     def _refuse(self, place: Place, problem: Problem) -> None:
         self.problems.record(place, problem)
         self.problems.mark_unread(place.file)
 
 
-class Unique:
-    """Refuses a row that repeats an earlier one, naming both."""
-
-    def __init__(self, column: str, remedy: str) -> None:
-        self._column, self._remedy = column, remedy
-        self._first: dict[object, tuple[Place, str]] = {}
-
-    def admits(self, row: Row, key: object, label: str) -> bool:
-        place, first = self._first.setdefault(key, (row.place, label))
-        if place != row.place:
-            trouble = (
-                f"{label} is given twice" if label == first else f"{first} and {label} set the same thing"
-            )
-            row.refuse(self._column, Problem(trouble, self._remedy, place.beside(row.place).at(self._column)))
-        return place == row.place
+def _stray_cell(grid: _Grid, cells: Sequence[str]) -> Problem | None:
+    width, remedy = len(grid.header), "Look for a comma inside a number, or name the column"
+    if any(cells[width:]) or any(text for name, text in zip(grid.header, cells, strict=False) if not name):
+        return Problem("it has a cell under no column name", remedy)
+    if grid.separator == "," and len(cells) > width and (found := _SPLIT_NUMBER.search(",".join(cells))):
+        trouble = f"it has more cells than there are columns, so {found[0].strip(',')} may be one number"
+        return Problem(trouble, "Put such a number in quotes, or remove the spare commas")
+    return None
 
 
-def _missing_column(file: str, column: str) -> Problem:
-    return Problem("the column is missing", "Add it", Place(file, (), column))
+def _totals(cells: Sequence[str]) -> Problem | None:
+    if re.fullmatch(r"((grand |sub-?)?totals?|sum):?", next(filter(None, cells)), re.IGNORECASE):
+        return Problem("it is a row of totals", "Remove it")
+    return None

@@ -8,7 +8,11 @@ from xvaql.book.tables import Folder, Row, Unique, columns_of
 from xvaql.book.trade_terms import BookTrade
 from xvaql.book.trade_types import TRADE_TYPES
 
-_COLUMNS = {"type", *(column for kind in TRADE_TYPES.values() for column in columns_of(kind))}
+_USED = {
+    name: dict.fromkeys(["id", "netting_set", "type", *columns_of(kind)])
+    for name, kind in TRADE_TYPES.items()
+}
+_COLUMNS = {column: None for used in _USED.values() for column in used}
 _type = cells.one_of("type of trade", TRADE_TYPES)
 
 
@@ -24,9 +28,8 @@ def read_trades(folder: Folder, file: str = TRADES) -> Iterator[BookTrade]:
 def _trade(row: Row) -> BookTrade | None:
     if not (kind := row.get("type", _type)):
         return None
-    columns = columns_of(TRADE_TYPES[kind])
-    values = row.values(columns)
-    row.refuse_others({"type", *columns}, kind, even_zero=("cap", "floor"))
+    values = row.values(columns_of(TRADE_TYPES[kind]))
+    row.refuse_others(_USED[kind], kind, even_zero=("cap", "floor"))
     if not row.ok:
         return None
     trade = TRADE_TYPES[kind](place=row.place, **values)

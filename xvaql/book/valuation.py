@@ -91,6 +91,13 @@ class Valuation:
             engine = credit_engine(market := self.market(), options.paths, options.seed)
             return list(engine.calculate(self.netting_sets(market)))
 
+    def check(self) -> None:
+        """Raise what a run would in setting out. A method that weighs all paths as it does so gets the fewest."""
+        if (name := self.inputs.settings.simulation.engine) == "monte_carlo":
+            self.prepare(Options(paths=16, workers=1))
+        elif name != ENGINE:
+            self.without_paths()
+
     def prepare(self, options: Options) -> Run:
         with self.borrowed():
             engine = self.engine(market := self.market(), options)

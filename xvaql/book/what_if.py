@@ -19,8 +19,10 @@ def what_if_tables(
 ) -> tuple[Valuation, list[XvaResults], Mapping[str, Rows]]:
     """Both sides take the model of the book with the new trades, which may be longer or in a new currency."""
     problems = Problems()
-    inputs = with_new_trades(valuation.inputs, Folder(file.parent, problems), file.name)
+    folder = Folder(file.parent, problems, valuation.inputs.settings.files.habits)
+    inputs = with_new_trades(valuation.inputs, folder, file.name)
     extended, new = build(inputs, problems), inputs.trades[len(valuation.inputs.trades) :]
+    extended = replace(extended, warnings=[*inputs.warnings, *extended.warnings])
     names, found = {trade.netting_set for trade in new}, []
     with extended.borrowed():
         market, before = extended.market(), replace(extended, payoffs=valuation.payoffs)

@@ -25,7 +25,10 @@ app = typer.Typer(
 )
 
 BookFolder = Annotated[
-    Path, typer.Argument(metavar="BOOK", help="The folder with run.toml and the CSV files.")
+    Path,
+    typer.Argument(
+        metavar="BOOK", help="The folder with run.toml and the tables, or an .xlsx workbook in it."
+    ),
 ]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the reports.")]
 Paths = Annotated[int | None, typer.Option(metavar="N", min=1, help="Paths, in place of those in run.toml.")]
@@ -69,6 +72,18 @@ def example(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The fold
             write_files(folder, files)
     terminal.say(f"The example book is in {folder}. Its README.md says what it holds. To value it:")
     terminal.say(f"  xvaql run {shlex.quote(str(folder))} --out reports")
+
+
+@app.command()
+def check(book: BookFolder) -> None:
+    """List what is wrong with a book, without simulating it."""
+    from xvaql.book import read_book
+    from xvaql.cli import terminal
+
+    with terminal.plain_errors(), terminal.Status("Reading and calibrating"):
+        warnings = (opened := read_book(book)).check()
+    terminal.show_warnings(warnings)
+    terminal.say(f"{opened}: no errors{', but see the warnings' if warnings else ''}.")
 
 
 @app.command()

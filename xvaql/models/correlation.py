@@ -10,6 +10,7 @@ from xvaql.errors import InputError
 from xvaql.numerics.arrays import Floats
 
 _ROUNDING = 1e-10
+_FLOOR = 1e-8  # keeps a repaired matrix valid in spite of rounding
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,7 +66,7 @@ class Correlation:
     def matrix(self, drivers: Sequence[str]) -> Floats:
         return np.array([[self(row, column) for column in drivers] for row in drivers])
 
-    def check(self, drivers: Sequence[str]) -> None:
+    def check(self, drivers: Sequence[str], repair: str = "repair them with xq.nearest_correlation") -> None:
         """Refuse correlations that no set of drivers can have, naming a smallest group at fault."""
         if self._is_valid(drivers):
             return
@@ -76,8 +77,35 @@ class Correlation:
         raise InputError(
             f"the correlations of {', '.join(group[:-1])} and {group[-1]} cannot all hold "
             f"({', '.join(self._describe(group))}): their matrix is not positive semidefinite. "
-            "Move them closer to 0; a pair left out counts as 0"
+            f"Move them closer to 0 (a pair left out counts as 0), or {repair}"
         )
+
+    def nearest(self, drivers: Sequence[str]) -> "Correlation":
+        """With the nearest valid matrix for `drivers`, if theirs is not valid."""
+        if self._is_valid(drivers):
+            return self
+        matrix = _nearest(self.matrix(drivers))
+        moved = {
+            frozenset((drivers[row], drivers[column])): float(matrix[row, column])
+            for row, column in zip(*np.triu_indices(len(drivers), 1), strict=True)
+            if abs(matrix[row, column] - self(drivers[row], drivers[column])) > 1e-12
+        }
+        return Correlation({**self.pairs, **moved})
+
+    def scaled_to_fit(self, names: Sequence[str], drivers: Sequence[str]) -> "Correlation":
+        """Each name's correlations c with `drivers`, divided by sqrt(c' C^-1 c) if that is above 1."""
+        pairs, matrix = dict(self.pairs), self.matrix(drivers)
+        for name in (name for name in names if not self._is_valid([*drivers, name])):
+            given = np.array([self(name, driver) for driver in drivers])
+            loadings = np.linalg.pinv(matrix, _ROUNDING, hermitian=True) @ given
+            fitted = matrix @ loadings  # `given`, unless some drivers move as one
+            fitted /= max(1, np.sqrt(fitted @ loadings) + _FLOOR)
+            pairs |= {
+                frozenset((name, driver)): float(new)
+                for driver, old, new in zip(drivers, given, fitted, strict=True)
+                if abs(new - old) > 1e-12
+            }
+        return Correlation(pairs)
 
     def root(self, drivers: Sequence[str]) -> Floats:
         """The lower-triangular L with L L' equal to the matrix, which need only be semidefinite.
@@ -100,3 +128,30 @@ class Correlation:
         for k, first in enumerate(group):
             for second in group[k + 1 :]:
                 yield f"{first}:{second} = {self(first, second):g}"
+
+
+def nearest_correlation(correlation: Mapping[Any, float]) -> dict[str, float]:
+    """The valid correlations nearest to those given, keyed as in "EUR:USD". Valid ones come back unchanged.
+
+    They minimise the sum of squared changes, over the positive semidefinite matrices with a unit diagonal.
+    A pair that is left out counts as 0, and may move too.
+
+    Higham (2002), Computing the nearest correlation matrix: a problem from finance.
+    """
+    given = Correlation.of(correlation)
+    return given.nearest(sorted(given.names)).among(given.names)
+
+
+def _nearest(matrix: Floats) -> Floats:
+    """Alternating projections with Dykstra's correction. The last scaling makes any iterate valid."""
+    correction = np.zeros_like(matrix)
+    for _ in range(1000):
+        shifted = matrix - correction
+        values, vectors = np.linalg.eigh(shifted)
+        valid = (vectors * np.maximum(values, _FLOOR)) @ vectors.T
+        correction, matrix = valid - shifted, valid.copy()
+        np.fill_diagonal(matrix, 1)
+        if np.abs(matrix - valid).max() < 1e-13:
+            break
+    scale = np.sqrt(np.diag(valid))
+    return np.asarray(valid / np.outer(scale, scale))
