@@ -55,8 +55,9 @@ def test_a_time_is_drawn_the_same_whatever_was_asked_before(ticks):
 @given(st.integers(16, 5000), st.integers(0, 1000))
 def test_the_streamed_quantile_is_numpys(count, seed):
     samples = np.random.default_rng(seed).normal(size=(3, count))
-    quantile = sampling.UpperQuantile(0.95, count)
+    quantile = sampling.UpperQuantile(0.95)
     for first in range(0, count, 100):
-        quantile.add(quantile.tail(samples[:, first : first + 100]))
+        part = samples[:, first : first + 100]
+        quantile.add(quantile.tail(part), part.shape[1])
 
     assert quantile.value() == pytest.approx(np.quantile(samples, 0.95, axis=1), rel=1e-12)

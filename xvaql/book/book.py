@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from xvaql.adjustments.results import XvaResults
@@ -13,11 +13,13 @@ from xvaql.book.problems import SETTINGS, Problems
 from xvaql.book.results import BookResults
 from xvaql.book.risk import risk_tables
 from xvaql.book.sources import is_workbook
+from xvaql.book.stress import Stress
 from xvaql.book.tables import Folder
 from xvaql.book.valuation import Options, Valuation, build
 from xvaql.book.what_if import what_if_tables
 from xvaql.errors import InputError, warn
-from xvaql.risk.tables import Rows, allocation_rows
+from xvaql.numerics.sampling import Workers
+from xvaql.risk.tables import Rows, allocate
 
 Progress = Callable[[int, int], None]
 
@@ -27,8 +29,8 @@ class Book:
     """A valuation from `read_book`, with its trades resolved and its model fitted.
 
     It holds no QuantLib object, so it can be run at any time and from any thread. In each method, `paths` and `seed`
-    replace those in run.toml, `workers` (default: every core) changes no result, and `progress(done, total)` counts
-    paths. The warnings in the results are also issued, as `XvaqlWarning`s.
+    replace those in run.toml, `workers` (threads, by default every core, or a Dask `Client`) changes no result, and
+    `progress(done, total)` counts paths. The warnings in the results are also issued, as `XvaqlWarning`s.
     """
 
     _valuation: Valuation
@@ -48,29 +50,29 @@ class Book:
         *,
         paths: int | None = None,
         seed: int | None = None,
-        workers: int | None = None,
+        workers: Workers = None,
         progress: Progress | None = None,
     ) -> BookResults:
         """The values, exposures and adjustments of every netting set."""
         options = Options(paths, seed, workers, progress)
-        if self._valuation.inputs.settings.simulation.engine == ENGINE:
-            sets = self._valuation.credit_portfolios(options)
-            return _results(self._valuation, options, sets, {"tva": tva_rows(sets)})
-        if self._valuation.inputs.settings.simulation.engine != "monte_carlo":
-            return _results(self._valuation, options, self._valuation.without_paths(), {})
-        run, tables = self._valuation.prepare(options), {}
-        if self._valuation.inputs.settings.xva.allocation:
-            tables["allocation"] = allocation_rows(run)
-        else:
-            run.simulate()
-        return _results(self._valuation, options, run.results(), tables)
+        settings = self._valuation.inputs.settings
+        if method := settings.xva.allocation:
+            shares = allocate(run := self._valuation.prepare(options), method)
+            return _results(self._valuation, options, run.results(), {"allocation": shares})
+        sets = self._valuation.results(options)
+        return _results(
+            self._valuation,
+            options,
+            sets,
+            {"tva": tva_rows(sets)} if settings.simulation.engine == ENGINE else {},
+        )
 
     def risk(
         self,
         *,
         paths: int | None = None,
         seed: int | None = None,
-        workers: int | None = None,
+        workers: Workers = None,
         progress: Progress | None = None,
         full: bool = False,
     ) -> BookResults:
@@ -87,13 +89,30 @@ class Book:
         *,
         paths: int | None = None,
         seed: int | None = None,
-        workers: int | None = None,
+        workers: Workers = None,
         progress: Progress | None = None,
     ) -> BookResults:
         """The netting sets that a file of new `trades` goes into, with those trades, and the table "what_if"."""
         options = Options(paths, seed, workers, progress)
         extended, sets, tables = what_if_tables(self._valuation, Path(trades), options)
         return _results(extended, options, sets, tables)
+
+    def stress(
+        self,
+        scenarios: str | os.PathLike[str],
+        *,
+        paths: int | None = None,
+        seed: int | None = None,
+        workers: Workers = None,
+        progress: Progress | None = None,
+    ) -> BookResults:
+        """The book as it stands, and the table "stress" with its figures under each of a file's `scenarios`."""
+        options, valuation = Options(paths, seed, workers, progress), self._valuation
+        stress, sets = Stress(valuation, Path(scenarios)), valuation.results(options)
+        table = stress.table(sets, lambda changed: changed.results(options))
+        inputs = replace(valuation.inputs, hashes={**valuation.inputs.hashes, **stress.hashes})
+        noted = replace(valuation, inputs=inputs, warnings=[*valuation.warnings, *stress.warnings])
+        return _results(noted, options, sets, {"stress": table})
 
 
 def read_book(folder: str | os.PathLike[str]) -> Book:
@@ -123,7 +142,7 @@ def _results(
             f"discounting.{currency}": settings.discounting[currency] for currency in valuation.dynamics.rates
         },
         **{f"simulation.{key}": value for key, value in settings.simulation if value is not None},
-        "simulation.paths": sets[0].paths,
+        "simulation.paths": max(one.paths or 0 for one in sets) or None,
         "simulation.seed": settings.simulation.seed if options.seed is None else options.seed,
         "simulation.grid": grid if isinstance(grid, str) else ", ".join(map(str, grid)),
         **{f"files.{key}": value for key, value in settings.files if value is not None},

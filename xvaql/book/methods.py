@@ -26,6 +26,7 @@ def engine_options(
     xva, simulation, methods = settings.xva, settings.simulation, _wrong_way_methods(settings)
     return {
         "paths": simulation.paths,
+        **simulation.model_dump(include={"target_error", "max_paths"}, exclude_none=True),
         "seed": simulation.seed,
         "grid": simulation.grid,
         "exact_fixings": simulation.exact_fixings,
@@ -84,6 +85,10 @@ def check_methods(settings: Settings, problems: Problems) -> None:
             conflicts["wwr"] = True, f'{trouble}. Use that, or engine = "monte_carlo"'
         conflicts |= dict.fromkeys(
             on_paths, (True, 'it needs paths. Remove it, or use engine = "monte_carlo"')
+        )
+    if settings.simulation.target_error and settings.simulation.engine != "monte_carlo":
+        problems.add(
+            Place(SETTINGS, (), "simulation.target_error"), 'it needs engine = "monte_carlo"', "Remove one"
         )
     for key, (found, trouble) in conflicts.items():
         if found:

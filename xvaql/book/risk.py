@@ -13,8 +13,9 @@ from xvaql.book.quotes import Quote
 from xvaql.book.valuation import Options, Valuation
 from xvaql.engines.run import Run
 from xvaql.models.correlation import Correlation
-from xvaql.risk.allocation import EulerSweep
+from xvaql.risk.allocation import EulerSweep, euler_shares
 from xvaql.risk.sensitivities import Bump, Scenario, Sensitivities
+from xvaql.risk.subsets import subset_shares
 from xvaql.risk.tables import (
     Bumped,
     Rows,
@@ -36,7 +37,10 @@ def risk_tables(
     valuation: Valuation, options: Options, full: bool
 ) -> tuple[list[XvaResults], Mapping[str, Rows]]:
     run, inputs = valuation.prepare(options), valuation.inputs
-    allocations = [] if isinstance(run.request.method, PathSurvival) else [EulerSweep(run)]
+    method = inputs.settings.xva.allocation or (
+        None if isinstance(run.request.method, PathSurvival) else "euler"
+    )
+    allocations = [EulerSweep(run)] if method == "euler" else []
     with valuation.borrowed():
         rebuilder = Rebuilder(valuation, run, full=full)
         bumps = dict([*_quote_bumps(inputs, rebuilder), *_correlation_bumps(inputs, rebuilder)])
@@ -49,7 +53,14 @@ def risk_tables(
         "cross_gamma": cross_gamma_rows(names, [pair for pair in changes if pair[0].type in _MARKET_LEVELS]),
         "jump_to_default": jump_to_default_rows(run, results),
     }
-    return results, tables | ({"allocation": allocation_rows(run, risk.swept[0])} if allocations else {})
+    if method:
+        shares = (
+            euler_shares(run, *risk.swept)
+            if allocations
+            else subset_shares(run, incremental=method == "incremental")
+        )
+        tables["allocation"] = allocation_rows(run, shares)
+    return results, tables
 
 
 def _quote_bumps(inputs: Inputs, rebuilder: Rebuilder) -> Iterator[tuple[Bumped, Bump]]:

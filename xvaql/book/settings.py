@@ -99,6 +99,8 @@ class Simulation(Table):
         "monte_carlo"
     )
     paths: int = Field(default=8192, ge=1, le=2**30)
+    target_error: float | None = Field(default=None, gt=0, lt=0.5)
+    max_paths: int | None = Field(default=None, ge=1024, le=2**28)
     seed: int = Field(default=42, ge=0, lt=2**63)
     grid: Annotated[str | tuple[datetime.date, ...], BeforeValidator(_grid)] = "3M"
     exact_fixings: bool | None = None
@@ -121,7 +123,7 @@ class Xva(Table):
     nonlinear: bool = False
     close_out: Literal["risk_free", "replacement"] = "risk_free"
     net_funding: bool = False
-    allocation: bool = False
+    allocation: Literal["euler", "standalone", "incremental"] | None = None
 
 
 class Ratings(Table):

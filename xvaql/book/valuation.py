@@ -20,10 +20,12 @@ from xvaql.book.problems import SETTINGS, Place, Problems
 from xvaql.calibration.fit import FitRow
 from xvaql.engines.monte_carlo import MonteCarloEngine
 from xvaql.engines.run import Run
+from xvaql.engines.snapshot import Snapshot
 from xvaql.errors import InputError
 from xvaql.exposure.payoff import Payoff
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.models.cross_asset import Dynamics
+from xvaql.numerics.sampling import Workers
 
 
 class Options(NamedTuple):
@@ -31,7 +33,7 @@ class Options(NamedTuple):
 
     paths: int | None = None
     seed: int | None = None
-    workers: int | None = None
+    workers: Workers = None
     progress: Callable[[int, int], None] | None = None
 
 
@@ -99,10 +101,21 @@ class Valuation:
             self.without_paths()
 
     def prepare(self, options: Options) -> Run:
+        """On a fixed number of paths."""
+        engine, snapshot = self._read(options)
+        return engine.settled(snapshot).prepare(snapshot)
+
+    def results(self, options: Options) -> list[XvaResults]:
+        """By the book's own engine."""
+        if (name := self.inputs.settings.simulation.engine) != "monte_carlo":
+            return self.credit_portfolios(options) if name == ENGINE else self.without_paths()
+        engine, snapshot = self._read(options)
+        return engine.simulate(snapshot).results()
+
+    def _read(self, options: Options) -> tuple[MonteCarloEngine, Snapshot]:
         with self.borrowed():
             engine = self.engine(market := self.market(), options)
-            snapshot = engine.snapshot(self.netting_sets(market))
-        return engine.prepare(snapshot)
+            return engine, engine.snapshot(self.netting_sets(market))
 
 
 def build(inputs: Inputs, problems: Problems) -> Valuation:

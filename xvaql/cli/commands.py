@@ -1,19 +1,16 @@
 """The commands and their options. Each imports what it needs when it runs, to keep `--help` quick."""
 
+import gc
 import shlex
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 import xvaql
+from xvaql.cli.job import Job
 from xvaql.errors import InputError
-
-if TYPE_CHECKING:
-    from collections.abc import Callable
-
-    from xvaql.book.book import Book, Progress
-    from xvaql.book.results import BookResults
 
 # Plain help starts in half the time of Rich's, and never reads an argument as markup.
 app = typer.Typer(
@@ -34,6 +31,7 @@ Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the repor
 Paths = Annotated[int | None, typer.Option(metavar="N", min=1, help="Paths, in place of those in run.toml.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", min=0, help="Seed, in place of that in run.toml.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", min=1, help="Cores to use; by default, all.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Simulate on this Dask cluster.")]
 
 
 def _show_version(asked: bool) -> None:
@@ -87,15 +85,29 @@ def check(book: BookFolder) -> None:
 
 
 @app.command()
-def run(book: BookFolder, out: Out, paths: Paths = None, seed: Seed = None, workers: Workers = None) -> None:
+def run(
+    book: BookFolder,
+    out: Out,
+    paths: Paths = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
     """Value a book: its trades, exposures and adjustments."""
-    _report(book, out, lambda opened, bar: opened.run(paths=paths, seed=seed, workers=workers, progress=bar))
+    Job(book, out, paths, seed, workers, scheduler).report(lambda opened: opened.run)
 
 
 @app.command()
-def risk(book: BookFolder, out: Out, paths: Paths = None, seed: Seed = None, workers: Workers = None) -> None:
+def risk(
+    book: BookFolder,
+    out: Out,
+    paths: Paths = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
     """Value a book, with its sensitivities and each trade's share."""
-    _report(book, out, lambda opened, bar: opened.risk(paths=paths, seed=seed, workers=workers, progress=bar))
+    Job(book, out, paths, seed, workers, scheduler).report(lambda opened: opened.risk)
 
 
 @app.command()
@@ -108,40 +120,32 @@ def what_if(
     paths: Paths = None,
     seed: Seed = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """What new trades change, and the spread that pays for it."""
-    _report(book, out, lambda opened, _: opened.what_if(add, paths=paths, seed=seed, workers=workers))
+    Job(book, out, paths, seed, workers, scheduler).report(lambda opened: partial(opened.what_if, add))
 
 
-def _report(book: Path, out: Path, calculate: "Callable[[Book, Progress], BookResults]") -> None:
-    from xvaql.book import read_book
-    from xvaql.cli import terminal
-    from xvaql.reports import desk
-    from xvaql.reports.files import PAGE, REPORT_NAMES, report_files
-    from xvaql.reports.folder import folder_problems, write_files
-    from xvaql.reports.summary import summary
-
-    with terminal.plain_errors(), terminal.Status("Reading and calibrating") as status:
-        problems = list(folder_problems(out, REPORT_NAMES))
-        try:
-            opened = read_book(book)
-        except InputError as error:
-            raise InputError(*error.problems, *problems) from None
-        if problems:
-            raise InputError(*problems)
-        results = calculate(opened, status.simulated)
-        status.begin("Writing the reports")
-        files = report_files(results)
-        with terminal.writing(out):
-            write_files(out, files, outdated=REPORT_NAMES)
-    terminal.say(f"Values on {results.asof}, in {results.base_currency}")
-    terminal.show_table(summary(results, limit=terminal.MAX_ROWS))
-    if (section := desk.what_if(results)) and section.table:
-        terminal.say("With the new trades less without them, and their spread in basis points")
-        terminal.show_table(section.table)
-    terminal.show_warnings(results.warnings)
-    terminal.say(f"The reports are in {out}. Start with {out / PAGE}")
+@app.command()
+def stress(
+    book: BookFolder,
+    out: Out,
+    scenarios: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="By default, scenarios.csv in BOOK.")
+    ] = None,
+    paths: Paths = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Value a book under named shifts of its quotes and terms."""
+    file = scenarios or book / "scenarios.csv"
+    Job(book, out, paths, seed, workers, scheduler).report(lambda opened: partial(opened.stress, file))
 
 
 def main() -> None:
-    app(prog_name="xvaql")
+    gc.set_threshold(100_000)  # imports and a book's rows make many objects and few cycles
+    try:
+        app(prog_name="xvaql")
+    finally:
+        gc.freeze()  # spares the last collection

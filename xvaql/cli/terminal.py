@@ -1,6 +1,8 @@
 """What the commands show. All text goes through `_literal`, so none of it is read as markup or escape codes."""
 
+import os
 import sys
+import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -18,7 +20,7 @@ from xvaql.errors import InputError, XvaqlWarning
 from xvaql.reports.summary import Display
 
 MAX_ROWS = 20
-FAILED, BAD_INPUT = 1, 2
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 def say(message: str) -> None:
@@ -50,6 +52,11 @@ def plain_errors() -> Iterator[None]:
     except InputError as error:
         _complain("Error", "red", error.problems)
         raise typer.Exit(BAD_INPUT) from None
+    except KeyboardInterrupt:
+        _complain("Stopped", "yellow", ["the earlier reports are as they were."])
+        if threading.active_count() > 1:  # an ordinary exit would wait for the blocks that are under way
+            os._exit(INTERRUPTED)
+        raise typer.Exit(INTERRUPTED) from None
 
 
 @contextmanager

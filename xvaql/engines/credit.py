@@ -25,7 +25,7 @@ from xvaql.market.models import HullWhite, as_cross_asset
 from xvaql.models.cross_asset import Market
 from xvaql.models.intensity_shift import report_shift
 from xvaql.numerics.arrays import Floats
-from xvaql.numerics.sampling import SCRAMBLES, Estimate, blocks
+from xvaql.numerics.sampling import SCRAMBLES, Estimate, Workers, blocks
 from xvaql.wrongway.credit_flows import ClaimSimulation, SurvivalClaims, expand_claims
 from xvaql.wrongway.expansion import LARGE_TRUNCATION, Expansion
 from xvaql.wrongway.greeks import Series, expand_terms
@@ -103,7 +103,7 @@ class CreditMonteCarloEngine(_OnHullWhite):
     paths: int = 8192
     seed: int = 42
     step_days: int = 4
-    workers: int | None = None
+    workers: Workers = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

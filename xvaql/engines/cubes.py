@@ -1,6 +1,6 @@
 """Netting sets replayed on all paths, a few at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,17 +9,21 @@ from xvaql.engines.workers import map_blocks
 from xvaql.exposure.cube import Cube
 from xvaql.exposure.simulation import ExposureSimulation
 from xvaql.numerics.arrays import Floats
-from xvaql.numerics.sampling import Block, join_blocks
+from xvaql.numerics.sampling import Block, Workers, join_blocks
 
 _BATCH_CELLS = 2**24  # dates times paths held at once; a cell takes about 50 bytes
 _VALUE = "value"
 
 
 def cubes(
-    simulation: ExposureSimulation, blocks: Sequence[Block], workers: int | None
+    simulation: ExposureSimulation,
+    blocks: Sequence[Block],
+    workers: Workers,
+    only: Collection[int] | None = None,
 ) -> Iterator[tuple[int, Cube]]:
     """Each netting set's number and cube, in no particular order. Every grid is the start of the longest."""
-    order, paths = simulation.order, sum(block.size for block in blocks)
+    order = [number for number in simulation.order if only is None or number in only]
+    paths = sum(block.size for block in blocks)
     grid = max((position.grid for position in simulation.positions), key=len, default=np.zeros(1))
     size = max(_BATCH_CELLS // (len(grid) * paths), 1)
     for first in range(0, len(order), size):

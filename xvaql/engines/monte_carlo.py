@@ -1,18 +1,19 @@
 """The simulation engine."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 from xvaql.adjustments.results import XvaResults
+from xvaql.engines.accuracy import refine
 from xvaql.engines.run import Run, Sampling
 from xvaql.engines.snapshot import Snapshot, take_snapshot
-from xvaql.errors import InputError
+from xvaql.errors import InputError, require_whole
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.grid import Grid, GridLike
 from xvaql.market.models import Model
 from xvaql.nonlinear.netting_sets import Nonlinear
-from xvaql.numerics.sampling import check_sampling
+from xvaql.numerics.sampling import BLOCK_SIZE, Workers, check_sampling
 from xvaql.wrongway.analysis import Request
 from xvaql.wrongway.comparison import Comparison
 from xvaql.wrongway.sweep import CorrelationSweep
@@ -27,7 +28,9 @@ class MonteCarloEngine:
     two works best. `grid` is a tenor or a list of dates. With `first_to_default`, each party's loss counts only
     while the other survives. `exact_fixings` forces running coupons to be simulated on their fixing dates
     (True) or taken from their conditional law (False); by default netting sets of up to 200 floating coupons
-    get the first. `workers` (default: every core) changes no result. `progress(done, total)` counts paths.
+    get the first. `workers`, a number of threads (default: every core) or a Dask `Client`, changes no result.
+    `progress(done, total)` counts paths. With `target_error`, each netting set's paths are doubled, from `paths`
+    up to `max_paths`, until the standard error of its CVA is at most that share of it.
 
     `wrong_way` makes default depend on the market: `Expansion` and `JointSimulation` through the parties'
     stochastic factors, `ExposureCopula` and `ValueHazard` through the netting set's own value. `sweep` adds CVA
@@ -38,6 +41,8 @@ class MonteCarloEngine:
     model: Model
     _: KW_ONLY
     paths: int = 8192
+    target_error: float | None = None
+    max_paths: int = 2**20
     seed: int = 42
     grid: GridLike = "3M"
     first_to_default: bool = True
@@ -46,7 +51,7 @@ class MonteCarloEngine:
     comparison: Comparison | None = None
     nonlinear: Nonlinear | None = None
     exact_fixings: bool | None = None
-    workers: int | None = None
+    workers: Workers = None
     progress: Callable[[int, int], None] | None = None
     _grid: Grid = field(init=False, repr=False)
 
@@ -61,6 +66,11 @@ class MonteCarloEngine:
         if self.nonlinear and self.wrong_way:
             raise InputError("nonlinear valuation cannot be combined with wrong_way. Run each on its own")
         check_sampling(self.paths, self.seed, self.workers)
+        require_whole("max_paths", self.max_paths, BLOCK_SIZE, 2**28)
+        if self.target_error is not None and not 0 < self.target_error < 0.5:
+            raise InputError(
+                f"target_error is {self.target_error:g}. Use a decimal, such as 0.002 for 0.2% of CVA"
+            )
         object.__setattr__(self, "_grid", Grid(self.grid))
 
     def observables(self) -> list[Any]:
@@ -68,7 +78,21 @@ class MonteCarloEngine:
 
     def calculate(self, netting_sets: Sequence[NettingSet]) -> list[XvaResults]:
         """Each netting set's results, all from one simulation."""
-        return self.prepare(self.snapshot(netting_sets)).simulate().results()
+        return self.simulate(self.snapshot(netting_sets)).results()
+
+    def simulate(self, snapshot: Snapshot) -> Run:
+        if self.target_error is None:
+            return self.prepare(snapshot).simulate()
+        run = replace(self, paths=-(-self.paths // BLOCK_SIZE) * BLOCK_SIZE).prepare(snapshot).simulate()
+        return refine(run, self.target_error, self.max_paths)
+
+    def settled(self, snapshot: Snapshot) -> "MonteCarloEngine":
+        """With the paths that meet the target in every netting set, for figures that compare runs."""
+        return (
+            replace(self, paths=self.simulate(snapshot).paths, target_error=None)
+            if self.target_error
+            else self
+        )
 
     def snapshot(self, netting_sets: Sequence[NettingSet]) -> Snapshot:
         """The netting sets and the market as arrays: the only step that reads QuantLib."""

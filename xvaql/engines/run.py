@@ -1,22 +1,23 @@
 """One simulation of a snapshot, from its preparation to its results."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
-from functools import cache
 from typing import NamedTuple, TypeVar
 
 from xvaql.adjustments.costs import Charge, Parties
 from xvaql.adjustments.results import XvaResults
 from xvaql.engines.assembly import assemble, with_nonlinear
 from xvaql.engines.cubes import cubes
+from xvaql.engines.memory import cube_needs, require_memory, simulation_needs
 from xvaql.engines.snapshot import SetSnapshot, Snapshot
 from xvaql.engines.tally import BlockTally, BlockTask, Totals
-from xvaql.engines.workers import map_blocks
+from xvaql.engines.workers import local_threads, map_blocks
 from xvaql.errors import InputError
+from xvaql.exposure.profile import Profile
 from xvaql.exposure.simulation import ExposureSimulation
 from xvaql.models.curve import Curve
 from xvaql.nonlinear.netting_sets import Adjustments, Nonlinear, solve
-from xvaql.numerics.sampling import Block, Estimate, blocks
+from xvaql.numerics.sampling import BLOCK_SIZE, Block, Estimate, Workers, blocks
 from xvaql.wrongway.analysis import Request, WrongWayAnalysis
 
 T = TypeVar("T")
@@ -28,7 +29,7 @@ class Sampling(NamedTuple):
     paths: int
     seed: int
     exact_fixings: bool | None = None
-    workers: int | None = None
+    workers: Workers = None
     progress: Callable[[int, int], None] | None = None
     rerun: bool = False
     like: ExposureSimulation | None = None
@@ -40,14 +41,12 @@ class Run:
     def __init__(
         self, snapshot: Snapshot, sampling: Sampling, request: Request, nonlinear: Nonlinear | None = None
     ) -> None:
-        self._nonlinear, self._simulated = nonlinear, False
         if problems := [text for one in snapshot.sets for text in _conflicts(one, request, nonlinear)]:
             raise InputError(*problems)
-        self.sampling, self.request, self.blocks = sampling, request, blocks(sampling.paths)
-        self.paths, positions = (
-            sum(block.size for block in self.blocks),
-            [one.position for one in snapshot.sets],
-        )
+        self.snapshot, self.sampling, self.request, self._nonlinear = snapshot, sampling, request, nonlinear
+        if not sampling.rerun:
+            require_memory(self.needs(sampling.paths))
+        self.blocks, positions = blocks(sampling.paths), [one.position for one in snapshot.sets]
         self.simulation = ExposureSimulation(
             snapshot.market, positions, sampling.seed, sampling.exact_fixings, sampling.like
         )
@@ -56,33 +55,57 @@ class Run:
             WrongWayAnalysis(request, one.parties, one.position, self.simulation) if any(request) else None
             for one in snapshot.sets
         ]
-        for number, cube in (
-            cubes(self.simulation, self.blocks, sampling.workers) if request.needs_all_paths else ()
-        ):
-            if analysis := self.analyses[number]:
-                analysis.weigh(cube)
-        self.task = BlockTask(self.simulation, self.analyses, 0 if sampling.rerun else self.paths)
-        self._totals = totals = [Totals(self.paths) for _ in positions]
-        self.profile = cache(lambda number: totals[number].profile(positions[number].grid))
+        self._weigh(None)
+        self.task = BlockTask(self.simulation, self.analyses, pfe=not sampling.rerun)
+        self._totals = [Totals(position.grid) for position in positions]
+
+    @property
+    def paths(self) -> int:
+        return sum(block.size for block in self.blocks)
+
+    def needs(self, paths: int) -> dict[str, float]:
+        """Of memory, as `require_memory` takes them."""
+        positions, threads = (
+            [one.position for one in self.snapshot.sets],
+            local_threads(self.sampling.workers, -(-paths // BLOCK_SIZE)),
+        )
+        needs = simulation_needs(positions, self.snapshot.market.dynamics, paths, threads)
+        if self._nonlinear or self.request.needs_all_paths:
+            needs |= cube_needs(positions, paths, bool(self._nonlinear and self._nonlinear.net_funding))
+        return needs
 
     def simulate(self) -> "Run":
         for tallies in self.over_blocks(self.task):
             self.add(tallies)
         return self
 
-    def over_blocks(self, task: Callable[[Block], T]) -> Iterator[T]:
-        done = 0
-        for block, found in zip(
-            self.blocks, map_blocks(task, self.blocks, self.sampling.workers), strict=True
-        ):
+    def extend(self, paths: int, numbers: Collection[int]) -> None:
+        """Simulate on, up to `paths`, for netting sets that have had every block so far. Those must be full."""
+        require_memory(self.needs(paths))
+        done, self.blocks = len(self.blocks), blocks(paths)
+        self._weigh(numbers)
+        for tallies in self.over_blocks(replace(self.task, only=numbers), done):
+            self.add(tallies)
+
+    def over_blocks(self, task: Callable[[Block], T], first: int = 0) -> Iterator[T]:
+        left, paths = self.blocks[first:], self.paths
+        for block, found in zip(left, map_blocks(task, left, self.sampling.workers), strict=True):
             yield found
             if self.sampling.progress:
-                self.sampling.progress(done := done + block.size, self.paths)
+                self.sampling.progress(block.number * BLOCK_SIZE + block.size, paths)
 
     def add(self, tallies: Mapping[int, BlockTally]) -> None:
-        self._simulated = True
         for number, tally in tallies.items():
             self._totals[number].add(tally)
+
+    def profile(self, number: int) -> Profile:
+        return self._totals[number].profile
+
+    def _weigh(self, numbers: Collection[int] | None) -> None:
+        if self.request.needs_all_paths:
+            for number, cube in cubes(self.simulation, self.blocks, self.sampling.workers, numbers):
+                if analysis := self.analyses[number]:
+                    analysis.weigh(cube)
 
     def results(self) -> list[XvaResults]:
         results = []
@@ -113,7 +136,7 @@ class Run:
         Before the simulation, they are those of plain collateral terms.
         """
         one, analysis = self.snapshot.sets[number], self.analyses[number]
-        amounts = self.profile(number).means if self._simulated else ()
+        amounts = self.profile(number).means if self._totals[number].paths else ()
         return (parties or one.parties).charges(
             one.position.grid,
             discount or self.snapshot.market.discount,

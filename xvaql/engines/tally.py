@@ -1,7 +1,8 @@
 """What each block of paths contributes to a netting set, and the running totals."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,52 +19,57 @@ from xvaql.wrongway.analysis import WrongWayAnalysis
 class BlockTally(NamedTuple):
     """Sums by scramble of all that is averaged, and the largest exposures."""
 
+    paths: int
     sums: dict[Any, Floats]
     tail: Floats | None
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class BlockTask:
-    """The work on one block, for every netting set. `paths` is the size of the whole run, or 0 if it needs no PFE."""
+    """The work on one block, for every netting set or `only` those. Finding the tail for `pfe` takes time."""
 
     simulation: ExposureSimulation
     wrong_way: Sequence[WrongWayAnalysis | None]
-    paths: int
+    pfe: bool = True
+    only: Collection[int] | None = None
 
     def __call__(self, block: Block) -> dict[int, BlockTally]:
         return self.on(self.simulation.generator.paths(block))
 
     def on(self, paths: Paths) -> dict[int, BlockTally]:
-        return {number: self.tally(number, netted) for number, netted in self.simulation.netted(paths)}
+        return {
+            number: self.tally(number, netted) for number, netted in self.simulation.netted(paths, self.only)
+        }
 
     def tally(self, number: int, netted: NettedPaths) -> BlockTally:
         amounts, deflator = self.simulation.amounts(number, netted), netted.deflator(netted.position.grid)
         sums: dict[Any, Floats] = {name: scramble_products(one, deflator) for name, one in amounts.items()}
         if analysis := self.wrong_way[number]:
             sums |= analysis.tally(netted.paths, {name: one * deflator for name, one in amounts.items()})
-        return BlockTally(
-            sums, UpperQuantile(PFE_LEVEL, self.paths).tail(amounts["epe"]) if self.paths else None
-        )
+        tail = UpperQuantile(PFE_LEVEL).tail(amounts["epe"]) if self.pfe else None
+        return BlockTally(netted.paths.block.size, sums, tail)
 
 
 class Totals:
     """Adds up the blocks of one netting set. Added in a fixed order, they give the same bits every time."""
 
-    def __init__(self, paths: int) -> None:
-        self._paths, self._quantile = paths, UpperQuantile(PFE_LEVEL, paths)
+    def __init__(self, times: Floats) -> None:
+        self.paths, self._times, self._quantile = 0, times, UpperQuantile(PFE_LEVEL)
         self._sums: dict[Any, Floats] = {}
 
     def add(self, block: BlockTally) -> None:
+        self.paths += block.paths
         self._sums = {key: self._sums.get(key, 0) + sums for key, sums in block.sums.items()}
         if block.tail is not None:
-            self._quantile.add(block.tail)
+            self._quantile.add(block.tail, block.paths)
+        vars(self).pop("profile", None)
 
     def means(self) -> dict[Any, Floats]:
         """Means over each scramble's paths."""
-        return {key: sums * (SCRAMBLES / self._paths) for key, sums in self._sums.items()}
+        return {key: sums * (SCRAMBLES / self.paths) for key, sums in self._sums.items()}
 
-    def profile(self, times: Floats) -> Profile:
+    @cached_property
+    def profile(self) -> Profile:
         means = {name: Estimate(mean) for name, mean in self.means().items() if isinstance(name, str)}
-        return Profile(
-            times, means, self._quantile.value() if self._quantile else np.zeros(len(times)), self._paths
-        )
+        pfe = self._quantile.value() if self._quantile.count else np.zeros(len(self._times))
+        return Profile(self._times, means, pfe, self.paths)

@@ -1,37 +1,52 @@
-"""Blocks of paths spread over threads."""
+"""Blocks of paths spread over threads, or over a cluster."""
 
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from xvaql.numerics.sampling import Block
+from xvaql.numerics.sampling import Block, Cluster, Workers
 
 T = TypeVar("T")
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def local_threads(workers: Workers, blocks: int) -> int:
+    """How many blocks this machine would work on at once."""
+    if isinstance(workers, Cluster):
+        return 0
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(workers or cores, blocks)
 
 
-def map_blocks(task: Callable[[Block], T], blocks: Sequence[Block], workers: int | None) -> Iterator[T]:
+def map_blocks(task: Callable[[Block], T], blocks: Sequence[Block], workers: Workers) -> Iterator[T]:
     """`task` of each block in the blocks' order, with only a few results waiting at any time."""
-    workers = min(workers or available_cores(), len(blocks))
+    if isinstance(workers, Cluster):
+        from xvaql.engines.cluster import submitter
+
+        with submitter(workers, task) as submit:
+            yield from _in_order(submit, blocks, 2 * max(sum(workers.nthreads().values()), 1))
+        return
     # The matrices are small, and BLAS threads would only fight ours.
     with threadpool_limits(1, user_api="blas"):
-        if workers == 1:
+        if (threads := local_threads(workers, len(blocks))) <= 1:
             yield from map(task, blocks)
             return
-        pool, waiting = ThreadPoolExecutor(workers), deque[Future[T]]()
+        pool = ThreadPoolExecutor(threads)
         try:
-            for block in blocks:
-                waiting.append(pool.submit(task, block))
-                if len(waiting) > workers:
-                    yield waiting.popleft().result()
-            while waiting:
-                yield waiting.popleft().result()
+            yield from _in_order(partial(pool.submit, task), blocks, threads + 1)
         finally:
-            pool.shutdown(cancel_futures=True)
+            pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C must not wait for a long block
+
+
+def _in_order(submit: Callable[[Block], Any], blocks: Sequence[Block], at_once: int) -> Iterator[Any]:
+    waiting = deque[Any]()
+    for block in blocks:
+        waiting.append(submit(block))
+        if len(waiting) >= at_once:
+            yield waiting.popleft().result()
+    while waiting:
+        yield waiting.popleft().result()

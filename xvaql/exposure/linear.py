@@ -35,6 +35,11 @@ class LinearValuation:
         """The largest log standard deviation that the rates give to any bond."""
         return max((part.key_bonds.spread for part in self._parts), default=0.0)
 
+    @property
+    def size(self) -> int:
+        """The number of weights."""
+        return sum(weights.size for part in self._parts for weights in part.weights)
+
     def values(self, paths: Paths) -> Floats:
         """Shaped (netting sets, times, paths)."""
         values = np.zeros((self._owners, self._dates, paths.block.size))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -23,10 +23,22 @@ class Block(NamedTuple):
     size: int
 
 
-def check_sampling(paths: int, seed: int, workers: int | None = None) -> None:
+@runtime_checkable
+class Cluster(Protocol):
+    """A Dask `Client`."""
+
+    def submit(self, *arguments: Any, **options: Any) -> Any: ...
+
+    def nthreads(self, *arguments: Any, **options: Any) -> Any: ...
+
+
+Workers = int | Cluster | None  # a number of threads, by default one for each core, or a cluster
+
+
+def check_sampling(paths: int, seed: int, workers: Workers = None) -> None:
     require_whole("paths", paths, 1, SCRAMBLES * 2**BITS)
     require_whole("seed", seed, 0, 2**64 - 1)
-    if workers is not None:
+    if not isinstance(workers, Cluster | None):
         require_whole("workers", workers, 1, 4096)
 
 
@@ -95,26 +107,31 @@ class Estimate:
 
 
 class UpperQuantile:
-    """An exact quantile by row of `count` samples that arrive in parts, holding only the upper tail."""
+    """A quantile by row of samples that arrive in parts of the same law, holding only their upper tail.
 
-    def __init__(self, level: float, count: int) -> None:
-        below, self._fraction = divmod(level * (count - 1), 1)
-        self._kept = count - int(below)
+    It is exact unless some parts hold 11 standard deviations more than their share of that tail.
+    """
+
+    def __init__(self, level: float) -> None:
+        self._level, self.count = level, 0
         self._parts: list[Floats] = []
 
-    def __bool__(self) -> bool:
-        return bool(self._parts)
-
-    def tail(self, samples: Floats) -> Floats:
-        """The samples of each row that can matter, in no order."""
-        spare = samples.shape[-1] - self._kept
+    def tail(self, samples: Floats, count: int | None = None) -> Floats:
+        """The samples of each row that can matter, in no order. They stand for `count`, if they are a tail too."""
+        spare = samples.shape[-1] - self._kept(count or samples.shape[-1])
         return np.partition(samples, spare)[..., spare:].copy() if spare > 0 else samples
 
-    def add(self, samples: Floats) -> None:
-        self._parts.append(samples)
-        if sum(part.shape[-1] for part in self._parts) >= 2 * self._kept:
-            self._parts = [self.tail(np.concatenate(self._parts, axis=-1))]
+    def add(self, tail: Floats, count: int) -> None:
+        self._parts.append(tail)
+        self.count += count
+        if sum(part.shape[-1] for part in self._parts) >= 1.5 * self._kept(self.count):
+            self._parts = [self.tail(np.concatenate(self._parts, axis=-1), self.count)]
 
     def value(self) -> Floats:
-        tail = np.sort(self.tail(np.concatenate(self._parts, axis=-1)))
-        return np.asarray(tail[..., 0] + self._fraction * (tail[..., 1] - tail[..., 0]))
+        below, fraction = divmod(self._level * (self.count - 1), 1)
+        tail = np.sort(np.concatenate(self._parts, axis=-1))[..., int(below) - self.count :]
+        return np.asarray(tail[..., 0] + fraction * (tail[..., 1] - tail[..., 0]))
+
+    def _kept(self, count: int) -> int:
+        expected = (1 - self._level) * count
+        return math.ceil(expected + 11 * math.sqrt(expected)) + 2

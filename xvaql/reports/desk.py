@@ -39,7 +39,10 @@ def contributors(results: BookResults) -> Section | None:
     if not (table := results.tables.get("allocation")):
         return None
     rows = sorted(table.rows, key=lambda row: -abs(row[2]))[:_LARGEST]
-    note = "Each trade's Euler share, which is negative for a trade that offsets the rest. allocation.csv has them all."
+    method = results.settings.get("xva.allocation", "euler")
+    note = (
+        f'By the method "{method}". A trade that offsets the rest is negative. allocation.csv has them all.'
+    )
     return Section("Largest contributors to CVA", note, shown(table.columns, rows, 2))
 
 
@@ -52,3 +55,24 @@ def what_if(results: BookResults) -> Section | None:
     )
     rows = [(*row[:-1], row[-1] and row[-1] * 1e4) for row in table.rows]
     return Section("What if", note, shown(table.columns, rows, 1))
+
+
+def stress(results: BookResults) -> Section | None:
+    if not (table := results.tables.get("stress")):
+        return None
+    summed = [k for k, name in enumerate(table.columns) if k > 1 and name != "cva_error"]
+    by_scenario = defaultdict(list)
+    for row in table.rows:
+        by_scenario[row[0]].append(row)
+    totals = [
+        (
+            name,
+            *(
+                sum(given) if (given := [row[k] for row in rows if row[k] is not None]) else None
+                for k in summed
+            ),
+        )
+        for name, rows in by_scenario.items()
+    ]
+    note = "The whole book, fitted again under each scenario. stress.csv has each netting set."
+    return Section("Stress", note, shown(["scenario", *(table.columns[k] for k in summed)], totals, 1))

@@ -17,7 +17,7 @@ TABLES: Mapping[str, Callable[[BookResults], tables.Table | None]] = {
     "comparison.csv": wrong_way.comparison_table,
 }
 # Those in `BookResults.tables`, which the commands other than `run` add.
-_DESK_TABLES = ("sensitivities", "cross_gamma", "jump_to_default", "allocation", "what_if", "tva")
+_DESK_TABLES = ("sensitivities", "cross_gamma", "jump_to_default", "allocation", "what_if", "stress", "tva")
 REPORT_NAMES = (*TABLES, *(f"{name}.csv" for name in _DESK_TABLES), PAGE)
 
 

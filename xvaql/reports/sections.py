@@ -83,6 +83,7 @@ def _pairs(key: str, value: str, pairs: Mapping[str, object]) -> Display:
 # In the page's order. A section with nothing to say returns None.
 SECTIONS: tuple[Callable[[BookResults], Section | None], ...] = (
     desk.what_if,
+    desk.stress,
     adjustments,
     exposure,
     collateral,

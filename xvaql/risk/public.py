@@ -15,7 +15,7 @@ from xvaql.exposure.payoff import Payoff
 from xvaql.instruments.netting_set import NettingSet, Portfolio
 from xvaql.market.dates import QUANTLIB_LOCK
 from xvaql.risk.sensitivities import Scenario, Sensitivities
-from xvaql.risk.tables import Bumped, Rows, allocation_rows, sensitivity_rows
+from xvaql.risk.tables import Allocation, Bumped, Rows, allocate, sensitivity_rows
 from xvaql.risk.what_if import COLUMNS, WhatIf
 
 if TYPE_CHECKING:
@@ -64,10 +64,14 @@ def sensitivities(
     )
 
 
-def allocation(book: NettingSet | Portfolio) -> "pd.DataFrame":
-    """Each trade's Euler share of its netting set's `cva`, `dva`, `fca` and `fba`. The shares add up exactly."""
+def allocation(book: NettingSet | Portfolio, method: Allocation = "euler") -> "pd.DataFrame":
+    """Each trade's `cva`, `dva`, `fca` and `fba`, on the same paths.
+
+    "euler" gives the derivative in the trade's size, and "incremental" what the trade adds to those before it:
+    both add up to the netting set's figures. "standalone" values it alone, under the netting set's terms.
+    """
     engine, sets = simulation_of(book)
-    rows = allocation_rows(run := engine.prepare(engine.snapshot(sets)))
+    rows = allocate(run := engine.prepare(engine.snapshot(sets)), method)
     _warn_of(run)
     return rows.frame().dropna(axis="columns", how="all")
 
@@ -81,12 +85,9 @@ def what_if(netting_set: NettingSet, trades: Iterable[Any], *, spread: bool = Fa
     if not isinstance(netting_set, NettingSet):
         raise InputError(f"what_if takes one NettingSet, got {type(netting_set).__name__}")
     with QUANTLIB_LOCK:
-        engine, valued, new = (
-            simulation_of(netting_set)[0],
-            netting_set.results(),
-            replace(netting_set, trades=list(trades)),
-        )
+        valued, new = netting_set.results(), replace(netting_set, trades=list(trades))
         if (kept := _KEPT.get(netting_set)) is None or kept[0] is not valued:
+            engine = simulation_of(netting_set)[0]
             kept = _KEPT[netting_set] = (
                 valued,
                 WhatIf(replace(netting_set, trades=netting_set.payoffs()), engine),
@@ -101,7 +102,8 @@ def what_if(netting_set: NettingSet, trades: Iterable[Any], *, spread: bool = Fa
 def simulation_of(book: NettingSet | Portfolio) -> tuple[MonteCarloEngine, Sequence[NettingSet]]:
     if not isinstance(book.engine, MonteCarloEngine):
         raise InputError(f"this needs a MonteCarloEngine, not a {type(book.engine).__name__}")
-    return book.engine, book.netting_sets if isinstance(book, Portfolio) else [book]
+    engine, sets = book.engine, book.netting_sets if isinstance(book, Portfolio) else [book]
+    return engine.settled(engine.snapshot(sets)) if engine.target_error else engine, sets
 
 
 def _warn_of(run: "Run") -> None:

@@ -10,8 +10,10 @@ import numpy as np
 from xvaql.adjustments.costs import Charge
 from xvaql.collateral.adjoint import Loss, MarginAdjoint
 from xvaql.collateral.csa import Csa
+from xvaql.engines.memory import require_memory
 from xvaql.engines.run import Run
 from xvaql.engines.tally import BlockTally, BlockTask
+from xvaql.engines.workers import local_threads
 from xvaql.exposure.netted_paths import NettedPaths
 from xvaql.exposure.position import Position
 from xvaql.exposure.seeds import Seeds
@@ -131,7 +133,16 @@ class Sweep(Protocol):
 
 def simulate_with(run: Run, sweeps: Sequence[Sweep]) -> list[Reversed]:
     """Simulate `run`, and take each of `sweeps` back over the same values."""
-    totals = [Reversed({}, {}) for _ in sweeps]
+    totals, weights = (
+        [Reversed({}, {}) for _ in sweeps],
+        sum(group.linear.size for group in run.simulation.groups.values()),
+    )
+    copies = local_threads(run.sampling.workers, len(run.blocks)) + 2
+    gradients = 4 * weights * copies * sum(one.rows * one.replicates for one in sweeps)
+    require_memory(
+        run.needs(run.paths)
+        | {"a book of fewer netting sets: their risks do not depend on each other": gradients}
+    )
     for tallies, found in run.over_blocks(_BothWays(run.task, sweeps)):
         run.add(tallies)
         for total, block in zip(totals, found, strict=True):

@@ -10,11 +10,12 @@ from xvaql.engines.workers import map_blocks
 from xvaql.exposure.payoff import Payoff
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.models.paths import PathGenerator, Paths
-from xvaql.numerics.sampling import Estimate
+from xvaql.numerics.sampling import Cluster, Estimate
 
 COLUMNS = ("netting_set", "npv", *ADJUSTMENT_SIGNS, "cva_error", "upfront", "spread")
 _SPARE_YEARS = 30.0  # so that a longer trade finds its paths too
 _SECANT_STEPS = 3
+_MOST_KEPT = 2**14  # paths, each of which takes about 100 kB
 
 
 class KeptPaths:
@@ -24,6 +25,8 @@ class KeptPaths:
         self._paths: list[Paths] = []
 
     def simulate(self, run: Run) -> Run:
+        if isinstance(run.sampling.workers, Cluster) or run.paths > _MOST_KEPT:
+            return run.simulate()
         wanted = run.simulation.generator
         kept = self._paths[0].generator if self._paths else None
         if kept is None or kept.dynamics != wanted.dynamics or kept.ticks[-1] < wanted.ticks[-1]:
@@ -54,7 +57,8 @@ class WhatIf:
     """A netting set of resolved trades, valued once, to which others are then added in thought."""
 
     def __init__(self, netting_set: NettingSet, engine: MonteCarloEngine) -> None:
-        self._netting_set, self._engine, self._paths = netting_set, engine, KeptPaths()
+        self._netting_set, self._paths = netting_set, KeptPaths()
+        self._engine = engine.settled(engine.snapshot([netting_set])) if engine.target_error else engine
         self._before: dict[tuple[str, ...], Valued] = {}
 
     def row(

@@ -1,0 +1,40 @@
+"""Each trade's figures from valuing parts of its netting set on the same paths."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from xvaql.engines.run import Run
+from xvaql.engines.snapshot import SetSnapshot
+from xvaql.risk.allocation import MEASURES
+from xvaql.wrongway.analysis import Request
+
+_AT_ONCE = 128
+
+
+def subset_shares(run: Run, *, incremental: bool) -> Iterator[dict[str, dict[str, float]]]:
+    """For each netting set, by trade and measure: the trade alone, or what it adds to those before it.
+
+    All keep the netting set's terms and grid. Incremental figures add up to the netting set's.
+    """
+    for one in run.snapshot.sets:
+        payoffs, shares, before = one.position.payoffs, {}, dict.fromkeys(MEASURES, 0.0)
+        parts = [
+            replace(one, position=replace(one.position, payoffs=payoffs[0 if incremental else k : k + 1]))
+            for k in range(len(payoffs))
+        ]
+        for payoff, figures in zip(payoffs, _figures(run, parts), strict=True):
+            shares[payoff.id] = {name: value - before[name] for name, value in figures.items()}
+            before = figures if incremental else before
+        yield shares
+
+
+def _figures(run: Run, parts: list[SetSnapshot]) -> Iterator[dict[str, float]]:
+    sampling = run.sampling._replace(rerun=True, progress=None)
+    for first in range(0, len(parts), _AT_ONCE):
+        snapshot = replace(run.snapshot, sets=parts[first : first + _AT_ONCE])
+        batch = Run(snapshot, sampling, Request(run.request.method)).simulate()
+        for number in range(len(snapshot.sets)):
+            charges = batch.charges(number)
+            yield {
+                name: float(batch.value(number, charges[name]).value) for name in MEASURES if name in charges
+            }
