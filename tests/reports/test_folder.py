@@ -76,6 +76,32 @@ def test_a_process_that_dies_while_writing_leaves_the_earlier_reports(folder):
     assert {name: data for name, data in contents(folder).items() if not name.startswith(".")} == EARLIER
 
 
+@pytest.mark.skipif(os.name != "posix", reason="it sends signals")
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
+def test_a_kill_between_two_renames_leaves_every_report_whole(folder, name):
+    script = f"""
+import os, pathlib, signal, sys
+from xvaql.reports.folder import write_files
+def replace(source, target, real=os.replace):
+    real(source, target)
+    if source.name == "b.csv":
+        signal.raise_signal(signal.{name})
+os.replace = replace
+write_files(pathlib.Path(sys.argv[1]), {NEW})
+"""
+
+    assert subprocess.run([sys.executable, "-c", script, folder]).returncode != 0
+
+    if name == "SIGTERM":
+        assert contents(folder) == EARLIER
+    else:
+        assert all((folder / file).read_bytes() in (NEW[file], EARLIER.get(file)) for file in NEW)
+        [abandoned] = folder.glob(".*")
+        os.utime(abandoned, (0, 0))
+        write_files(folder, NEW)
+        assert contents(folder) == EARLIER | NEW
+
+
 def test_obstacles_are_named_beforehand(folder):
     (folder / "a.csv").mkdir()
 

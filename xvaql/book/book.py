@@ -37,7 +37,8 @@ class Book:
 
     def __repr__(self) -> str:
         inputs = self._valuation.inputs
-        counts = f"trades: {len(inputs.trades):,}, netting sets: {len(inputs.agreements):,}, quotes: {len(inputs.quotes):,}"
+        sizes = {"trades": inputs.trades, "netting sets": inputs.agreements, "quotes": inputs.quotes}
+        counts = ", ".join(f"{name}: {len(records):,}" for name, records in sizes.items())
         return f"Book of {inputs.settings.asof} in {inputs.settings.base_currency} ({counts})"
 
     def check(self) -> list[str]:

@@ -27,7 +27,7 @@ _TENOR_WORDS = {
     "6M": "semiannual semiannually semi halfyearly",
     "1Y": "annual annually yearly",
 }
-_TENOR_UNIT = re.compile(r"(?<=\d)(?:(d)ays?|(w)(?:ee)?ks?|(m)(?:o|th|onth)s?|(y)(?:ea)?rs?)")
+_TENOR_UNIT = re.compile(r"(?<=\d)(?:(d)ays?|(w)(?:ee)?ks?|(m)(?:onth|th|o)s?|(y)(?:ea)?rs?)")
 # Other words for a choice, wherever it is one.
 _ALIASES = {
     "payer": "pay payfixed",

@@ -54,7 +54,7 @@ def check_header(
     if extra:
         trouble = f"no use is made of the column{'s' * (len(extra) > 1)} {listed(extra, most=30)}"
         problems.warn(place, trouble, "A # before a column's name says that this is meant")
-    return not absent and meant <= set(names)
+    return not absent and meant <= set(names) and len(set(names) - {""}) == sum(map(bool, names))
 
 
 def missing_column(file: str, column: str) -> Problem:
@@ -72,7 +72,7 @@ def _intended(given: str, known: Collection[str], present: Collection[str]) -> s
     """A missing column is also meant by more or fewer words: "spread (bp)" or "threshold"."""
     absent = [name for name in known if name not in present]
     words = re.findall(r"[^\W_]+", given.casefold())
-    for name in sorted(absent, key=len, reverse=True) if words else ():
+    for name in absent if words else ():
         if all(a == b for a, b in zip(words, name.split("_"), strict=False)):
             return name
     return misspelt(given, absent) or misspelt(given, (name for name in present if len(name) > 4))

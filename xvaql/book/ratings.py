@@ -128,7 +128,9 @@ class BookRatings:
             if missing := [rating for rating in ratings if rating not in rows]:
                 raise Problem(f"it has no row for {', '.join(missing)}", "Give each column's rating a row")
             options = self._settings.model_dump(include={"default_floor", "regularisation"})
-            return RatingMatrix(ratings, [rows[rating] for rating in ratings], **options)
+            order = _best_first(ratings, rows)
+            matrix = [[*(rows[one][ratings.index(to)] for to in order), rows[one][-1]] for one in order]
+            return RatingMatrix(order, matrix, **options)
         return None
 
     def _read_rows(self, folder: Folder, ratings: list[str]) -> dict[str, list[float]]:
@@ -147,3 +149,15 @@ class BookRatings:
             if not row.ok:
                 self._problems.mark_unread(TRANSITIONS)
         return rows
+
+
+def _best_first(columns: list[str], rows: dict[str, list[float]]) -> list[str]:
+    """The order of the columns, unless only that of the rows has rising default probabilities."""
+    for order in (columns, list(rows)):
+        if (defaults := [rows[rating][-1] for rating in order]) == sorted(defaults):
+            return order
+    if rows[columns[0]][-1] > rows[columns[-1]][-1]:
+        raise Problem(
+            f"{columns[0]} comes first, but defaults more often than {columns[-1]}", "Put the best first"
+        )
+    return columns

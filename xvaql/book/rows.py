@@ -50,7 +50,7 @@ class Reading:
         if not text.isprintable() and min(text) < " ":
             raise Problem(f"{text!r} has a line break or another control character", "Remove it")
         if parse is str:
-            return parse(text)
+            return cast(T, str(text))
         cell = Cell(plain(text))
         cell.notation = self.notation
         value = parse(cell)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import combinations
 from typing import Any, Self
 
 import numpy as np
@@ -87,7 +88,7 @@ class Correlation:
         matrix = _nearest(self.matrix(drivers))
         moved = {
             frozenset((drivers[row], drivers[column])): float(matrix[row, column])
-            for row, column in zip(*np.triu_indices(len(drivers), 1), strict=True)
+            for row, column in combinations(range(len(drivers)), 2)
             if abs(matrix[row, column] - self(drivers[row], drivers[column])) > 1e-12
         }
         return Correlation({**self.pairs, **moved})

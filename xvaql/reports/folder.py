@@ -2,10 +2,15 @@
 
 import os
 import shutil
+import signal
 import tempfile
+import threading
+import time
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+
+_STAGING, _ABANDONED_AFTER = ".xvaql-", 3600  # seconds
 
 
 def folder_problems(folder: Path, names: Iterable[str] = ()) -> Iterator[str]:
@@ -27,12 +32,12 @@ def write_files(folder: Path, files: Mapping[str, bytes], outdated: Iterable[str
     Everything reaches the disk in a hidden subfolder first, and only renames touch the earlier files.
     Files named in `outdated` and not in `files` are removed last, so that no earlier result passes for a new one.
     """
-    with ExitStack() as undo:
+    with _orderly_exit(), ExitStack() as undo:
         for path in (*reversed(folder.parents), folder):
             if not path.exists():
                 path.mkdir(exist_ok=True)
                 undo.callback(_remove_if_empty, path)
-        with tempfile.TemporaryDirectory(prefix=".xvaql-", dir=folder, ignore_cleanup_errors=True) as staging:
+        with tempfile.TemporaryDirectory(prefix=_STAGING, dir=folder, ignore_cleanup_errors=True) as staging:
             for name, content in files.items():
                 with Path(staging, name).open("wb") as file:
                     file.write(content)
@@ -43,6 +48,24 @@ def write_files(folder: Path, files: Mapping[str, bytes], outdated: Iterable[str
     for name in set(outdated) - files.keys():
         with suppress(OSError):
             (folder / name).unlink()
+    for path in folder.glob(f"{_STAGING}*"):  # left by a process that was killed outright
+        with suppress(OSError):
+            if time.time() - path.stat().st_mtime > _ABANDONED_AFTER:
+                shutil.rmtree(path)
+
+
+@contextmanager
+def _orderly_exit() -> Iterator[None]:
+    """Make a plain `kill` an exception, like Ctrl-C, so that it cannot leave old and new reports mixed."""
+
+    def leave(number: int, frame: object) -> None:
+        raise SystemExit(128 + number)
+
+    with ExitStack() as restore:
+        ours = threading.current_thread() is threading.main_thread()
+        if ours and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+            restore.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, leave))
+        yield
 
 
 def _move_in(staging: Path, folder: Path, names: list[str]) -> None:

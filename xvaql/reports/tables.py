@@ -41,7 +41,7 @@ class Table:
         """UTF-8, with every digit of each number and an apostrophe before text that looks like a formula."""
         text = io.StringIO()
         writer = csv.writer(text)
-        writer.writerow(self.columns)
+        writer.writerow(map(_as_text, self.columns))
         writer.writerows(
             [_as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in self.rows
         )
