@@ -41,8 +41,7 @@ def _state_prices(costs: Floats, demand: Floats, supply: Floats, *, exact: bool 
         return _solve(costs, demand, supply, np.ones(costs.shape, dtype=bool))
     fewer = supply[::4] / supply[::4].mean()
     prices = _state_prices(costs[:, ::4], demand * fewer.sum() / supply.sum(), fewer)
-    # Without it, all states would break a tie in favour of the same paths.
-    jitter = np.random.default_rng(0).random(costs.shape) * _TOLERANCE
+    jitter = _tie_breaks(demand, len(supply))
     links = _likely_links(costs - prices[:, None] + jitter, demand, supply)
     while True:
         prices = prices + _solve(costs - prices[:, None], demand, supply, links)
@@ -53,6 +52,12 @@ def _state_prices(costs: Floats, demand: Floats, supply: Floats, *, exact: bool 
         # Links that nearly gain come too, or each would take a round of its own.
         counts = np.minimum((gains > _TOLERANCE).sum(axis=1) + _SPARE, _margin(demand))
         links |= _least_in_rows(np.where(links, np.inf, jitter - gains), counts)
+
+
+def _tie_breaks(demand: Floats, paths: int) -> Floats:
+    """Negligible costs that share tied paths among the states in proportion to their demand."""
+    waits = np.random.default_rng(0).exponential(size=(len(demand), paths))
+    return np.asarray(_TOLERANCE * waits / (waits + 1e-3 + demand[:, None] / demand.max()))
 
 
 def _likely_links(reduced: Floats, demand: Floats, supply: Floats) -> Bools:
