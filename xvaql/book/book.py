@@ -30,7 +30,7 @@ class Book:
 
     It holds no QuantLib object, so it can be run at any time and from any thread. In each method, `paths` and `seed`
     replace those in run.toml, `workers` (threads, by default every core, or a Dask `Client`) changes no result, and
-    `progress(done, total)` counts paths. The warnings in the results are also issued, as `XvaqlWarning`s.
+    `progress(done, total)` counts paths. The results' warnings are also issued, as `XvaqlWarning`s.
     """
 
     _valuation: Valuation

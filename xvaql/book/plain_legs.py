@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+import QuantLib as ql
 
 from xvaql.book.market import BookMarket
 from xvaql.book.problems import Problem
@@ -141,7 +142,8 @@ class _Coupons:
             np.append(series.values(), np.nan),
         )
         places = np.searchsorted(given, days)
-        return np.where(given[places] == days, rates[places], np.nan)
+        # Looking a fixing up leaves QuantLib's null in the series.
+        return np.where((given[places] == days) & (rates[places] != ql.nullDouble()), rates[places], np.nan)
 
     def _years(self, days: Days) -> Floats:
         return np.asarray(np.maximum((days - self._today).astype(float), 0) / DAYS_A_YEAR)

@@ -4,7 +4,6 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -37,7 +36,7 @@ def map_blocks(task: Callable[[Block], T], blocks: Sequence[Block], workers: Wor
             return
         pool = ThreadPoolExecutor(threads)
         try:
-            yield from _in_order(partial(pool.submit, task), blocks, threads + 1)
+            yield from _in_order(lambda block: pool.submit(task, block), blocks, threads + 1)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C must not wait for a long block
 
