@@ -103,7 +103,7 @@ def _solve(costs: Floats, demand: Floats, supply: Floats, links: Bools) -> Float
         A_eq=hstack([arriving - leaving, eye_array(count), -eye_array(count)]),
         b_eq=demand - np.bincount(home, supply, count),
         method="highs-ds",
-        options={"presolve": False},
+        options={"primal_feasibility_tolerance": 1e-10},  # a state may be far less likely than a path
     )
     if not plan.success:
         raise RuntimeError(f"the transport problem was not solved: {plan.message}")
