@@ -20,7 +20,7 @@ lint: $(READY)
 
 # BENCH_ARGS can name a book and the peer's command: see docs/performance.md.
 bench: $(READY)
-	$(BIN)/python benchmarks/run.py $(BENCH_ARGS)
+	$(BIN)/python benchmarks/run.py --page docs/performance.md $(BENCH_ARGS)
 
 $(READY): pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv

@@ -1,16 +1,21 @@
 """What the cases share: whole processes timed, and results held against targets."""
 
+import csv
 import shlex
+import shutil
 import statistics
 import subprocess
 import sys
-from dataclasses import dataclass
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 from seeded_book import write_book
 
+ROOT = Path(__file__).parent.parent
 XVAQL = Path(sys.executable).with_name("xvaql")
 
 # A process's peak memory starts from its parent's, so each command gets a small parent of its own.
@@ -70,6 +75,11 @@ def time_command(*command: object) -> Usage:
     return Usage(seconds, peak * _BYTES_PER_UNIT / 1e6)
 
 
+def column(report: Path, name: str) -> dict[str, float]:
+    """By netting set."""
+    return {row["netting_set"]: float(row[name]) for row in csv.DictReader(report.read_text().splitlines())}
+
+
 @dataclass
 class Bench:
     """What a case is given. The book and the plain runs are made once, for all the cases that compare with them."""
@@ -79,6 +89,7 @@ class Bench:
     peer: list[str] | None
     paths: int
     repeats: int
+    curves: dict[str, dict[int, float]] = field(default_factory=dict)  # seconds by size, for the chart
 
     @cached_property
     def book(self) -> Path:
@@ -91,7 +102,13 @@ class Bench:
 
     @cached_property
     def plain_run(self) -> Usage:
-        return self.xvaql("run", self.book, "--out", self.scratch / "xvaql", "--paths", self.paths)
+        return self.xvaql("run", self.book, "--out", self.scratch / "plain", "--paths", self.paths)
+
+    def edited(self, file: str, edit: Callable[[str], str]) -> Path:
+        """A copy of the book with one file changed."""
+        folder = shutil.copytree(self.book, Path(tempfile.mkdtemp(dir=self.scratch)), dirs_exist_ok=True)
+        (folder / file).write_text(edit((folder / file).read_text()))
+        return folder
 
     def over_plain_run(self, book: Path, command: str = "run") -> float:
         """The median ratio of a command's time to that of a plain run just before it, as the machine's speed drifts."""

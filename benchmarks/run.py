@@ -4,16 +4,19 @@ Each module in cases/ is one case, named after its file, with a function `measur
 """
 
 import argparse
+import compileall
 import importlib
 import os
 import pkgutil
 import platform
+import re
 import shlex
 import sys
 import tempfile
 from pathlib import Path
 
-from harness import Bench, CommandFailed
+import page
+from harness import ROOT, Bench, CommandFailed
 
 CASES = sorted(module.name for module in pkgutil.iter_modules([str(Path(__file__).parent / "cases")]))
 
@@ -26,6 +29,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--peer", type=shlex.split, metavar="COMMAND", help="given BOOK --out DIR --engine amc-cg --paths N")
     add("--paths", type=int, default=4096, metavar="N", help="default: 4096")
     add("--repeats", type=int, default=3, metavar="N", help="runs of xvaql behind each median (default: 3)")
+    add("--page", type=Path, metavar="FILE", help="a page whose table and chart the results replace")
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.cases if name not in CASES]:
         parser.error(f"there is no case {', '.join(unknown)}. Use any of {', '.join(CASES)}")
@@ -34,18 +38,30 @@ def parse_arguments() -> argparse.Namespace:
     return arguments
 
 
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    processor = named[1] if named else platform.machine()
+    return f"{processor}, {os.cpu_count()} cores, {platform.system()}, Python {platform.python_version()}."
+
+
 def main() -> int:
-    arguments, missed = parse_arguments(), False
-    print(
-        f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
-    )
-    print("\n| Case | Measure | Result | Target | Verdict |\n|---|---|--:|---|---|")
+    arguments, missed, rows = parse_arguments(), False, dict[str, list[str]]()
+    compileall.compile_dir(ROOT / "xvaql", quiet=1)  # as an installation does
+    for linked in ("instruments", "calibration"):
+        compileall.compile_dir(ROOT / linked, quiet=1)
+    print(machine(), page.HEADER, sep="\n\n")
     with tempfile.TemporaryDirectory(prefix="xvaql-bench-") as scratch:
         bench = Bench(Path(scratch), arguments.book, arguments.peer, arguments.paths, arguments.repeats)
         for name in arguments.cases or CASES:
             for result in importlib.import_module(f"cases.{name}").measure(bench):
-                print(f"| {' | '.join([name, *result.cells()])} |", flush=True)
+                rows.setdefault(name, []).append(f"| {' | '.join([name, *result.cells()])} |")
+                print(rows[name][-1], flush=True)
                 missed |= result.missed
+    if arguments.page:
+        page.write_results(arguments.page, machine(), rows)
+        if bench.curves:
+            page.write_chart(arguments.page.with_name("scaling.svg"), bench.curves)
     return int(missed)
 
 
