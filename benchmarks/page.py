@@ -42,5 +42,5 @@ def write_chart(file: Path, curves: Mapping[str, Mapping[int, float]]) -> None:
         parts.append(f'<polyline points="{line}" fill="none" stroke="{colour}" stroke-width="2"/>')
         parts += [f'<circle cx="{left}" cy="{top}" r="3.5" fill="{colour}"/>' for left, top in points]
         parts.append(f'<text x="70" y="{42 + 18 * k}" fill="{colour}">{name}</text>')
-    frame = 'xmlns="http://www.w3.org/2000/svg" viewBox="0 0 540 300" width="540" font-family="sans-serif" font-size="13"'
-    file.write_text("\n".join([f"<svg {frame}>", *parts, "</svg>\n"]))
+    frame = 'xmlns="http://www.w3.org/2000/svg" viewBox="0 0 540 300" width="540" font-family="sans-serif"'
+    file.write_text("\n".join([f'<svg {frame} font-size="13">', *parts, "</svg>\n"]))
