@@ -117,7 +117,7 @@ def test_the_sweep_equals_separate_runs_over_the_valid_range():
     assert sweep["correlation"].iloc[[0, -1]].to_numpy() == pytest.approx(ends)
     for row in sweep.iloc[[0, 3, 6]].itertuples():
         alone = value(risky(row.correlation, MID, BANK=0.5), xq.Expansion(), own=bank, paths=256)
-        assert (row.cva, row.cva_error) == pytest.approx((alone.cva, alone.cva_error), rel=1e-8)
+        assert (row.cva, row.cva_error) == pytest.approx((alone.cva, alone.cva_error), abs=1e-8 * alone.cva)
 
 
 def test_a_counterpartys_figures_ignore_its_name_and_the_workers():

@@ -242,6 +242,7 @@ class Paths:
             state = self._on_skeleton[k]
             if tick > ticks[k]:
                 state = self.generator.advance(state, self.brownian, ticks[k], tick)
+                self._motion(0, tick)  # weights on these paths would otherwise draw it again
             self._latest = tick, state
         return self._latest[1]
 

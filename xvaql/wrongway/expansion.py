@@ -27,7 +27,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -109,15 +109,23 @@ class _Kernels:
 
     def chaos(self, increments: Floats, explained: float) -> _Chaos:
         """From increments of M, whose variance a year is `explained`. Terms in `variance` are Ito's corrections."""
-        variance, shocks = explained * self.spans[:, None], self.v * increments
-        level = self.decay @ shocks
-        second = self.slope * (level * increments - self.within * self.v * variance)
+        variance = explained * self.spans[:, None]
         # The variance of y1 that the increments leave open: the rest's, and M's own within the step.
         unseen = self._variance - explained * self._seen
-        third = (self.slope * (self.decay @ second) + self.curvature / 2 * (level**2 + unseen)) * increments
-        third -= (variance * self.within * (self.slope**2 + self.curvature * self.v)) * level
-        third -= (variance * self.within**2 * self.slope**2) * shocks
-        return _Chaos(self.loading @ shocks, self.loading @ second, self.loading @ third)
+        decay, loading, v, slope, bend = _single(
+            self.decay, self.loading, self.v, self.slope, self.curvature / 2
+        )
+        drift, open_bend, on_level, on_shocks = _single(
+            self.slope * self.within * self.v * variance,
+            self.curvature / 2 * unseen,
+            variance * self.within * (self.slope**2 + self.curvature * self.v),
+            variance * self.within**2 * self.slope**2,
+        )
+        level = decay @ (shocks := v * increments)
+        second = slope * level * increments - drift
+        third = (slope * (decay @ second) + bend * level**2 + open_bend) * increments
+        third -= on_level * level + on_shocks * shocks
+        return _Chaos(loading @ shocks, loading @ second, loading @ third)
 
     def cross(self, exposure_to_rest: Floats, lag: int) -> Floats:
         """The matrix that gives Cov(int f dW, A2) from the increments, for f dt by horizon and step."""
@@ -129,8 +137,8 @@ class _Kernels:
 class _Constants(NamedTuple):
     """What a product's weight needs besides its chaos. All but `cross` are columns by horizon."""
 
-    rest: Floats  # U
-    alone: Floats  # sum C
+    half_rest: Floats  # U / 2
+    spare: Floats  # U / 2 - sum C
     scale: Floats  # 1 / prod (1 + C)
     mean: Floats  # of the excess: the covariance between factors
     next_mean: Floats  # the main correction to that, of order 4: E[v(y)] is not v(E[y])
@@ -157,7 +165,7 @@ class _ExpansionWeights:
         @cache
         def driven(driver: str) -> tuple[Floats, _Chaos]:
             loading = self._loadings[driver]
-            increments = np.diff(paths.brownian_mix(loading, self._steps), axis=0)
+            increments: Any = np.diff(paths.brownian_mix(loading, self._steps), axis=0).astype(np.float32)
             return increments, self._kernels[driver].chaos(increments, float(loading @ loading))
 
         return cache(lambda product: self._weight(product, driven))
@@ -169,8 +177,8 @@ class _ExpansionWeights:
         parts = [[lagged(part, lag) for part in driven(driver)[1]] for driver, lag in sorted(product)]
         n, h, t = (sum(rest, start=first) for first, *rest in zip(*parts, strict=True))
         half_square = n * n / 2
-        second = (half_square - n - h + (c.rest / 2 - c.alone)) * c.scale
-        third = n * (h - half_square / 3 - c.rest / 2) - t
+        second = (half_square - n - h + c.spare) * c.scale
+        third = n * (h - half_square / 3 - c.half_rest) - t
         for driver, matrix in c.cross.items():
             third += matrix @ driven(driver)[0]
         third *= c.scale
@@ -199,14 +207,21 @@ class _ExpansionWeights:
         alone = np.sum(halves, axis=0)
         if not any(self._loadings[name].any() for name in lags):
             rest = 2 * (alone + mean)  # the same number, without the rounding that would spoil an exact zero
-        return _Constants(rest, alone, scale, mean * scale, next_mean * scale, cross)
+        columns = _single(rest / 2, rest / 2 - alone, scale, mean * scale, next_mean * scale)
+        return _Constants._make([*columns, dict(zip(cross, _single(*cross.values()), strict=True))])
 
     def _unexplained(self, first: str, second: str) -> float:
         return self._correlation(first, second) - float(self._loadings[first] @ self._loadings[second])
 
 
+def _single(*arrays: Floats) -> list[Any]:
+    """Weights are corrections, for which seven digits are ample, and single precision halves their cost."""
+    return [np.where(np.abs(one) < 1e-15, 0, one).astype(np.float32) for one in arrays]  # no slow subnormals
+
+
 def _steps(times: Floats, fastest_reversion: float) -> Floats:
     """`times`, which include the margin calls, with long gaps split on whole days."""
     longest = min(_LONGEST_STEP, _LARGEST_DECAY / max(fastest_reversion, 1e-9))
-    inside = [np.linspace(a, b, math.ceil((b - a) / longest) + 1)[1:-1] for a, b in pairwise(times.tolist())]
+    gaps = [(a, b) for a, b in pairwise(times.tolist()) if b - a > longest]
+    inside = [np.linspace(a, b, math.ceil((b - a) / longest) + 1)[1:-1] for a, b in gaps]
     return np.union1d(times, np.round(np.concatenate([[], *inside]) * 365) / 365)
