@@ -13,11 +13,15 @@ from xvaql.calibration.public import (
     calibrate_hull_white,
     calibrate_intensity,
 )
+from xvaql.capital.cva_charges import CreditHedge
+from xvaql.capital.obligor import Obligor
+from xvaql.capital.rules import Capital
 from xvaql.collateral.csa import Collateral, Csa
 from xvaql.collateral.guarantee import Guarantee
 from xvaql.collateral.rating_terms import RatingTerms
 from xvaql.engines.credit import CreditExpansionEngine, CreditMonteCarloEngine
 from xvaql.engines.credit_portfolio import CreditPortfolioEngine
+from xvaql.engines.cube_engine import CubeEngine
 from xvaql.engines.forward_equation import ForwardEquationEngine
 from xvaql.engines.monte_carlo import MonteCarloEngine
 from xvaql.engines.nonlinear import NonlinearEngine
@@ -64,7 +68,7 @@ from xvaql.nonlinear.least_squares import LeastSquaresMonteCarlo
 from xvaql.nonlinear.netting_sets import Nonlinear
 from xvaql.nonlinear.series import FujiiTakahashi, LinearApproximation
 from xvaql.nonlinear.stock_deal import DealResults
-from xvaql.risk.public import allocation, sensitivities, what_if
+from xvaql.risk.public import allocation, cva_hedge, regulatory_capital, sensitivities, what_if
 from xvaql.wrongway.comparison import Comparison
 from xvaql.wrongway.expansion import Expansion
 from xvaql.wrongway.exposure_copula import ExposureCopula
@@ -75,6 +79,7 @@ from xvaql.wrongway.vulnerable_model import VulnerableResults
 
 __all__ = [
     "Break",
+    "Capital",
     "Cev",
     "Cir",
     "Collateral",
@@ -84,11 +89,13 @@ __all__ = [
     "CorrelationSweep",
     "CreditDefaultSwap",
     "CreditExpansionEngine",
+    "CreditHedge",
     "CreditMonteCarloEngine",
     "CreditPortfolioEngine",
     "CreditResults",
     "CrossAssetModel",
     "Csa",
+    "CubeEngine",
     "DealResults",
     "DealTerms",
     "DefaultableBond",
@@ -124,6 +131,7 @@ __all__ = [
     "Nonlinear",
     "NonlinearEngine",
     "NormalEngine",
+    "Obligor",
     "Party",
     "PiecewiseVolatility",
     "Portfolio",
@@ -160,9 +168,11 @@ __all__ = [
     "calibrate_hull_white",
     "calibrate_intensity",
     "calibrate_ratings",
+    "cva_hedge",
     "implied_default_curve",
     "nearest_correlation",
     "read_book",
+    "regulatory_capital",
     "sensitivities",
     "what_if",
 ]

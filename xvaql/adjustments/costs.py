@@ -8,6 +8,7 @@ With S and S' the counterparty's and our survival probabilities, and sums over t
     FBA = sum S(k-1) S'(k-1) (G_lend(k) - G(k))   ENE(k)
     MVA = FCA's sum with the initial margin that we post in place of EPE
     ColVA = sum S(k-1) S'(k-1) (t(k) - t(k-1)) E[D C (collateral rate - discount rate)](k)
+    KVA = the trapezoid rule, from today, for the integral of S S' E[D x capital x its cost]
 
 G is the growth factor from t(k-1) to t(k) of the base discount curve, with or without the funding spread.
 Without first-to-default, CVA and DVA drop the other party's survival. A default copula scales each period's
@@ -137,17 +138,21 @@ class Parties:
             charges["fba"] = charge(either("lent", "ene"), *funding(LEND, own.lend_spread))
             if "im_posted" in amounts:
                 charges["mva"] = Charge("im_posted", charges["fca"].terms)
+        if "capital_cost" in amounts:
+            spans = (np.diff(times, prepend=0.0) + np.diff(times, append=times[-1])) / 2
+            product = frozenset((name, 0) for name in lags if name in drivers)
+            charges["kva"] = Charge("capital_cost", (Term(self.both_alive(times) * spans, product),))
         running = alive * np.diff(times), lags
         return charges | {
             name: charge(amount, running) for name, amount in _RUNNING.items() if amount in amounts
         }
 
     def break_even_fee(self, profile: Profile, discount: Curve) -> float | None:
-        """The independent CVA and FCA that a guarantee saves, as a rate a year on what it covers."""
+        """The independent CVA, FCA and KVA that a guarantee saves, as a rate a year on what it covers."""
         if "guaranteed" not in profile.means:
             return None
-        charges = self.charges(profile.times, discount, _RUNNING.values())
-        relief = {"cva": "not_lost", "fca": "not_borrowed"}
+        charges = self.charges(profile.times, discount, [*_RUNNING.values(), *profile.means])
+        relief = {"cva": "not_lost", "fca": "not_borrowed", "kva": "not_capitalised"}
         saved = sum(
             float(charges[name].cost @ profile.means[relief[name]].value)
             for name in relief

@@ -67,6 +67,30 @@ class WrongWayResults:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class CapitalResults:
+    """A netting set's regulatory exposure today.
+
+    `ead` is SA-CCR's, with its parts before it and `add_ons` by asset class. `margin_days` is its margin period in
+    business days, or None without margin. `maturity` is the trades' own, averaged by notional; `internal_maturity`
+    comes from the exposure profile, as `effective_epe` does. Both are at least a year.
+    """
+
+    replacement_cost: float
+    add_on: float
+    multiplier: float
+    ead: float
+    add_ons: Mapping[str, float]
+    margin_days: float | None
+    maturity: float
+    effective_epe: float
+    effective_epe_error: float
+    internal_maturity: float
+
+    def __post_init__(self) -> None:
+        freeze_mappings(self)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
 class XvaResults:
     """One netting set's figures, in the base currency.
 
@@ -97,11 +121,13 @@ class XvaResults:
     fba_error: float | None = None
     colva_error: float | None = None
     mva_error: float | None = None
+    kva_error: float | None = None
     collateral_floor_error: float | None = None
     nonlinear_value_error: float | None = None
     nva_error: float | None = None
     paths: int | None = None
     wrong_way: WrongWayResults | None = None
+    capital: CapitalResults | None = None
     warnings: tuple[str, ...] = ()
     trade_npvs: Mapping[str, float] = field(repr=False)
     diagnostics: Mapping[str, Mapping[str, float]] = field(default_factory=dict, repr=False)
@@ -130,6 +156,7 @@ class XvaResults:
         are its discounted means. With wrong-way risk, `epe_wrong_way` and `ene_wrong_way` are the
         exposures given a default in the period. With rating triggers those are `epe_at_default` and
         `ene_at_default`, and each `downgrade_<party>_<rating>` is what that party would have to deliver.
+        With capital rules, `ead` and `capital` are the discounted means of SA-CCR's exposure and of KVA's capital.
         """
         import pandas as pd
 

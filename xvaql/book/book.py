@@ -17,8 +17,10 @@ from xvaql.book.stress import Stress
 from xvaql.book.tables import Folder
 from xvaql.book.valuation import Options, Valuation, build
 from xvaql.book.what_if import what_if_tables
+from xvaql.engines.cube_file import check_target, write_cube
 from xvaql.errors import InputError, warn
 from xvaql.numerics.sampling import Workers
+from xvaql.risk.capital import capital_rows
 from xvaql.risk.tables import Rows, allocate
 
 Progress = Callable[[int, int], None]
@@ -53,20 +55,27 @@ class Book:
         seed: int | None = None,
         workers: Workers = None,
         progress: Progress | None = None,
+        cube: str | os.PathLike[str] | None = None,
     ) -> BookResults:
-        """The values, exposures and adjustments of every netting set."""
-        options = Options(paths, seed, workers, progress)
-        settings = self._valuation.inputs.settings
-        if method := settings.xva.allocation:
-            shares = allocate(run := self._valuation.prepare(options), method)
-            return _results(self._valuation, options, run.results(), {"allocation": shares})
-        sets = self._valuation.results(options)
-        return _results(
-            self._valuation,
-            options,
-            sets,
-            {"tva": tva_rows(sets)} if settings.simulation.engine == ENGINE else {},
-        )
+        """The values, exposures and adjustments of every netting set.
+
+        `cube` names a Parquet file that also gets the values on every path and date.
+        """
+        options, valuation = Options(paths, seed, workers, progress), self._valuation
+        settings = valuation.inputs.settings
+        method = settings.xva.allocation
+        if cube is None and method is None:
+            sets = valuation.results(options)
+            tables = {"tva": tva_rows(sets)} if settings.simulation.engine == ENGINE else {}
+            return _results(valuation, options, sets, tables)
+        if cube is not None:
+            check_target(cube)
+        run = valuation.prepare(options) if method else valuation.simulate(options)
+        tables = {"allocation": allocate(run, method)} if method else {}
+        results = _results(valuation, options, run.results(), tables)
+        if cube is not None:
+            write_cube(run, cube)
+        return results
 
     def risk(
         self,
@@ -79,6 +88,7 @@ class Book:
     ) -> BookResults:
         """The same, with the tables "sensitivities", "cross_gamma", "jump_to_default" and "allocation".
 
+        With capital rules and a spread's volatility, "hedge" and "hedge_effect" hold the optimal CDS hedge.
         `full` rebuilds and simulates the book for every bump, up and down: the slow check.
         """
         options = Options(paths, seed, workers, progress)
@@ -95,6 +105,7 @@ class Book:
     ) -> BookResults:
         """The netting sets that a file of new `trades` goes into, with those trades, and the table "what_if"."""
         options = Options(paths, seed, workers, progress)
+        self._valuation.require_trades()
         extended, sets, tables = what_if_tables(self._valuation, Path(trades), options)
         return _results(extended, options, sets, tables)
 
@@ -109,6 +120,7 @@ class Book:
     ) -> BookResults:
         """The book as it stands, and the table "stress" with its figures under each of a file's `scenarios`."""
         options, valuation = Options(paths, seed, workers, progress), self._valuation
+        valuation.require_trades()
         stress, sets = Stress(valuation, Path(scenarios)), valuation.results(options)
         table = stress.table(sets, lambda changed: changed.results(options))
         inputs = replace(valuation.inputs, hashes={**valuation.inputs.hashes, **stress.hashes})
@@ -137,6 +149,9 @@ def _results(
     grid = settings.simulation.grid
     rated = any("ratings" in one.terms for one in valuation.inputs.agreements)
     joint = settings.simulation.engine == ENGINE
+    rules = valuation.inputs.capital
+    if rules and len(sets) == len(valuation.inputs.agreements):  # a CVA charge is the whole book's
+        tables = {**tables, "capital": capital_rows(sets, rules)}
     used = {
         **({"own_name": settings.own_name} if settings.own_name else {}),
         **{
@@ -150,9 +165,12 @@ def _results(
         **{f"xva.{key}": value for key, value in settings.xva if value is not None},
         **{f"ratings.{key}": value for key, value in settings.ratings if rated and value is not None},
         **{f"credit.{key}": value for key, value in settings.credit if joint and value not in (None, {})},
-        **dict(parameters(valuation.dynamics)),
+        **{f"capital.{key}": getattr(rules, key, value) for key, value in settings.capital if rules},
+        **dict(() if valuation.inputs.cube else parameters(valuation.dynamics)),
         **dict(valuation.factors.parameters()),
     }
+    if valuation.inputs.cube and "grid" not in settings.simulation.model_fields_set:
+        del used["simulation.grid"]
     results = BookResults(
         asof=settings.asof,
         base_currency=settings.base_currency,

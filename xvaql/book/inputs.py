@@ -2,7 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
+from xvaql.book.capital import read_capital
+from xvaql.book.cube import CUBE, find_cube
 from xvaql.book.default_times import read_default_times
 from xvaql.book.fixings import Fixings, read_fixings
 from xvaql.book.netting import Agreement, read_agreements
@@ -12,6 +15,7 @@ from xvaql.book.settings import Settings, read_habits, read_settings
 from xvaql.book.tables import Folder
 from xvaql.book.trade_terms import BookTrade
 from xvaql.book.trades import read_trades
+from xvaql.capital.rules import Capital
 from xvaql.errors import did_you_mean
 
 
@@ -26,14 +30,17 @@ class Inputs:
     fixings: Fixings
     default_times: Mapping[str, Sequence[float]]
     hashes: Mapping[str, str]
+    capital: Capital | None = None
     warnings: Sequence[str] = ()  # about the way in which the files are written
+    cube: Path | None = None  # the file that gives the values, if the trades do not
 
 
 def read_inputs(folder: Folder) -> Inputs:
     """All that could be read. The rest is in `folder.problems`, which are raised only if nothing can be built."""
     folder.habits = read_habits(folder)
-    quotes, trades = tuple(read_quotes(folder)), tuple(read_trades(folder))
+    quotes = tuple(read_quotes(folder))
     settings = read_settings(folder, [quote.name for quote in quotes if quote.type == "equity"])
+    trades = () if settings and settings.simulation.engine == CUBE else tuple(read_trades(folder))
     agreements, fixings = tuple(read_agreements(folder, settings)), read_fixings(folder)
     _check_netting_sets(trades, agreements, folder.problems)
     if settings is None:
@@ -47,6 +54,8 @@ def read_inputs(folder: Folder) -> Inputs:
         agreements=agreements,
         fixings=fixings,
         default_times=read_default_times(folder, parties) if settings.xva.compare else {},
+        capital=read_capital(folder, settings, agreements, trades),
+        cube=find_cube(folder, settings, agreements),
         hashes=folder.hashes,
         warnings=folder.problems.warnings,
     )

@@ -95,9 +95,10 @@ class Files(Table):
 
 
 class Simulation(Table):
-    engine: Literal["monte_carlo", "quadrature", "forward_equation", "normal", "tree", "credit_portfolio"] = (
-        "monte_carlo"
-    )
+    engine: Literal[
+        "monte_carlo", "quadrature", "forward_equation", "normal", "tree", "credit_portfolio", "cube"
+    ] = "monte_carlo"
+    cube: Annotated[str, Field(min_length=1)] | None = None
     paths: int = Field(default=8192, ge=1, le=2**30)
     target_error: float | None = Field(default=None, gt=0, lt=0.5)
     max_paths: int | None = Field(default=None, ge=1024, le=2**28)
@@ -147,6 +148,20 @@ class CreditPortfolio(Table):
     solver: Literal["series", "linear", "branching", "enumeration"] = "series"
     gap_risk: bool = True
     funder_loss: float = Field(default=0.0, ge=0, le=1)
+
+
+class CapitalTable(Table):
+    """[capital]. What is left out takes the default of `Capital`."""
+
+    cost: float | None = Field(default=None, ge=0, le=1)
+    ratio: float | None = Field(default=None, ge=0, le=1)
+    cva_charge: Literal["basic", "standardised", "none"] | None = None
+    diversification: float | None = Field(default=None, ge=0, le=1)
+    internal_model: bool | None = None
+    rate_shifts: dict[_Currency, Annotated[float, Field(ge=0, le=1)]] | None = None
+    hedge_maturity: float | None = Field(default=None, gt=0, le=30)
+    spread_correlation: float | None = Field(default=None, ge=0, le=1)
+    sensitivities: bool = False  # those of KVA, which take a simulation for each bump
 
 
 class RateModel(Table):
@@ -213,9 +228,15 @@ class Settings(Table):
     xva: Xva = Xva()
     credit: CreditPortfolio = CreditPortfolio()
     ratings: Ratings = Ratings()
+    capital: CapitalTable = CapitalTable()
     model: dict[str, Any] = {}  # each table is checked as its driver's kind requires
     correlation: dict[str, float] = {}
     _equities: Sequence[str] = PrivateAttr(())  # market.csv names them
+
+    @property
+    def has_capital(self) -> bool:
+        """Even an empty [capital] asks for it."""
+        return "capital" in self.model_fields_set
 
     @property
     def drivers(self) -> dict[str, type[Table]]:
@@ -321,6 +342,7 @@ def _table_with(key: str) -> str | None:
 
 
 def _wanted(message: str) -> str:
+    message = message.replace("String should have", "text of").replace("List should have", "a list of")
     return message.removeprefix("Input should be ").replace("a valid boolean", "true or false")
 
 

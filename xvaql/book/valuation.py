@@ -3,11 +3,13 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 from xvaql.adjustments.results import XvaResults
 from xvaql.book.analytic import analytic_engine, check_engine_keys
 from xvaql.book.credit_portfolio import ENGINE, check_credit, credit_engine, still_rates
+from xvaql.book.cube import CUBE, cube_engine
 from xvaql.book.factors import Factors, read_factors
 from xvaql.book.global_state import borrow_quantlib
 from xvaql.book.inputs import Inputs
@@ -55,6 +57,7 @@ class Valuation:
         return BookMarket(self.inputs.settings, self.inputs.quotes)
 
     def engine(self, market: BookMarket, options: Options) -> MonteCarloEngine:
+        self.require_trades()
         if (name := self.inputs.settings.simulation.engine) != "monte_carlo":
             trouble = f'this needs paths, which "{name}" has none of. Remove the key.'
             if name == ENGINE:
@@ -63,6 +66,7 @@ class Valuation:
         given = {name: value for name, value in options._asdict().items() if value is not None}
         return MonteCarloEngine(
             model_on(market, self.dynamics),
+            capital=self.inputs.capital,
             **engine_options(self.inputs.settings, self.inputs.default_times) | given,
         )
 
@@ -93,12 +97,26 @@ class Valuation:
             engine = credit_engine(market := self.market(), options.paths, options.seed)
             return list(engine.calculate(self.netting_sets(market)))
 
+    def from_cube(self, file: Path, options: Options) -> list[XvaResults]:
+        if options.paths is not None:
+            raise InputError(
+                f"every path of {file.name} is used, so their number cannot be set. Leave it out"
+            )
+        with self.borrowed():
+            engine = cube_engine(file, market := self.market(), self.inputs.default_times, options.seed)
+            return engine.calculate(self.netting_sets(market))
+
+    def require_trades(self) -> None:
+        if self.inputs.cube:
+            trouble = "this needs the trades and their model, which a cube lacks. Run the book that has them."
+            raise InputError(f"{SETTINGS}, simulation.engine: {trouble}")
+
     def check(self) -> None:
         """Raise what a run would in setting out. A method that weighs all paths as it does so gets the fewest."""
         if (name := self.inputs.settings.simulation.engine) == "monte_carlo":
             self.prepare(Options(paths=16, workers=1))
         elif name != ENGINE:
-            self.without_paths()
+            self.results(Options())
 
     def prepare(self, options: Options) -> Run:
         """On a fixed number of paths."""
@@ -107,10 +125,15 @@ class Valuation:
 
     def results(self, options: Options) -> list[XvaResults]:
         """By the book's own engine."""
+        if self.inputs.cube:
+            return self.from_cube(self.inputs.cube, options)
         if (name := self.inputs.settings.simulation.engine) != "monte_carlo":
             return self.credit_portfolios(options) if name == ENGINE else self.without_paths()
+        return self.simulate(options).results()
+
+    def simulate(self, options: Options) -> Run:
         engine, snapshot = self._read(options)
-        return engine.simulate(snapshot).results()
+        return engine.simulate(snapshot)
 
     def _read(self, options: Options) -> tuple[MonteCarloEngine, Snapshot]:
         with self.borrowed():
@@ -137,21 +160,21 @@ def _build(inputs: Inputs, problems: Problems) -> Valuation | None:
     market.check(problems)
     _check_parties(inputs, market, problems)
     can_fit, plain = not problems.is_unread(SETTINGS), Factors({}, {})
-    factors = read_factors(market, problems) if can_fit else plain
+    factors = read_factors(market, problems) if can_fit and not inputs.cube else plain
     payoffs = resolve_trades(inputs.trades, market, plain if problems else factors, problems)
     if not can_fit:
         return None
     check_methods(inputs.settings, problems)
     check_engine_keys(market, problems)
     check_credit(inputs, market, problems)
-    if inputs.settings.simulation.engine == ENGINE:
+    if inputs.settings.simulation.engine in (ENGINE, CUBE):
         dynamics = None if problems else still_rates(market)
     else:
         dynamics = fit_dynamics(market, inputs, horizon_of(payoffs), problems)
     if not dynamics:
         return None
     for one in inputs.agreements:
-        if one.netting_set not in payoffs:
+        if one.netting_set not in payoffs and not inputs.cube:
             problems.warn(one.place, f"{one.netting_set} has no trades", "Add some, or remove the row")
     return Valuation(inputs, payoffs, dynamics, factors, market.fit_rows, problems.warnings + market.warnings)
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from xvaql.adjustments.results import XvaResults
+from xvaql.capital import projection
 from xvaql.engines.snapshot import SetSnapshot, Snapshot
 from xvaql.errors import InputError
 from xvaql.exposure.profile import Profile
@@ -25,6 +26,11 @@ def assemble(
     warnings += [f"{name}, {text}" for text in trades.warnings]
     if ratings := one.position.ratings:
         columns |= {column: profile.means[column].value for column in ratings.columns}
+    npv, capital = float(sum(trades.npvs.values())), None
+    if isinstance(terms := one.position.capital, projection.CapitalTerms):
+        columns |= {column: profile.means[column].value for column in projection.COLUMNS}
+        capital = terms.today(one.position, market, profile, npv)
+        warnings += terms.warnings(one.position)
     charges = one.parties.charges(profile.times, market.discount, profile.means)
     adjustments = {measure: charge.independent(profile) for measure, charge in charges.items()}
     if findings is not None:
@@ -41,10 +47,11 @@ def assemble(
     return XvaResults(
         netting_set=name,
         counterparty=one.parties.counterparty.name,
-        npv=float(sum(trades.npvs.values())),
+        npv=npv,
         paths=profile.paths,
         break_even_fee=one.parties.break_even_fee(profile, market.discount),
         wrong_way=findings.results if findings else None,
+        capital=capital,
         warnings=tuple(warnings),
         trade_npvs=trades.npvs,
         diagnostics=trades.diagnostics,

@@ -5,10 +5,13 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 from xvaql.adjustments.results import XvaResults
+from xvaql.capital.projection import CapitalTerms
+from xvaql.capital.rules import Capital
 from xvaql.engines.accuracy import refine
+from xvaql.engines.cube_file import FileName, check_target, write_cube
 from xvaql.engines.run import Run, Sampling
 from xvaql.engines.snapshot import Snapshot, take_snapshot
-from xvaql.errors import InputError, require_whole
+from xvaql.errors import InputError, require_whole, warn
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.grid import Grid, GridLike
 from xvaql.market.models import Model
@@ -35,7 +38,7 @@ class MonteCarloEngine:
     `wrong_way` makes default depend on the market: `Expansion` and `JointSimulation` through the parties'
     stochastic factors, `ExposureCopula` and `ValueHazard` through the netting set's own value. `sweep` adds CVA
     against one correlation to `results.wrong_way`, and `comparison` its CVA under other methods, with bounds.
-    `nonlinear` also solves for funding and close-out together.
+    `nonlinear` also solves for funding and close-out together. `capital` adds regulatory exposure and KVA.
     """
 
     model: Model
@@ -50,6 +53,7 @@ class MonteCarloEngine:
     sweep: CorrelationSweep | None = None
     comparison: Comparison | None = None
     nonlinear: Nonlinear | None = None
+    capital: Capital | None = None
     exact_fixings: bool | None = None
     workers: Workers = None
     progress: Callable[[int, int], None] | None = None
@@ -60,7 +64,13 @@ class MonteCarloEngine:
             raise InputError(f"model must be an xvaql HullWhite or CrossAssetModel, got {type(self.model)}")
         if self.wrong_way is not None:
             check_method(self.wrong_way)
-        for name, kind in (("sweep", CorrelationSweep), ("comparison", Comparison), ("nonlinear", Nonlinear)):
+        kinds = {
+            "sweep": CorrelationSweep,
+            "comparison": Comparison,
+            "nonlinear": Nonlinear,
+            "capital": Capital,
+        }
+        for name, kind in kinds.items():
             if not isinstance(given := getattr(self, name), kind | None):
                 raise InputError(f"{name} must be an xq.{kind.__name__}, got {given!r}")
         if self.nonlinear and self.wrong_way:
@@ -80,6 +90,14 @@ class MonteCarloEngine:
         """Each netting set's results, all from one simulation."""
         return self.simulate(self.snapshot(netting_sets)).results()
 
+    def write_cube(self, netting_sets: Sequence[NettingSet], file: FileName) -> list[XvaResults]:
+        """`calculate`, and write the values on every path and date to a Parquet file that `CubeEngine` reads."""
+        check_target(file)
+        results = (run := self.simulate(self.snapshot(netting_sets))).results()
+        write_cube(run, file)
+        warn(text for one in results for text in one.warnings)
+        return results
+
     def simulate(self, snapshot: Snapshot) -> Run:
         if self.target_error is None:
             return self.prepare(snapshot).simulate()
@@ -96,7 +114,13 @@ class MonteCarloEngine:
 
     def snapshot(self, netting_sets: Sequence[NettingSet]) -> Snapshot:
         """The netting sets and the market as arrays: the only step that reads QuantLib."""
-        return take_snapshot(netting_sets, self.model, self._grid, self.first_to_default)
+        snapshot = take_snapshot(netting_sets, self.model, self._grid, self.first_to_default)
+        if self.capital is None:
+            return snapshot
+        terms = (CapitalTerms(self.capital, one.parties.counterparty.name) for one in snapshot.sets)
+        pairs = zip(snapshot.sets, terms, strict=True)
+        sets = [replace(one, position=replace(one.position, capital=capital)) for one, capital in pairs]
+        return replace(snapshot, sets=sets)
 
     def prepare(self, snapshot: Snapshot) -> Run:
         sampling = Sampling(self.paths, self.seed, self.exact_fixings, self.workers, self.progress)

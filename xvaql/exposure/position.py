@@ -17,6 +17,7 @@ from xvaql.models.cross_asset import Market
 from xvaql.numerics.arrays import Floats
 
 if TYPE_CHECKING:
+    from xvaql.exposure.capital_rule import CapitalModel
     from xvaql.exposure.initial_margin import InitialMargin
     from xvaql.exposure.rating_mix import RatingMix
 
@@ -36,10 +37,11 @@ class Position:
     initial_margin: "InitialMargin | None" = None
     guarantee: Guarantee | None = None
     ratings: "RatingMix | None" = None
+    capital: "CapitalModel | None" = None
 
     @property
     def extras(self) -> list[str]:
-        """The names of the agreements that it has besides a CSA."""
+        """The names of what it has besides trades and a CSA."""
         optional = (
             one.name
             for one in fields(self)

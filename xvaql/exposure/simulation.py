@@ -7,6 +7,7 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from xvaql.errors import collect
+from xvaql.exposure.capital_rule import CapitalRule
 from xvaql.exposure.close_out import close_out
 from xvaql.exposure.linear import LinearValuation
 from xvaql.exposure.linear_risk import LinearRisk, Moves
@@ -47,6 +48,7 @@ class ExposureSimulation:
             one.initial_margin and one.initial_margin.prepare(one, market, self.generator)
             for one in positions
         ]
+        self._capital = collect(partial(_capital_rule, one, market) for one in positions)
         self.groups: dict[tuple[int, ...], Group] = (
             like.groups
             if like and self._nets_like(like)
@@ -105,12 +107,12 @@ class ExposureSimulation:
                 yield member, NettedPaths(position, self.market, paths, netted, own_deflators, moves)
 
     def amounts(self, number: int, netted: NettedPaths) -> dict[str, Floats]:
-        """What is at risk, funded and posted under the netting set's agreements, as `close_out` names them."""
-        rule = self._margins[number]
+        """What is at risk, funded and posted under its agreements, as `close_out` names them, and any capital."""
+        rule, capital = self._margins[number], self._capital[number]
         position, margins = netted.position, rule(netted) if rule else None
-        if position.ratings:
-            return position.ratings.amounts(netted, margins)
-        return close_out(netted, position.csa, margins)
+        mix = position.ratings
+        amounts = mix.amounts(netted, margins) if mix else close_out(netted, position.csa, margins)
+        return amounts | capital(netted, amounts, margins) if capital else amounts
 
 
 class Group:
@@ -148,6 +150,10 @@ class Group:
     def moves_of(self, row: int, all_moves: Callable[[], Moves]) -> Moves:
         dates = np.searchsorted(self._margin_times, self._positions[row].margin_times)
         return Moves(*(part[row, dates] for part in all_moves()))
+
+
+def _capital_rule(position: Position, market: Market) -> CapitalRule | None:
+    return position.capital.prepare(position, market) if position.capital else None
 
 
 def _alike(positions: Sequence[Position]) -> Iterator[tuple[int, ...]]:

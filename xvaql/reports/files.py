@@ -18,7 +18,8 @@ TABLES: Mapping[str, Callable[[BookResults], tables.Table | None]] = {
 }
 # Those in `BookResults.tables`, which the commands other than `run` add.
 _DESK_TABLES = ("sensitivities", "cross_gamma", "jump_to_default", "allocation", "what_if", "stress", "tva")
-REPORT_NAMES = (*TABLES, *(f"{name}.csv" for name in _DESK_TABLES), PAGE)
+_CAPITAL_TABLES = ("capital", "hedge", "hedge_effect")
+REPORT_NAMES = (*TABLES, *(f"{name}.csv" for name in (*_DESK_TABLES, *_CAPITAL_TABLES)), PAGE)
 
 
 def report_files(results: BookResults) -> dict[str, bytes]:

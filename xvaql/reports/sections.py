@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 from xvaql.book import BookResults
 from xvaql.calibration.fit import FitRow
-from xvaql.reports import desk, wrong_way
+from xvaql.reports import capital, desk, wrong_way
 from xvaql.reports.charts import BAND_ERRORS, exposure_chart, fit_chart, margin_chart
 from xvaql.reports.section import MAX_ROWS, Section
 from xvaql.reports.summary import Display, amounts, by_cva, cut_caption, summary
@@ -87,6 +87,9 @@ SECTIONS: tuple[Callable[[BookResults], Section | None], ...] = (
     adjustments,
     exposure,
     collateral,
+    capital.capital,
+    capital.cva_charges,
+    capital.hedge_effect,
     wrong_way.add_ons,
     wrong_way.sweeps,
     wrong_way.comparisons,

@@ -16,6 +16,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 _WHEN_ASKED = (
     "colva_error",
     "mva_error",
+    "kva_error",
     "collateral_floor",
     "break_even_fee",
     "nonlinear_value",

@@ -1,20 +1,22 @@
-"""Sensitivities, allocation and what-if for netting sets on live QuantLib objects."""
+"""Sensitivities, allocation, what-if, capital and hedges for netting sets on live QuantLib objects."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import QuantLib as ql
 
 from xvaql.adjustments.results import XvaResults
+from xvaql.capital.rules import Capital
 from xvaql.engines.monte_carlo import MonteCarloEngine
 from xvaql.errors import InputError, require_finite, warn
 from xvaql.exposure.payoff import Payoff
 from xvaql.instruments.netting_set import NettingSet, Portfolio
 from xvaql.market.dates import QUANTLIB_LOCK
-from xvaql.risk.sensitivities import Scenario, Sensitivities
+from xvaql.risk.capital import capital_rows, eligible_hedges
+from xvaql.risk.hedge import hedge_rows, hedgeable, spread_deltas
+from xvaql.risk.sensitivities import Bump, Scenario, Sensitivities
 from xvaql.risk.tables import Allocation, Bumped, Rows, allocate, sensitivity_rows
 from xvaql.risk.what_if import COLUMNS, WhatIf
 
@@ -42,19 +44,11 @@ def sensitivities(
     if odd := [name for name, quote in quotes.items() if not isinstance(quote, ql.SimpleQuote)]:
         raise InputError(f"only a ql.SimpleQuote can be bumped, and {', '.join(odd)} is not one")
     engine, sets = simulation_of(book)
-
-    def scenario(quote: ql.SimpleQuote, size: float, numbers: Sequence[int]) -> Scenario:
-        value = quote.value()
-        try:
-            quote.setValue(value + size * bump)
-            snapshot = engine.snapshot(sets)
-        finally:
-            quote.setValue(value)
-        return Scenario(snapshot.market, {number: snapshot.sets[number] for number in numbers})
-
     with QUANTLIB_LOCK:
         run = engine.prepare(engine.snapshot(sets))
-        found = Sensitivities(run, full=full).of([partial(scenario, quote) for quote in quotes.values()])
+        found = Sensitivities(run, full=full).of(
+            [_bump(engine, sets, [one], bump) for one in quotes.values()]
+        )
     _warn_of(run)
     changes = [(Bumped("quote", name, "", "", bump), one) for name, one in zip(quotes, found, strict=True)]
     return (
@@ -97,6 +91,78 @@ def what_if(netting_set: NettingSet, trades: Iterable[Any], *, spread: bool = Fa
         results, row = kept[1].row(added, annuity)
     warn(text for text in results.warnings if text not in valued.warnings)
     return Rows(COLUMNS, [row]).frame().dropna(axis="columns").set_index("netting_set")
+
+
+def regulatory_capital(book: NettingSet | Portfolio) -> "pd.DataFrame":
+    """Today's exposure at default, CVA charges and capital, with KVA, under the `capital` rules of its engine.
+
+    There is a row for each netting set, and the CVA charges add up to those of the whole book.
+    """
+    rules, results = _rules_of(book), _results_of(book)
+    eligible = eligible_hedges(results, rules)
+    warn(
+        f"the hedge on {hedge.reference} is left out, as {hedge.hedged} is not a counterparty here"
+        for hedge in rules.hedges
+        if hedge not in eligible
+    )
+    return capital_rows(results, rules).frame().set_index("netting_set")
+
+
+class HedgeTables(NamedTuple):
+    notionals: "pd.DataFrame"
+    effects: "pd.DataFrame"
+
+
+def cva_hedge(book: NettingSet | Portfolio, quotes: Mapping[str, Sequence[ql.SimpleQuote]]) -> HedgeTables:
+    """The CDS to buy on each counterparty, to minimise regulatory and accounting variance together.
+
+    `quotes` lists the spreads or hazard rates behind the curve of each one that has a `spread_volatility`.
+    `notionals` has the optimum, with and without short positions, beside the hedges that remove either variance
+    alone. `effects` has the standardised CVA charge and the volatility of profit and loss that each leaves.
+    """
+    rules, results = _rules_of(book), _results_of(book)
+    if not (names := hedgeable([one.counterparty for one in results], rules)):
+        raise InputError(
+            "no counterparty can be hedged. Give the Obligor of each that has a CDS a spread_volatility"
+        )
+    for name in names:
+        if not isinstance(given := quotes.get(name), Sequence) or {*map(type, given)} != {ql.SimpleQuote}:
+            raise InputError(f"quotes must list the ql.SimpleQuotes behind the default curve of {name}")
+    engine, sets = simulation_of(book)
+    engine = replace(engine, capital=None)
+    with QUANTLIB_LOCK:
+        run = engine.prepare(engine.snapshot(sets))
+        bumps = {name: _bump(engine, sets, quotes[name], 1e-4) for name in names}
+        deltas = spread_deltas(run, Sensitivities(run), bumps, rules.hedge_maturity)
+    tables = hedge_rows(results, rules, deltas).values()
+    return HedgeTables(*(rows.frame().set_index(rows.columns[0]) for rows in tables))
+
+
+def _rules_of(book: NettingSet | Portfolio) -> Capital:
+    if not isinstance(rules := getattr(book.engine, "capital", None), Capital):
+        raise InputError("this needs capital rules. Use a MonteCarloEngine with capital=xq.Capital(...)")
+    return rules
+
+
+def _results_of(book: NettingSet | Portfolio) -> list[XvaResults]:
+    return list(book.results().values()) if isinstance(book, Portfolio) else [book.results()]
+
+
+def _bump(
+    engine: MonteCarloEngine, sets: Sequence[NettingSet], quotes: Sequence[ql.SimpleQuote], bump: float
+) -> Bump:
+    def scenario(size: float, numbers: Sequence[int]) -> Scenario:
+        values = [(quote, quote.value()) for quote in quotes]
+        try:
+            for quote, value in values:
+                quote.setValue(value + size * bump)
+            snapshot = engine.snapshot(sets)
+        finally:
+            for quote, value in values:
+                quote.setValue(value)
+        return Scenario(snapshot.market, {number: snapshot.sets[number] for number in numbers})
+
+    return scenario
 
 
 def simulation_of(book: NettingSet | Portfolio) -> tuple[MonteCarloEngine, Sequence[NettingSet]]:

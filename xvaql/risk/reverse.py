@@ -37,7 +37,7 @@ def has_plain_terms(position: Position) -> bool:
     """Whether collateral is only cash under thresholds and minimum transfers, which `ExposureAdjoint` follows."""
     csa = position.csa or Csa()
     plain = replace(Csa(), **{name: getattr(csa, name) for name in (*_PLAIN_TERMS, *_PLAIN_TIMING)})
-    return csa == plain and not position.extras
+    return csa == plain and position.extras in ([], ["capital"])
 
 
 class ExposureAdjoint:

@@ -6,7 +6,7 @@ cheapest route that is right:
 - credit and funding curves change only what exposure costs, so they need no paths;
 - today's curves and spots reach linear trades under plain terms through one reverse pass;
 - volatilities and correlations go through the model's parameters, each bumped once on the same random numbers;
-- what is left, such as a netting set with options, is bumped up and down on the same paths.
+- what is left, such as a netting set with options or KVA, is bumped up and down on the same paths.
 """
 
 from collections import deque
@@ -51,7 +51,7 @@ Bump = Callable[[float, Sequence[int]], Scenario]
 def is_reversible(run: Run, number: int) -> bool:
     """Whether the reverse pass covers the netting set."""
     position = run.snapshot.sets[number].position
-    linear = not any(payoff.holdings for payoff in position.payoffs)
+    linear = not (position.capital or any(payoff.holdings for payoff in position.payoffs))
     return linear and has_plain_terms(position) and not isinstance(run.request.method, PathSurvival)
 
 

@@ -29,7 +29,7 @@ def subset_shares(run: Run, *, incremental: bool) -> Iterator[dict[str, dict[str
 
 
 def _part(whole: SetSnapshot, payoffs: Sequence[Payoff]) -> SetSnapshot:
-    position = replace(whole.position, payoffs=payoffs)
+    position = replace(whole.position, payoffs=payoffs, capital=None)
     if position.ratings is None:  # whose weights belong to the whole grid
         last_flow, lag = (
             int(to_days(max(one.maturity for one in payoffs))),

@@ -3,10 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from xvaql.adjustments.results import ADJUSTMENT_SIGNS, XvaResults
 from xvaql.engines.monte_carlo import MonteCarloEngine
 from xvaql.engines.run import Run
 from xvaql.engines.workers import map_blocks
+from xvaql.exposure.contract import Contract
 from xvaql.exposure.payoff import Payoff
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.models.paths import PathGenerator, Paths
@@ -78,7 +81,9 @@ class WhatIf:
 
         def shortfall(spread: float) -> float:
             assert annuity is not None
-            paid = self._both([*added, replace(annuity.scaled(spread), id="spread")])[1]
+            # A spread on other trades' coupons adds no notional, for margin or for capital.
+            nothing = Contract("rates", "", "", np.zeros(1), np.array([annuity.maturity]))
+            paid = self._both([*added, replace(annuity.scaled(spread), id="spread", contract=nothing)])[1]
             return upfront - (paid.results.adjusted_npv - after.results.adjusted_npv)
 
         spread = _secant(shortfall, upfront) if annuity is not None and annuity.maturity else None

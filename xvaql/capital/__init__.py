@@ -1,0 +1,1 @@
+"""Regulatory capital for counterparty risk: today, along paths, and hedged."""

@@ -1,0 +1,58 @@
+"""A book's regulatory capital today, by netting set."""
+
+from collections.abc import Iterator, Sequence
+from typing import get_args
+
+from xvaql.adjustments.results import XvaResults
+from xvaql.capital.cva_charges import Approach, CreditHedge, CvaExposure, cva_charge
+from xvaql.capital.rules import ASSETS_PER_CHARGE, Capital
+from xvaql.capital.sa_ccr import ALPHA, PARAMETERS
+from xvaql.risk.tables import Rows
+
+_CLASSES = [name for name in PARAMETERS if name != "commodity"]  # no model has one
+
+
+def cva_exposures(results: Sequence[XvaResults], rules: Capital) -> Iterator[CvaExposure]:
+    for one in results:
+        found = one.capital
+        assert found is not None
+        if rules.internal_model:
+            yield CvaExposure(one.counterparty, ALPHA * found.effective_epe, found.internal_maturity, True)
+        else:
+            yield CvaExposure(one.counterparty, found.ead, found.maturity)
+
+
+def eligible_hedges(results: Sequence[XvaResults], rules: Capital) -> list[CreditHedge]:
+    """Those on an index, or for one of these counterparties."""
+    names = {one.counterparty for one in results}
+    return [hedge for hedge in rules.hedges if hedge.relation == "index" or hedge.hedged in names]
+
+
+def capital_rows(results: Sequence[XvaResults], rules: Capital) -> Rows:
+    """Each CVA charge is the whole book's, shared out as the unhedged one is by Euler's rule."""
+    exposures, hedges = list(cva_exposures(results, rules)), eligible_hedges(results, rules)
+    charges = {}
+    for approach in get_args(Approach):
+        for column, held in ((f"{approach}_cva_unhedged", []), (f"{approach}_cva", hedges)):
+            charge = cva_charge(approach, exposures, rules.obligors, held)
+            charges[column] = (charge.capital * charge.shares).tolist()
+    rows = []
+    for k, (one, used) in enumerate(zip(results, exposures, strict=True)):
+        found = one.capital
+        assert found is not None
+        default = rules.obligor(one.counterparty).risk_weight * used.ead
+        cva = 0.0 if rules.cva_charge == "none" else ASSETS_PER_CHARGE * charges[f"{rules.cva_charge}_cva"][k]
+        rows.append(
+            {"netting_set": one.netting_set, "counterparty": one.counterparty}
+            | {"ead": used.ead, "maturity": used.maturity, "default_rwa": default, "cva_rwa": cva}
+            | {"capital": rules.ratio * (default + cva), "kva": one.kva, "kva_error": one.kva_error}
+            | {
+                name: getattr(found, name)
+                for name in ("replacement_cost", "add_on", "multiplier", "margin_days")
+            }
+            | {f"add_on_{name}": found.add_ons.get(name, 0.0) for name in _CLASSES}
+            | {"sa_ccr_ead": found.ead, "effective_epe": found.effective_epe}
+            | {"effective_epe_error": found.effective_epe_error}
+            | {column: shares[k] for column, shares in charges.items()}
+        )
+    return Rows(list(rows[0]) if rows else [], [tuple(row.values()) for row in rows])
