@@ -123,6 +123,8 @@ def test_a_code_page_is_assumed_aloud_or_given(book):
     text = FILES["trades.csv"]
     (book.path / "trades.csv").write_bytes(text.replace("S1", "Société").encode("cp1252"))
     assert "read as cp1252, which gives 'Société' in line 2" in understood(book.path)[1][0]
+    (book.path / "trades.csv").write_bytes(text.replace("S1", "Своп").encode().replace(b"F1", b"\xe9"))
+    assert "it is UTF-8, but for a letter in another encoding in line 3" in book.problems()[0]
     (book.path / "trades.csv").write_bytes(text.replace("S1", "Своп").encode("cp1251"))
     book.add("run.toml", "[files]", 'encoding = "cp1251"')
     assert "Своп" in book.main().trade_npvs
@@ -156,6 +158,8 @@ def test_a_doubt_is_a_warning_also_in_a_what_if(book, file, old, new, warning):
         ("netting.csv", "ACME,,,", "ACME,1,000,,", "so 1,000 may be one number"),
         ("netting.csv", "ACME,,,", "ACME,#N/A,,", "it holds the spreadsheet error #N/A"),
         ("trades.csv", "390000", "390000\nTotal,,,,1500000", "row 4: it is a row of totals"),
+        ("market.csv", "value\n", "value\n,,,years,\n", "row 2: it lacks type, name and value, like a note"),
+        ("run.toml", '"BANK"', '""', "It should be text of at least 1 character"),
         ("trades.csv", "S1", "S1\0", "control character"),
         ("trades.csv", "S1", "S" * 1001, "it has 1,001 characters"),
         ("trades.csv", "S1", "S" * 200_000, "a line of more than 100,000 characters"),

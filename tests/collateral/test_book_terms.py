@@ -62,12 +62,12 @@ def test_terms_without_a_threshold_are_ignored_with_a_warning(tmp_path):
     ("columns", "text"),
     [
         ({"rounding": -1}, ", rounding: -1 is out of range"),
-        ({"call_frequency": "daily"}, ", call_frequency: 'daily' is not a tenor"),
+        ({"call_frequency": "often"}, ", call_frequency: 'often' is not a tenor"),
         (
             {"mpor_flows": "us"},
             ", mpor_flows: 'us' is not a known choice of who pays. Use one of both, survivor",
         ),
-        ({"reuse": "yes"}, ", reuse: 'yes' is not a known truth value"),
+        ({"reuse": "maybe"}, ", reuse: 'maybe' is not a known truth value"),
         ({"collateral_balance": -5}, ": collateral_balance is -5, but without a threshold_pay we never post"),
         ({"im_posted": "simm"}, ", im_posted: 'simm' is not an initial margin. Use an amount, or dynamic"),
         ({"im_received": -1}, ", im_received: -1 is out of range"),

@@ -4,6 +4,7 @@ import datetime
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple
 
 from xvaql.book import cells
@@ -85,11 +86,16 @@ def read_quotes(folder: Folder) -> Iterator[Quote]:
             yield quote
 
 
+@cache
+def _columns(kind: str) -> dict[str, Column]:
+    parsers = ((name, getattr(QUOTE_TYPES[kind], name)) for name in _COLUMNS[1:])
+    return {name: Column(parse, required=True) for name, parse in parsers if parse}
+
+
 def _quote(row: Row) -> Quote | None:
     if not (kind := row.get("type", _type)):
         return None
-    parsers = ((name, getattr(QUOTE_TYPES[kind], name)) for name in _COLUMNS[1:])
-    values = row.values({name: Column(parse, required=True) for name, parse in parsers if parse})
+    values = row.values(_columns(kind))
     row.refuse_others(["type", *values], kind)
     return Quote(place=row.place, type=kind, **values) if row.ok else None
 

@@ -12,6 +12,7 @@ from xvaql.book.notation import Cell, Notation, plain
 from xvaql.book.problems import Place, Problem, Problems
 
 T = TypeVar("T")
+_Step = tuple[str, Callable[[str], Any], bool, Mapping[str, Any]]
 
 LONGEST_CELL = 1000
 _SPREADSHEET_ERRORS = ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#ERROR", "#UNCALCULATED")
@@ -39,6 +40,18 @@ class Reading:
     def __init__(self, notation: Notation, problems: Problems) -> None:
         self.notation, self.problems = notation, problems
         self.known: dict[object, dict[str, Any]] = defaultdict(dict)
+        self._plans: dict[int, tuple[object, list[_Step]]] = {}
+
+    def plan(self, columns: Mapping[str, Column], present: Collection[str]) -> list[_Step]:
+        """The columns worth a look in this table, each with its parser's known values."""
+        if id(columns) not in self._plans:
+            steps = [
+                (name, parse, required, self.known[parse])
+                for name, (parse, required) in columns.items()
+                if required or name in present
+            ]
+            self._plans[id(columns)] = columns, steps  # holding `columns` keeps its id from being reused
+        return self._plans[id(columns)][1]
 
     def parse(self, text: str, parse: Callable[[str], T]) -> T:
         if len(text) > LONGEST_CELL:
@@ -92,11 +105,12 @@ class Row:
 
     def values(self, columns: Mapping[str, Column]) -> dict[str, Any]:
         """The columns' values, without those that are blank and may be."""
-        found, known, text_of = {}, self._reading.known, self.cells.get
-        for name, (parse, required) in columns.items():
-            if (text := text_of(name, "")) or required:
-                value = known[parse].get(text)  # nearly every cell of a large table, so it saves the call
-                found[name] = self.get(name, parse) if value is None else value
+        found, cells = {}, self.cells
+        for name, parse, required, known in self._reading.plan(columns, cells):
+            if (text := cells.get(name, "")) in known:
+                found[name] = known[text]
+            elif text or required:
+                found[name] = self.get(name, parse)
         return found
 
     def refuse_others(self, used: Collection[str], kind: str, even_zero: Collection[str] = ()) -> None:

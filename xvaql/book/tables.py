@@ -11,7 +11,7 @@ from typing import NamedTuple
 from xvaql.book import text_files
 from xvaql.book.headers import check_header, recognised
 from xvaql.book.notation import Habits, Notation
-from xvaql.book.problems import Place, Problem, Problems
+from xvaql.book.problems import Place, Problem, Problems, listed
 from xvaql.book.rows import Column, Reading, Row, Unique, columns_of
 from xvaql.book.sources import Source, Sources
 from xvaql.book.text_files import Record
@@ -126,7 +126,9 @@ class Folder:
             stray = None if len(cells) == width and all_named else _stray_cell(grid, cells)
             cells += [""] * (width - len(cells))
             row = Row(place, dict(zip(used, compress(cells, names), strict=True)), reading)
-            if problem := stray or (None if all(map(row.cells.get, required)) else _totals(cells)):
+            if problem := stray or (
+                None if all(map(row.cells.get, required)) else _not_data(row, cells, required)
+            ):
                 self._refuse(place, problem)
             else:
                 yield row
@@ -163,7 +165,12 @@ def _stray_cell(grid: _Grid, cells: Sequence[str]) -> Problem | None:
     return None
 
 
-def _totals(cells: Sequence[str]) -> Problem | None:
+def _not_data(row: Row, cells: Sequence[str], required: Collection[str]) -> Problem | None:
     if re.fullmatch(r"((grand |sub-?)?totals?|sum):?", next(filter(None, cells)), re.IGNORECASE):
         return Problem("it is a row of totals", "Remove it")
+    if len(required) > 1 and (
+        sum(map(bool, cells)) == 1 < len(cells) - 1 or not any(map(row.cells.get, required))
+    ):
+        blank = listed(name for name in required if not row.cells[name])
+        return Problem(f"it lacks {blank}, like a note or a row of units", "Remove it, or fill it in")
     return None

@@ -58,6 +58,11 @@ def _from_code_page(
     content: bytes, first: int, encoding: str | None, doubt: Callable[[str, str], None]
 ) -> str:
     content, line = content.removeprefix(codecs.BOM_UTF8), content.count(b"\n", 0, first) + 1
+    mixed = content.decode("utf-8", "replace")
+    if not encoding and (len(re.findall("[^\x00-\x7f]", mixed)) > 4 * mixed.count("\ufffd")):
+        raise Problem(
+            f"it is UTF-8, but for a letter in another encoding in line {line}", "Type that letter again"
+        )
     try:
         text = content.decode(encoding or "cp1252")
     except UnicodeError:
