@@ -45,7 +45,7 @@ class Reading:
     def plan(self, columns: Mapping[str, Column], present: Collection[str]) -> list[_Step]:
         """The columns worth a look in this table, each with its parser's known values."""
         if id(columns) not in self._plans:
-            steps = [
+            steps: list[_Step] = [
                 (name, parse, required, self.known[parse])
                 for name, (parse, required) in columns.items()
                 if required or name in present
