@@ -77,7 +77,7 @@ def check_methods(settings: Settings, problems: Problems) -> None:
         ),
         "net_funding": (xva.net_funding and not xva.nonlinear, "it needs nonlinear = true. Add that"),
     }
-    if settings.simulation.engine not in ("monte_carlo", "credit_portfolio"):
+    if settings.simulation.engine not in ("monte_carlo", "credit_portfolio", "cube"):
         own_method = "hazard" if settings.simulation.engine == "tree" else "expansion"
         on_paths = [key for key in _ON_PATHS if getattr(xva, key)]
         if xva.wwr not in ("none", own_method):

@@ -45,12 +45,10 @@ class _Replay:
 
     def __call__(self, block: Block) -> tuple[Floats, Floats, dict[int, dict[str, Floats]]]:
         paths, market = self.simulation.generator.paths(block), self.simulation.market
-        amounts = {
-            number: self.simulation.amounts(number, netted) | {_VALUE: netted.value(netted.position.grid)}
-            for number, netted in self.simulation.netted(paths, self.numbers)
-        }
-        return (
-            paths.deflated_unit(market, market.dynamics.base, self.grid),
-            paths.markov_state(market, self.grid),
-            amounts,
-        )
+        amounts, deflator = {}, np.zeros(0)
+        for number, netted in self.simulation.netted(paths, self.numbers):
+            grid = netted.position.grid
+            amounts[number] = self.simulation.amounts(number, netted) | {_VALUE: netted.value(grid)}
+            if len(grid) > len(deflator):
+                deflator = netted.deflator(grid)
+        return deflator, paths.markov_state(market, self.grid), amounts

@@ -24,7 +24,10 @@ T = TypeVar("T")
 
 
 class Sampling(NamedTuple):
-    """As the fields of `MonteCarloEngine`. A `rerun` gives no PFE, and shares what it can with `like`."""
+    """As the fields of `MonteCarloEngine`. A `rerun` gives no PFE, and shares what it can with `like`.
+
+    A `simulation` that is given supplies the values, in place of the snapshot's model.
+    """
 
     paths: int
     seed: int
@@ -33,6 +36,7 @@ class Sampling(NamedTuple):
     progress: Callable[[int, int], None] | None = None
     rerun: bool = False
     like: ExposureSimulation | None = None
+    simulation: ExposureSimulation | None = None
 
 
 class Run:
@@ -47,7 +51,7 @@ class Run:
         if not sampling.rerun:
             require_memory(self.needs(sampling.paths))
         self.blocks, positions = blocks(sampling.paths), [one.position for one in snapshot.sets]
-        self.simulation = ExposureSimulation(
+        self.simulation = sampling.simulation or ExposureSimulation(
             snapshot.market, positions, sampling.seed, sampling.exact_fixings, sampling.like
         )
         self.snapshot = replace(snapshot, warnings=(*snapshot.warnings, *self.simulation.warnings))
