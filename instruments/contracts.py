@@ -9,7 +9,7 @@ import QuantLib as ql
 
 from xvaql.exposure.contract import Contract, Right
 from xvaql.instruments.legs import Leg
-from xvaql.market.dates import to_years, today, years
+from xvaql.market.dates import DAYS_A_YEAR, to_years, today, years
 
 
 def of_legs(legs: Sequence[Leg]) -> Contract | None:
@@ -32,10 +32,16 @@ def of_legs(legs: Sequence[Leg]) -> Contract | None:
     return contract if index else contract.scaled(-1.0)
 
 
+def of_resetting(constant: Leg, resetting: Leg) -> Contract | None:
+    """The leg that resets is always worth about the constant one, and so has no size or strike of its own."""
+    contract = of_legs([constant, resetting])
+    return contract and replace(contract, strike=0.0)
+
+
 def of_swaption(legs: Sequence[Leg], exercise: ql.Exercise) -> Contract | None:
     if not (swap := of_legs(legs)) or (expiry := years(exercise.lastDate())) < 0:
         return None
-    right = Right(float(np.sign(swap.notionals[0])), expiry)
+    right = Right(float(np.sign(swap.notionals[0])), expiry, _accrual(min(legs, key=_index)))
     return replace(swap, notionals=np.abs(swap.notionals), right=right)
 
 
@@ -44,7 +50,7 @@ def of_cap(cap: ql.CapFloor, leg: Leg) -> Contract | None:
     if (contract := _periods(leg)) is None or cap.type() == ql.CapFloor.Collar:
         return contract
     sign, strikes = (1.0, cap.capRates()) if cap.type() == ql.CapFloor.Cap else (-1.0, cap.floorRates())
-    return replace(contract, strike=strikes[-1], right=Right(sign, None))
+    return replace(contract, strike=strikes[-1], right=Right(sign, None, _accrual(leg)))
 
 
 def of_spot(underlying: str, strike: float, expiry: float, sign: float | None = None) -> Contract:
@@ -73,6 +79,12 @@ def _periods(leg: Leg) -> Contract | None:
     return Contract(
         "rates", leg.currency, leg.currency, notionals, ends, start, fixed.rate() if fixed else 0.0
     )
+
+
+def _accrual(leg: Leg) -> float:
+    coupons = [coupon for coupon in map(ql.as_coupon, leg.cash_flows) if coupon]
+    days = sum(coupon.accrualEndDate() - coupon.accrualStartDate() for coupon in coupons)
+    return float(DAYS_A_YEAR * sum(coupon.accrualPeriod() for coupon in coupons) / days) if days else 1.0
 
 
 def _index(leg: Leg) -> str:

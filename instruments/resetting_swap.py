@@ -63,7 +63,7 @@ class ResettingSwap:
             loan = ResettingLoan(self.currency, self.constant.currency, periods)
             parts.append(Payoff.of(loan).scaled(sign * self.notional))
         other = Leg([one.coupon for one in self.coupons], sign, self.currency)
-        return replace(Payoff.join(parts), contract=contracts.of_legs([self.constant, other]))
+        return replace(Payoff.join(parts), contract=contracts.of_resetting(self.constant, other))
 
     def observables(self) -> list[Any]:
         return [*self.constant.cash_flows, *(one.coupon for one in self.coupons)]

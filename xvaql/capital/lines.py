@@ -106,6 +106,7 @@ def _swaption(line: Line, quantity: float, claim: Swaption, market: Market) -> L
     contract, line = line.contract, replace(line, exercises=claim.exercises)
     assert contract.right is not None
     spans = np.diff(np.maximum(np.append(0.0, contract.ends), max(contract.start, claim.exercises[0])))
+    spans *= contract.right.accrual
     annuity = float(contract.notionals * spans @ market.delivery_value(contract.asset, contract.ends))
     value = quantity * float(claim.flows.present(market, contract.asset).amount.sum())
     return replace(line, forward=contract.strike + (contract.right.sign * value / annuity if annuity else 0))
@@ -113,13 +114,16 @@ def _swaption(line: Line, quantity: float, claim: Swaption, market: Market) -> L
 
 def _caplets(line: Line, quantity: float, claim: Caplets) -> Iterator[Line]:
     cap, flows = line.contract, claim.floating
+    assert cap.right is not None
     expiries, notionals = (
         np.where(flows.overnight, flows.end, flows.fixing),
         cap.outstanding(flows.pay - 1e-9),
     )
     for k in np.flatnonzero(notionals).tolist():
         right, span = Right(float(np.sign(flows.amount[k])), expiries[k]), flows.end[k] - flows.start[k]
-        in_the_money = quantity * (flows.amount[k] + claim.known[k]) / (notionals[k] * span)
+        in_the_money = (
+            quantity * (flows.amount[k] + claim.known[k]) / (notionals[k] * span * cap.right.accrual)
+        )
         one = slice(k, k + 1)
         caplet = replace(
             cap, notionals=notionals[one], ends=flows.end[one], start=flows.start[k], right=right

@@ -13,10 +13,14 @@ AssetClass = Literal["rates", "basis", "cross_currency", "fx", "credit", "equity
 
 
 class Right(NamedTuple):
-    """A call (`sign` 1) or a put (-1) on the underlying. An `expiry` of None is one option on each period."""
+    """A call (`sign` 1) or a put (-1) on the underlying. An `expiry` of None is one option on each period.
+
+    A rate's strike accrues `accrual` years of its own day count in a year of 365 days.
+    """
 
     sign: float
     expiry: float | None
+    accrual: float = 1.0
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -24,8 +28,8 @@ class Contract:
     """`notionals[k]` units of `asset`, a currency or a share, are outstanding from the end before until `ends[k]`.
 
     They are positive if we gain when `underlying` rises (a rate, a spread, an exchange rate or a share price), or
-    for an option if we hold it. `strike` is the fixed rate, or the price of a unit of `asset`. A blank `asset` is
-    the base currency, and times are in years.
+    for an option if we hold it. `strike` is the fixed rate, or the price of a unit of `asset`: 0 if that resets.
+    A blank `asset` is the base currency, and times are in years.
     """
 
     asset_class: AssetClass
