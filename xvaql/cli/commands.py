@@ -92,9 +92,14 @@ def run(
     seed: Seed = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    cube: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the values by path and date, as Parquet.")
+    ] = None,
 ) -> None:
     """Value a book: its trades, exposures and adjustments."""
-    Job(book, out, paths, seed, workers, scheduler).report(lambda opened: opened.run)
+    Job(book, out, paths, seed, workers, scheduler, cube).report(
+        lambda opened: partial(opened.run, cube=cube)
+    )
 
 
 @app.command()

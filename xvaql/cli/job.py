@@ -1,7 +1,7 @@
 """What the commands that value a book share. Imports wait until they are needed, to keep `--help` quick."""
 
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -21,6 +21,7 @@ class Job:
     seed: int | None
     workers: int | None
     scheduler: str | None
+    cube: Path | None = None
 
     def report(self, method: "Callable[[Book], Callable[..., BookResults]]") -> None:
         """Call that method of the book, write the reports, and show their summary."""
@@ -29,9 +30,9 @@ class Job:
         with terminal.plain_errors(), ExitStack() as stack:
             status = stack.enter_context(terminal.Status("Reading and calibrating"))
             workers = self._workers(stack)
-            results = method(self._read())(
-                paths=self.paths, seed=self.seed, workers=workers, progress=status.simulated
-            )
+            value = method(self._read())
+            with terminal.writing(self.cube) if self.cube else nullcontext():
+                results = value(paths=self.paths, seed=self.seed, workers=workers, progress=status.simulated)
             status.begin("Writing the reports")
             self._write(results)
         self._show(results)
@@ -53,6 +54,7 @@ class Job:
         from xvaql.reports.folder import folder_problems
 
         problems = list(folder_problems(self.out, REPORT_NAMES))
+        problems += folder_problems(self.cube.parent, [self.cube.name]) if self.cube else []
         try:
             opened = read_book(self.book)
         except InputError as error:
