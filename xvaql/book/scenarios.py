@@ -15,6 +15,7 @@ from xvaql.errors import did_you_mean
 from xvaql.models.correlation import Correlation
 
 _CSA_TERMS = ("threshold_receive", "threshold_pay", "mta", "mta_pay", "independent_amount", "mpor_days")
+_SHARE = cells.Number("a shift", "Use a share such as 10% or 100bp", -100, 100)
 _PARAMETERS = ("volatility", "mean_reversion")
 _MODES: Mapping[str, Callable[[float, float], float]] = {
     "add": lambda old, shift: old + shift,
@@ -24,6 +25,8 @@ _MODES: Mapping[str, Callable[[float, float], float]] = {
 
 
 def _shift(text: str) -> float:
+    if "%" in text or "bp" in text.lower():
+        return _SHARE(text)
     return cells.threshold(text) if text.lower() == "inf" else cells.amount(text)
 
 
