@@ -4,8 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
+from xvaql.display.charts import to_plotly
+from xvaql.display.tables import notebook_html
+from xvaql.errors import InputError, did_you_mean
+
 if TYPE_CHECKING:
     import pandas as pd
+    import plotly.graph_objects as go
 
 ModelT = TypeVar("ModelT")
 
@@ -41,6 +46,20 @@ class Fit(Generic[ModelT]):
         import pandas as pd
 
         return pd.DataFrame(list(self.rows), columns=list(FitRow._fields))
+
+    def plot(self, type: str | None = None) -> "go.Figure":
+        """Quote against model, for one `type` of quote: by default that with the largest miss."""
+        from xvaql.calibration.fit_display import fit_chart, grouped
+
+        if not (groups := grouped(row for row in self.rows if type in (None, row.type))):
+            hint = did_you_mean(str(type), (row.type for row in self.rows))
+            raise InputError(f"this fit has no {type or 'fitted'} quotes. {hint}".strip())
+        return to_plotly(fit_chart(next(iter(groups.values()))))
+
+    def _repr_html_(self) -> str:
+        from xvaql.calibration.fit_display import rows_table
+
+        return notebook_html("Quotes and the fitted model", [rows_table(self.rows)], self.warnings)
 
 
 def poor_fit(rows: Sequence[FitRow], remedy: str) -> list[str]:

@@ -3,10 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import QuantLib as ql
 
+from xvaql.display.charts import to_plotly, waterfall_chart
+from xvaql.display.tables import figures, label, notebook_html
 from xvaql.errors import InputError
 from xvaql.exposure.credit_flows import CreditFlows
 from xvaql.exposure.payoff import Payoff
@@ -15,6 +17,9 @@ from xvaql.instruments.lazy import LazyInstrument
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.grid import Grid, GridLike
 from xvaql.market.party import Party
+
+if TYPE_CHECKING:
+    import plotly.graph_objects as go
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -38,6 +43,17 @@ class CreditResults:
     def add_on(self) -> float:
         """What the correlation adds to the value."""
         return self.npv - self.independent
+
+    def plot(self) -> "go.Figure":
+        """The legs, adding up to the value."""
+        steps = {label(name): value for name, value in self.legs.items()}
+        return to_plotly(waterfall_chart("Value by leg", ("Nothing", "NPV"), 0.0, steps))
+
+    def _repr_html_(self) -> str:
+        values = {name: getattr(self, name) for name in ("npv", "independent", "add_on", "truncation_error")}
+        return notebook_html(
+            "Value by leg", [figures({**self.legs, **values}, {"npv": self.error})], self.warnings
+        )
 
 
 class CreditEngine(ABC):

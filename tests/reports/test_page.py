@@ -5,9 +5,10 @@ import plotly.graph_objects as go
 import pytest
 
 from support.results import book_results, set_results
+from xvaql.adjustments.charts import exposure_chart
 from xvaql.calibration.fit import FitRow
+from xvaql.calibration.fit_display import fit_chart
 from xvaql.reports import page
-from xvaql.reports.charts import exposure_chart, fit_chart
 
 
 @pytest.fixture
@@ -34,6 +35,15 @@ def test_the_page_has_what_is_needed_to_judge_and_repeat_the_run(render):
     assert html.count("a poor fit") == 1
     assert "<td>swaption_vol EUR</td><td>1</td><td>3.00</td>" in html
     assert all(f"<td>{cell}</td>" in html for cell in ("B-2", "4242", "ab12cd34", "QuantLib"))
+
+
+def test_an_intensitys_gap_to_its_curve_is_a_shift_and_no_miss(render):
+    shifted = FitRow("intensity", "ACME", "", "5Y", 0.02, 0.015)
+
+    html = render(book_results(calibration=(shifted, *book_results().calibration)))
+
+    assert '<th scope="col">Largest miss (bp)</th><th scope="col">Largest shift (bp)</th>' in html
+    assert html.index("<td>1</td><td>3.00</td><td></td>") < html.index("<td>1</td><td></td><td>50.00</td>")
 
 
 def test_the_page_fetches_nothing(render):
@@ -72,9 +82,9 @@ def test_each_choice_has_its_own_figure_and_dates(render):
     *figures, axes = stored(html)
     for trace in (trace for figure in figures for trace in figure["data"]):
         trace["x"] = axes[trace["x"]]
-    assert re.findall("<option>(.*?)</option>", html) == ["large", "small"]
-    assert figures == [exposure_chart(large, "EUR"), exposure_chart(small, "EUR")]
-    assert len(axes) == 2
+    assert re.findall("<option>(.*?)</option>", html) == ["All netting sets", *["large", "small"] * 2]
+    assert figures[3:] == [exposure_chart(large, "EUR"), exposure_chart(small, "EUR")]
+    assert sum("2026-03-31" in axis for axis in axes) == 2  # a line's dates, and a band's
 
 
 @pytest.mark.parametrize("scale", [1.0, 1e-9, 1e12, 0.0])

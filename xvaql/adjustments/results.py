@@ -4,15 +4,18 @@ import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
+from xvaql.display.charts import to_plotly
+from xvaql.display.tables import figures, notebook_html
 from xvaql.models.intensity_shift import ShiftReport
 from xvaql.numerics.arrays import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
+    import plotly.graph_objects as go
 
 # The sign with which each adjustment enters the adjusted value.
 ADJUSTMENT_SIGNS = MappingProxyType(
@@ -65,6 +68,17 @@ class WrongWayResults:
             "method"
         )
 
+    def plot(self) -> "go.Figure":
+        """The sweep or else the comparison, if there is one; otherwise each adjustment's add-on."""
+        from xvaql.adjustments.charts import wrong_way_chart
+
+        return to_plotly(wrong_way_chart(self))
+
+    def _repr_html_(self) -> str:
+        from xvaql.adjustments.tables import wrong_way_tables
+
+        return notebook_html("Wrong-way risk", wrong_way_tables(self))
+
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
 class CapitalResults:
@@ -88,6 +102,10 @@ class CapitalResults:
 
     def __post_init__(self) -> None:
         freeze_mappings(self)
+
+    def _repr_html_(self) -> str:
+        values = {one.name: getattr(self, one.name) for one in fields(self) if one.name != "add_ons"}
+        return notebook_html("Regulatory exposure", [figures(values)])
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
@@ -161,6 +179,20 @@ class XvaResults:
         import pandas as pd
 
         return pd.DataFrame({"date": pd.to_datetime(list(self.dates)), **self.profile}, copy=True)
+
+    def plot(self, kind: Literal["exposure", "collateral", "waterfall"] = "exposure") -> "go.Figure":
+        """The exposure profile, the same before and after collateral, or the steps from clean to adjusted value."""
+        from xvaql.adjustments.charts import set_chart
+
+        return to_plotly(set_chart(self, kind))
+
+    def _repr_html_(self) -> str:
+        from xvaql.adjustments.tables import set_tables
+
+        title = f"{self.netting_set}, facing {self.counterparty}" + (
+            f", on {self.paths:,} paths" if self.paths else ""
+        )
+        return notebook_html(title, set_tables(self), self.warnings)
 
 
 def freeze_mappings(results: Any) -> None:

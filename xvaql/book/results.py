@@ -6,13 +6,20 @@ from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import TYPE_CHECKING
 
+from xvaql.adjustments.charts import value_chart
 from xvaql.adjustments.results import XvaResults
+from xvaql.adjustments.tables import sets_table
 from xvaql.calibration.fit import FitRow
+from xvaql.display.charts import to_plotly
+from xvaql.display.tables import notebook_html
 from xvaql.errors import InputError, did_you_mean
 from xvaql.risk.tables import Rows
 
 if TYPE_CHECKING:
     import pandas as pd
+    import plotly.graph_objects as go
+
+_SHOWN = 20
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
@@ -44,3 +51,13 @@ class BookResults:
         if name not in self.tables:
             raise InputError(f"these results have no table {name}. {did_you_mean(name, self.tables)}".strip())
         return self.tables[name].frame()
+
+    def plot(self) -> "go.Figure":
+        """The steps from the book's clean value to its adjusted one. Each netting set has a `plot` of its own."""
+        return to_plotly(
+            value_chart(f"Values on {self.asof}", self.netting_sets.values(), self.base_currency)
+        )
+
+    def _repr_html_(self) -> str:
+        table = sets_table(self.netting_sets.values(), _SHOWN, "netting_sets", counterparties=True)
+        return notebook_html(f"Values on {self.asof}, in {self.base_currency}", [table], self.warnings)

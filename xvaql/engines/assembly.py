@@ -24,6 +24,9 @@ def assemble(
     market, columns, warnings = snapshot.market, profile.columns(), [*snapshot.warnings, *one.warnings]
     name = one.position.name
     warnings += [f"{name}, {text}" for text in trades.warnings]
+    columns |= {
+        f"{side}_error": profile.means[side].error for side in ("epe_gross", "ene_gross") if side in columns
+    }
     if ratings := one.position.ratings:
         columns |= {column: profile.means[column].value for column in ratings.columns}
     npv, capital = float(sum(trades.npvs.values())), None

@@ -3,16 +3,23 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
+from xvaql.display.charts import to_plotly, waterfall_chart
+from xvaql.display.tables import figures, label, notebook_html
 from xvaql.errors import InputError, require_finite
 from xvaql.exposure.claims.spot_options import SpotContract
 from xvaql.nonlinear.deal_terms import DealTerms, Point
 from xvaql.nonlinear.equation import Local, Solution, Solver, StockEquation
 from xvaql.numerics.arrays import Floats
+
+if TYPE_CHECKING:
+    import plotly.graph_objects as go
+
+_PARTS = {"cva": -1, "dva": 1, "collateral": -1, "funding": -1, "nva": 1}
 
 # A user's own terms: the adjusted value u solves u_t + sigma^2 S^2 u_SS / 2 + driver(point) = 0.
 Driver = Callable[[Point], Floats]
@@ -54,6 +61,16 @@ class DealResults:
     @property
     def buyer_price(self) -> float:
         return self.value
+
+    def plot(self) -> "go.Figure":
+        """The steps from the clean value to `value`."""
+        steps = {label(name): sign * getattr(self, name) for name, sign in _PARTS.items()}
+        return to_plotly(waterfall_chart("Funded deal", ("Clean", "Value"), self.clean, steps))
+
+    def _repr_html_(self) -> str:
+        names = ("clean", *_PARTS, "value", "seller_price", "delta")
+        table = figures({name: getattr(self, name) for name in names}, {"value": self.error})
+        return notebook_html("Funded deal", [table], self.warnings)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from xvaql.book import BookResults
-from xvaql.reports.charts import ladder_chart
+from xvaql.display.charts import ladder_chart
 from xvaql.reports.section import MAX_ROWS, Section
 from xvaql.reports.summary import Display, cut_caption, shown
 from xvaql.risk.tables import Rows

@@ -1,13 +1,19 @@
 """Sensitivities, allocation and what-if in the reports."""
 
 from collections import defaultdict
+from typing import Any
 
 from xvaql.book import BookResults
-from xvaql.reports.charts import ladder_chart
+from xvaql.display.charts import ladder_chart
 from xvaql.reports.section import MAX_ROWS, Section
 from xvaql.reports.summary import label, shown
 
 _LARGEST = 20
+_CHANGES = {
+    "cva_change": "Change in CVA",
+    "adjusted_npv_change": "Change in adjusted value",
+    "npv_change": "Change in clean value",
+}
 
 
 def ladders(results: BookResults) -> Section | None:
@@ -54,7 +60,7 @@ def what_if(results: BookResults) -> Section | None:
         "is what we must receive to pay for the change in the adjustments. The rest of this page includes them."
     )
     rows = [(*row[:-1], row[-1] and row[-1] * 1e4) for row in table.rows]
-    return Section("What if", note, shown(table.columns, rows, 1))
+    return Section("What if", note, shown([*table.columns[:-1], "spread (bp)"], rows, 1))
 
 
 def stress(results: BookResults) -> Section | None:
@@ -64,7 +70,7 @@ def stress(results: BookResults) -> Section | None:
     by_scenario = defaultdict(list)
     for row in table.rows:
         by_scenario[row[0]].append(row)
-    totals = [
+    totals: list[tuple[Any, ...]] = [
         (
             name,
             *(
@@ -75,4 +81,9 @@ def stress(results: BookResults) -> Section | None:
         for name, rows in by_scenario.items()
     ]
     note = "The whole book, fitted again under each scenario. stress.csv has each netting set."
-    return Section("Stress", note, shown(["scenario", *(table.columns[k] for k in summed)], totals, 1))
+    columns = ["scenario", *(table.columns[k] for k in summed)]
+    charts = {}
+    for name, title in _CHANGES.items():
+        changes = {row[0]: row[columns.index(name)] for row in totals[1:]}
+        charts[title] = ladder_chart(title, {title: changes}, results.base_currency)
+    return Section("Stress", note, shown(columns, totals, 1), charts, "Figure")

@@ -2,13 +2,41 @@
 
 from importlib.util import find_spec
 from pathlib import Path
+from typing import NamedTuple
 
 import jinja2
 
+from xvaql.adjustments.tables import MEASURES, totals
 from xvaql.book import BookResults
-from xvaql.reports.charts import Figure
+from xvaql.display.charts import Figure
+from xvaql.display.tables import amounts, label
 from xvaql.reports.sections import SECTIONS
-from xvaql.reports.summary import amounts, label, totals
+
+_MEANINGS = {
+    "npv": "before adjustments",
+    "cva": "their default",
+    "dva": "our default",
+    "fca": "funding cost",
+    "fba": "funding benefit",
+    "colva": "collateral interest",
+    "mva": "initial margin",
+    "kva": "cost of capital",
+    "nva": "nonlinearity",
+    "adjusted_npv": "after adjustments",
+}
+# By the table that only that command gives.
+_TITLES = {
+    "what_if": "New trades",
+    "stress": "Stress test",
+    "sensitivities": "Counterparty risk and sensitivities",
+}
+
+
+class _Headline(NamedTuple):
+    name: str
+    meaning: str
+    amount: str
+    error: str = ""
 
 
 def render_page(results: BookResults) -> bytes:
@@ -23,13 +51,29 @@ def render_page(results: BookResults) -> bytes:
     page = environment.get_template("report.html").render(
         results=results,
         trade_count=sum(len(one.trade_npvs) for one in results.netting_sets.values()),
-        headlines={measure: amounts([value])[0] for measure, value in totals(results).items()},
-        label=label,
+        title=next((title for name, title in _TITLES.items() if name in results.tables), "Counterparty risk"),
+        headlines=_headlines(results),
         sections=[section for build in SECTIONS if (section := build(results))],
         axes=_SharedAxes(),
         plotly_js=_plotly_js(),
     )
     return page.encode()
+
+
+def _headlines(results: BookResults) -> tuple[list[_Headline], list[_Headline]]:
+    """The two values with what lies between them, and then each adjustment."""
+    total = totals(results.netting_sets.values(), errors=MEASURES)
+    bound = "at most " if len(results.netting_sets) > 1 else ""
+
+    def headline(measure: str, name: str) -> _Headline:
+        # An error is rounded like its figure, unless that would leave it one digit.
+        value, error = total[measure], total.get(f"{measure}_error")
+        spread = amounts([value if error and error >= 10 else None, error])[1]
+        return _Headline(name, _MEANINGS[measure], amounts([value])[0], spread and f"error {bound}{spread}")
+
+    between = _Headline("Adjustments", "in all", amounts([total["adjusted_npv"] - total["npv"]])[0])
+    values = [headline("npv", "Clean value"), between, headline("adjusted_npv", "Adjusted value")]
+    return values, [headline(measure, label(measure)) for measure in MEASURES[1:-1] if measure in total]
 
 
 class _SharedAxes:

@@ -2,15 +2,33 @@
 
 import platform
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from importlib.metadata import version
+from itertools import islice
 
+from xvaql.adjustments.charts import exposure_chart, margin_chart, value_chart
 from xvaql.book import BookResults
-from xvaql.calibration.fit import FitRow
+from xvaql.calibration.fit_display import SHIFTED, fit_chart, grouped, groups_table
+from xvaql.display.charts import BAND_ERRORS
 from xvaql.reports import capital, desk, wrong_way
-from xvaql.reports.charts import BAND_ERRORS, exposure_chart, fit_chart, margin_chart
 from xvaql.reports.section import MAX_ROWS, Section
 from xvaql.reports.summary import Display, amounts, by_cva, cut_caption, summary
 from xvaql.reports.tables import trade_values
+
+_MOST_WATERFALLS = 100
+
+
+def waterfall(results: BookResults) -> Section:
+    sets, currency = by_cva(results), results.base_currency
+    charts = {"All netting sets": value_chart("All netting sets", sets, currency)} if len(sets) > 1 else {}
+    for one in sets[:_MOST_WATERFALLS]:
+        charts.setdefault(one.netting_set, value_chart(one.netting_set, [one], currency))
+    note = (
+        "The clean value assumes no default and no funding cost. Each bar starts where the one above it ends."
+    )
+    if len(sets) > _MOST_WATERFALLS:
+        note += f" The list has the {_MOST_WATERFALLS} netting sets with the largest CVA."
+    return Section("From clean to adjusted", note, charts=charts)
 
 
 def adjustments(results: BookResults) -> Section:
@@ -33,7 +51,10 @@ def exposure(results: BookResults) -> Section:
 def collateral(results: BookResults) -> Section | None:
     margined = (one for one in by_cva(results) if "epe_gross" in one.profile)
     charts = {one.netting_set: margin_chart(one, results.base_currency) for one in margined}
-    note = "Exposure before and after collateral, and the margin expected to be held. All are discounted."
+    note = (
+        "Exposure before and after collateral, and the margin expected, all discounted. What we owe or post is drawn "
+        "below zero."
+    )
     return Section("Collateral", note, charts=charts) if charts else None
 
 
@@ -46,45 +67,49 @@ def trades(results: BookResults) -> Section:
 
 
 def calibration(results: BookResults) -> Section | None:
-    groups: dict[str, list[FitRow]] = {}
-    for fit in results.calibration:
-        groups.setdefault(f"{fit.type} {fit.name}", []).append(fit)
-    if not groups:
+    if not (groups := grouped(results.calibration)):
         return None
-    misses = {name: max(abs(fit.model - fit.quote) for fit in fits) for name, fits in groups.items()}
-    worst = sorted(groups, key=lambda name: -round(misses[name], 6))
-    rows = [(name, str(len(groups[name])), f"{misses[name] * 1e4:,.2f}") for name in worst[:MAX_ROWS]]
+    worst = dict(islice(groups.items(), MAX_ROWS))
     caption = cut_caption(MAX_ROWS, len(groups), "worst fits", "calibration.csv")
-    table = Display(("Quotes", "Number", "Largest miss (bp)"), rows, 1, caption)
-    charts = {name: fit_chart(groups[name]) for name in worst}
-    return Section(
-        "Calibration", "Each fitted quote, and what the model gives for it.", table, charts, "Quotes"
-    )
+    note = "Each fitted quote, and what the model gives for it."
+    if any(rows[0].type == SHIFTED for rows in worst.values()):
+        note += (
+            " A stochastic intensity is shifted onto its credit curve, so its gap is a shift and not a miss."
+        )
+    charts = {name: fit_chart(rows) for name, rows in worst.items()}
+    return Section("Calibration", note, replace(groups_table(worst), caption=caption), charts, "Quotes")
 
 
 def settings(results: BookResults) -> Section:
-    return Section("Settings", table=_pairs("Setting", "Value", results.settings))
+    return _appendix("Settings", ("Key of run.toml", "Value used"), results.settings)
 
 
 def inputs(results: BookResults) -> Section:
-    return Section("Input files", table=_pairs("File", "SHA-256", results.input_hashes))
+    return _appendix("Input files", ("File", "SHA-256"), results.input_hashes)
 
 
 def versions(results: BookResults) -> Section:
     software = {name: version(name) for name in ("xvaql", "QuantLib", "numpy", "scipy")}
-    software["Python"] = platform.python_version()
-    return Section("Versions", table=_pairs("Software", "Version", software))
+    return _appendix("Versions", ("Software", "Version"), software | {"Python": platform.python_version()})
 
 
-def _pairs(key: str, value: str, pairs: Mapping[str, object]) -> Display:
-    return Display((key, value), [(name, str(item)) for name, item in pairs.items()], text_columns=2)
+def _appendix(title: str, columns: tuple[str, str], pairs: Mapping[str, object]) -> Section:
+    rows = [
+        (name, str(item).lower() if isinstance(item, bool) else str(item))
+        for name, item in pairs.items()
+        if item is not None
+    ]
+    return Section(title, table=Display(columns, rows, text_columns=2), appendix=True)
 
 
 # In the page's order. A section with nothing to say returns None.
 SECTIONS: tuple[Callable[[BookResults], Section | None], ...] = (
     desk.what_if,
     desk.stress,
+    waterfall,
     adjustments,
+    desk.ladders,
+    desk.contributors,
     exposure,
     collateral,
     capital.capital,
@@ -94,8 +119,6 @@ SECTIONS: tuple[Callable[[BookResults], Section | None], ...] = (
     wrong_way.sweeps,
     wrong_way.comparisons,
     wrong_way.factors,
-    desk.ladders,
-    desk.contributors,
     trades,
     calibration,
     settings,

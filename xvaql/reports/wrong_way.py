@@ -1,8 +1,8 @@
 """Wrong-way risk in the reports."""
 
+from xvaql.adjustments.charts import comparison_chart, sweep_chart
 from xvaql.adjustments.results import ComparisonRow, WrongWayResults
 from xvaql.book import BookResults
-from xvaql.reports.charts import comparison_chart, sweep_chart
 from xvaql.reports.section import MAX_ROWS, Section
 from xvaql.reports.summary import Display, amounts, by_cva, cut_caption, label
 from xvaql.reports.tables import Table
@@ -31,8 +31,13 @@ def comparison_table(results: BookResults) -> Table | None:
 
 
 def comparisons(results: BookResults) -> Section | None:
-    compared = {name: one.comparison_rows for name, one in _by_set(results).items() if one.comparison_rows}
-    charts = {name: comparison_chart(name, rows, results.base_currency) for name, rows in compared.items()}
+    charts = {
+        one.netting_set: comparison_chart(
+            one.netting_set, one.wrong_way.comparison_rows, results.base_currency
+        )
+        for one in by_cva(results)
+        if one.wrong_way and one.wrong_way.comparison_rows
+    }
     note = (
         "CVA under each model of dependence, on the same paths. No dependence can take it beyond the bounds."
     )

@@ -12,10 +12,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from xvaql.display.charts import to_plotly, waterfall_chart
+from xvaql.display.tables import figures, notebook_html
 from xvaql.errors import InputError
 from xvaql.models.correlation import Correlation
 from xvaql.models.curve import Curve
@@ -26,6 +28,9 @@ from xvaql.models.volatility import PiecewiseVolatility
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.quadrature import gauss_legendre
 from xvaql.wrongway.transform import LognormalClaim
+
+if TYPE_CHECKING:
+    import plotly.graph_objects as go
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +51,16 @@ class VulnerableResults:
     @property
     def adjusted_npv(self) -> float:
         return self.npv - self.cva
+
+    def plot(self) -> "go.Figure":
+        """The steps from the default-free value to the adjusted one."""
+        steps = {"Independent CVA": -self.independent_cva, "Dependence": self.independent_cva - self.cva}
+        return to_plotly(waterfall_chart("Vulnerable option", ("Clean", "Adjusted"), self.npv, steps))
+
+    def _repr_html_(self) -> str:
+        names = ("npv", "cva", "independent_cva", "truncation_error", "adjusted_npv")
+        table = figures({name: getattr(self, name) for name in names}, {"cva": self.cva_error})
+        return notebook_html("Vulnerable option", [table], self.warnings)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
