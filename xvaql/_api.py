@@ -21,7 +21,7 @@ from xvaql.collateral.guarantee import Guarantee
 from xvaql.collateral.rating_terms import RatingTerms
 from xvaql.engines.credit import CreditExpansionEngine, CreditMonteCarloEngine
 from xvaql.engines.credit_portfolio import CreditPortfolioEngine
-from xvaql.engines.cube_engine import CubeEngine
+from xvaql.engines.cube.engine import CubeEngine
 from xvaql.engines.forward_equation import ForwardEquationEngine
 from xvaql.engines.monte_carlo import MonteCarloEngine
 from xvaql.engines.nonlinear import NonlinearEngine

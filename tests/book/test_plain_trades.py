@@ -8,14 +8,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from xvaql.book.factors import Factors
-from xvaql.book.fx_trades import CrossCurrencySwap
 from xvaql.book.global_state import borrow_quantlib
 from xvaql.book.market import BookMarket
-from xvaql.book.plain_trades import resolve_plain
 from xvaql.book.problems import Place
 from xvaql.book.quotes import Quote
-from xvaql.book.rate_trades import Swap
 from xvaql.book.settings import Settings
+from xvaql.book.trades.fx import CrossCurrencySwap
+from xvaql.book.trades.plain import resolve_plain
+from xvaql.book.trades.rates import Swap
 from xvaql.market.conventions import INDEXES
 
 PLACE, DAY = Place("trades.csv"), datetime.timedelta(1)

@@ -10,9 +10,9 @@ from support.books import FILES
 from support.market import TODAY
 from xvaql.book import read_book
 from xvaql.book.book import Book
+from xvaql.book.files.tables import Folder
 from xvaql.book.inputs import read_inputs
 from xvaql.book.problems import Problems
-from xvaql.book.tables import Folder
 from xvaql.book.valuation import build
 from xvaql.errors import InputError, XvaqlWarning
 

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from xvaql.book import cells
-from xvaql.book.notation import Habits, Notation
+from xvaql.book.files import cells
+from xvaql.book.files.notation import Habits, Notation
 from xvaql.errors import InputError
 
 DAY = datetime.date(2026, 3, 31)

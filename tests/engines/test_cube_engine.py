@@ -9,7 +9,7 @@ import QuantLib as ql
 
 import xvaql as xq
 from support.market import TODAY, flat_curve, party, swap
-from xvaql.engines import cube_file
+from xvaql.engines.cube import writer
 
 FIGURES = ("npv", "cva", "dva", "fca", "fba", "colva", "mva", "cva_error", "dva_error", "fca_error", "paths")
 TERMS = {
@@ -222,12 +222,12 @@ def test_trades_are_not_passed_over_in_silence(file):
 
 
 def test_a_failed_write_leaves_the_earlier_cube(file, monkeypatch):
-    def full_disk(run, whole=cube_file._row_groups):
+    def full_disk(run, whole=writer._row_groups):
         yield next(whole(run))
         raise OSError("no space left")
 
     file.write_bytes(b"earlier")
-    monkeypatch.setattr(cube_file, "_row_groups", full_disk)
+    monkeypatch.setattr(writer, "_row_groups", full_disk)
 
     with pytest.raises(OSError, match="no space"):
         round_trip(file, ["plain"], {"paths": 16})

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import xlsxwriter
 
+from xvaql.book.files.tables import Folder
 from xvaql.book.inputs import read_inputs
 from xvaql.book.problems import Problems
-from xvaql.book.tables import Folder
 
 
 def rows_of(text):

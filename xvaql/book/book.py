@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from xvaql.adjustments.results import XvaResults
-from xvaql.book.credit_portfolio import ENGINE, tva_rows
+from xvaql.book.desk.risk import risk_tables
+from xvaql.book.desk.stress import Stress
+from xvaql.book.desk.what_if import what_if_tables
+from xvaql.book.engines.credit_portfolio import CREDIT_PORTFOLIO, tva_rows
+from xvaql.book.files.sources import is_workbook
+from xvaql.book.files.tables import Folder
 from xvaql.book.inputs import read_inputs
-from xvaql.book.model import parameters
 from xvaql.book.problems import SETTINGS, Problems
 from xvaql.book.results import BookResults
-from xvaql.book.risk import risk_tables
-from xvaql.book.sources import is_workbook
-from xvaql.book.stress import Stress
-from xvaql.book.tables import Folder
+from xvaql.book.used_settings import used_settings
 from xvaql.book.valuation import Options, Valuation, build
-from xvaql.book.what_if import what_if_tables
-from xvaql.engines.cube_file import check_target, write_cube
+from xvaql.engines.cube.writer import check_target, write_cube
 from xvaql.errors import InputError, warn
 from xvaql.numerics.sampling import Workers
 from xvaql.risk.capital import capital_rows
@@ -66,7 +66,7 @@ class Book:
         method = settings.xva.allocation
         if cube is None and method is None:
             sets = valuation.results(options)
-            tables = {"tva": tva_rows(sets)} if settings.simulation.engine == ENGINE else {}
+            tables = {"tva": tva_rows(sets)} if settings.simulation.engine == CREDIT_PORTFOLIO else {}
             return _results(valuation, options, sets, tables)
         if cube is not None:
             check_target(cube)
@@ -145,39 +145,17 @@ def read_book(folder: str | os.PathLike[str]) -> Book:
 def _results(
     valuation: Valuation, options: Options, sets: Sequence[XvaResults], tables: Mapping[str, Rows]
 ) -> BookResults:
-    settings = valuation.inputs.settings
-    grid = settings.simulation.grid
-    rated = any("ratings" in one.terms for one in valuation.inputs.agreements)
-    joint = settings.simulation.engine == ENGINE
-    rules = valuation.inputs.capital
+    settings, rules = valuation.inputs.settings, valuation.inputs.capital
     if rules and len(sets) == len(valuation.inputs.agreements):  # a CVA charge is the whole book's
         tables = {**tables, "capital": capital_rows(sets, rules)}
-    used = {
-        **({"own_name": settings.own_name} if settings.own_name else {}),
-        **{
-            f"discounting.{currency}": settings.discounting[currency] for currency in valuation.dynamics.rates
-        },
-        **{f"simulation.{key}": value for key, value in settings.simulation if value is not None},
-        "simulation.paths": max(one.paths or 0 for one in sets) or None,
-        "simulation.seed": settings.simulation.seed if options.seed is None else options.seed,
-        "simulation.grid": grid if isinstance(grid, str) else ", ".join(map(str, grid)),
-        **{f"files.{key}": value for key, value in settings.files if value is not None},
-        **{f"xva.{key}": value for key, value in settings.xva if value is not None},
-        **{f"ratings.{key}": value for key, value in settings.ratings if rated and value is not None},
-        **{f"credit.{key}": value for key, value in settings.credit if joint and value not in (None, {})},
-        **{f"capital.{key}": getattr(rules, key, value) for key, value in settings.capital if rules},
-        **dict(() if valuation.inputs.cube else parameters(valuation.dynamics)),
-        **dict(valuation.factors.parameters()),
-    }
-    if valuation.inputs.cube and "grid" not in settings.simulation.model_fields_set:
-        del used["simulation.grid"]
+    paths = max(one.paths or 0 for one in sets) or None
     results = BookResults(
         asof=settings.asof,
         base_currency=settings.base_currency,
         netting_sets={one.netting_set: one for one in sets},
         calibration=valuation.calibration,
         warnings=[*valuation.warnings, *(text for one in sets for text in one.warnings)],
-        settings=used,
+        settings=used_settings(valuation, paths, options.seed),
         input_hashes=valuation.inputs.hashes,
         tables=tables,
     )

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import get_args
 
-from xvaql.book import cells
+from xvaql.book.files import cells
+from xvaql.book.files.tables import Column, Folder, Unique
 from xvaql.book.netting import Agreement
 from xvaql.book.problems import SETTINGS, Place, Problem
 from xvaql.book.settings import Settings
-from xvaql.book.tables import Column, Folder, Unique
-from xvaql.book.trade_terms import BookTrade
+from xvaql.book.trades.terms import BookTrade
 from xvaql.capital.cva_charges import CreditHedge, Relation
 from xvaql.capital.obligor import SECTORS, Obligor, letter_rating
 from xvaql.capital.rules import Capital

@@ -2,9 +2,9 @@
 
 import math
 
-from xvaql.book.cells import Number
+from xvaql.book.files.cells import Number
+from xvaql.book.files.tables import Folder
 from xvaql.book.problems import Place, Problem
-from xvaql.book.tables import Folder
 
 DEFAULT_TIMES = "default_times.csv"
 

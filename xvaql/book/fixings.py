@@ -7,9 +7,9 @@ from typing import TypeAlias
 
 import QuantLib as ql
 
-from xvaql.book import cells
+from xvaql.book.files import cells
+from xvaql.book.files.tables import Column, Folder, Unique
 from xvaql.book.problems import FIXINGS, Place, Problems, listed
-from xvaql.book.tables import Column, Folder, Unique
 from xvaql.instruments.trade import Trade
 from xvaql.market.conventions import INDEXES
 from xvaql.market.dates import today

@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from xvaql.book.capital import read_capital
-from xvaql.book.cube import CUBE, find_cube
 from xvaql.book.default_times import read_default_times
+from xvaql.book.engines.cube import CUBE, find_cube
+from xvaql.book.files.tables import Folder
 from xvaql.book.fixings import Fixings, read_fixings
 from xvaql.book.netting import Agreement, read_agreements
 from xvaql.book.problems import MOST_ALIKE, NETTING, TRADES, Place, Problem, Problems
 from xvaql.book.quotes import Quote, read_quotes
-from xvaql.book.settings import Settings, read_habits, read_settings
-from xvaql.book.tables import Folder
-from xvaql.book.trade_terms import BookTrade
-from xvaql.book.trades import read_trades
+from xvaql.book.run_file import read_habits, read_settings
+from xvaql.book.settings import Settings
+from xvaql.book.trades.table import read_trades
+from xvaql.book.trades.terms import BookTrade
 from xvaql.capital.rules import Capital
 from xvaql.errors import did_you_mean
 
@@ -63,11 +64,8 @@ def read_inputs(folder: Folder) -> Inputs:
 
 def with_new_trades(inputs: Inputs, folder: Folder, file: str) -> Inputs:
     """`inputs` with the trades of another file after their own."""
-    new, taken, problems = (
-        tuple(read_trades(folder, file)),
-        {trade.id for trade in inputs.trades},
-        folder.problems,
-    )
+    new, problems = tuple(read_trades(folder, file)), folder.problems
+    taken = {trade.id for trade in inputs.trades}
     if not (new or problems):
         problems.add(Place(file), "it has no trade", "Add a row for each new one")
     for trade in (trade for trade in new if trade.id in taken):

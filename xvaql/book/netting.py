@@ -5,10 +5,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, get_args
 
-from xvaql.book import cells, ratings
+from xvaql.book import ratings
+from xvaql.book.files import cells
+from xvaql.book.files.tables import Column, Folder, Row, Unique
 from xvaql.book.problems import COLLATERAL, NETTING, Place, Problem, Problems, listed
 from xvaql.book.settings import Settings
-from xvaql.book.tables import Column, Folder, Row, Unique
 from xvaql.collateral.csa import Collateral, Csa, MporFlows
 from xvaql.collateral.guarantee import Guarantee
 from xvaql.errors import did_you_mean

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
 
-from xvaql.book import cells
+from xvaql.book.files import cells
+from xvaql.book.files.tables import Column, Folder, Row, Unique
 from xvaql.book.problems import MARKET, Place
-from xvaql.book.tables import Column, Folder, Row, Unique
 from xvaql.calibration.quotes import tenor_years
 
 _COLUMNS = ("type", "name", "expiry", "tenor", "value")

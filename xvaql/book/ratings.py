@@ -4,10 +4,10 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 from xvaql.adjustments.rating_triggers import RatingTriggers
-from xvaql.book import cells
+from xvaql.book.files import cells
+from xvaql.book.files.tables import Column, Folder, Row, Unique
 from xvaql.book.problems import SETTINGS, TRANSITIONS, TRIGGERS, Place, Problem
 from xvaql.book.settings import Ratings, Settings
-from xvaql.book.tables import Column, Folder, Row, Unique
 from xvaql.collateral.rating_terms import RatingTerms
 from xvaql.models.rating_matrix import RatingMatrix, row_problem
 

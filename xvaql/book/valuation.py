@@ -3,29 +3,28 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 from xvaql.adjustments.results import XvaResults
-from xvaql.book.analytic import analytic_engine, check_engine_keys
-from xvaql.book.credit_portfolio import ENGINE, check_credit, credit_engine, still_rates
-from xvaql.book.cube import CUBE, cube_engine
+from xvaql.book.engines.analytic import analytic_engine, check_engine_keys
+from xvaql.book.engines.credit_portfolio import CREDIT_PORTFOLIO, check_credit, credit_engine, still_rates
+from xvaql.book.engines.cube import CUBE, cube_engine
+from xvaql.book.engines.methods import check_methods, default_copula, engine_options
 from xvaql.book.factors import Factors, read_factors
 from xvaql.book.global_state import borrow_quantlib
 from xvaql.book.inputs import Inputs
 from xvaql.book.market import FUNDING_SPREADS, BookMarket
-from xvaql.book.methods import check_methods, default_copula, engine_options
 from xvaql.book.model import fit_dynamics, model_on
 from xvaql.book.netting import Agreement
-from xvaql.book.payoffs import resolve_trades
 from xvaql.book.problems import SETTINGS, Place, Problems
+from xvaql.book.trades.payoffs import resolve_trades
 from xvaql.calibration.fit import FitRow
 from xvaql.engines.monte_carlo import MonteCarloEngine
 from xvaql.engines.run import Run
 from xvaql.engines.snapshot import Snapshot
 from xvaql.errors import InputError
 from xvaql.exposure.payoff import Payoff
-from xvaql.instruments.netting_set import NettingSet
+from xvaql.instruments.netting_set import Engine, NettingSet
 from xvaql.models.cross_asset import Dynamics
 from xvaql.numerics.sampling import Workers
 
@@ -60,7 +59,7 @@ class Valuation:
         self.require_trades()
         if (name := self.inputs.settings.simulation.engine) != "monte_carlo":
             trouble = f'this needs paths, which "{name}" has none of. Remove the key.'
-            if name == ENGINE:
+            if name == CREDIT_PORTFOLIO:
                 trouble = f'"{name}" gives no sensitivities or what-if. Run the changed book instead.'
             raise InputError(f"{SETTINGS}, simulation.engine: {trouble}")
         given = {name: value for name, value in options._asdict().items() if value is not None}
@@ -87,25 +86,6 @@ class Valuation:
             for one in (self.inputs.agreements if agreements is None else agreements)
         ]
 
-    def without_paths(self) -> list[XvaResults]:
-        with self.borrowed():
-            model = model_on(market := self.market(), self.dynamics)
-            return analytic_engine(market, model).calculate(self.netting_sets(market))
-
-    def credit_portfolios(self, options: Options) -> list[XvaResults]:
-        with self.borrowed():
-            engine = credit_engine(market := self.market(), options.paths, options.seed)
-            return list(engine.calculate(self.netting_sets(market)))
-
-    def from_cube(self, file: Path, options: Options) -> list[XvaResults]:
-        if options.paths is not None:
-            raise InputError(
-                f"every path of {file.name} is used, so their number cannot be set. Leave it out"
-            )
-        with self.borrowed():
-            engine = cube_engine(file, market := self.market(), self.inputs.default_times, options.seed)
-            return engine.calculate(self.netting_sets(market))
-
     def require_trades(self) -> None:
         if self.inputs.cube:
             trouble = "this needs the trades and their model, which a cube lacks. Run the book that has them."
@@ -115,7 +95,7 @@ class Valuation:
         """Raise what a run would in setting out. A method that weighs all paths as it does so gets the fewest."""
         if (name := self.inputs.settings.simulation.engine) == "monte_carlo":
             self.prepare(Options(paths=16, workers=1))
-        elif name != ENGINE:
+        elif name != CREDIT_PORTFOLIO:
             self.results(Options())
 
     def prepare(self, options: Options) -> Run:
@@ -125,11 +105,22 @@ class Valuation:
 
     def results(self, options: Options) -> list[XvaResults]:
         """By the book's own engine."""
-        if self.inputs.cube:
-            return self.from_cube(self.inputs.cube, options)
-        if (name := self.inputs.settings.simulation.engine) != "monte_carlo":
-            return self.credit_portfolios(options) if name == ENGINE else self.without_paths()
-        return self.simulate(options).results()
+        if self.inputs.settings.simulation.engine == "monte_carlo":
+            return self.simulate(options).results()
+        with self.borrowed():
+            market = self.market()
+            return list(self._other_engine(market, options).calculate(self.netting_sets(market)))
+
+    def _other_engine(self, market: BookMarket, options: Options) -> Engine:
+        if file := self.inputs.cube:
+            if options.paths is not None:
+                raise InputError(
+                    f"every path of {file.name} is used, so their number cannot be set. Leave it out"
+                )
+            return cube_engine(file, market, self.inputs.default_times, options.seed)
+        if self.inputs.settings.simulation.engine == CREDIT_PORTFOLIO:
+            return credit_engine(market, options.paths, options.seed)
+        return analytic_engine(market, model_on(market, self.dynamics))
 
     def simulate(self, options: Options) -> Run:
         engine, snapshot = self._read(options)
@@ -167,7 +158,7 @@ def _build(inputs: Inputs, problems: Problems) -> Valuation | None:
     check_methods(inputs.settings, problems)
     check_engine_keys(market, problems)
     check_credit(inputs, market, problems)
-    if inputs.settings.simulation.engine in (ENGINE, CUBE):
+    if inputs.settings.simulation.engine in (CREDIT_PORTFOLIO, CUBE):
         dynamics = None if problems else still_rates(market)
     else:
         dynamics = fit_dynamics(market, inputs, horizon_of(payoffs), problems)
@@ -192,7 +183,7 @@ def _check_parties(inputs: Inputs, market: BookMarket, problems: Problems) -> No
         if agreement.counterparty == own:
             problems.add(place, f"{own} is our own name", "Name the other party")
     counterparties = {one.netting_set: one.counterparty for one in inputs.agreements}
-    for trade in inputs.trades if inputs.settings.simulation.engine != ENGINE else ():
+    for trade in inputs.trades if inputs.settings.simulation.engine != CREDIT_PORTFOLIO else ():
         if trade.reference and trade.reference in (own, counterparties.get(trade.netting_set)):
             trouble = f"{trade.reference} is a party to {trade.netting_set}, so both would default at once"
             problems.add(trade.place.at("underlying"), trouble, "Take the trade out of the netting set")

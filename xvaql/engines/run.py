@@ -7,8 +7,8 @@ from typing import NamedTuple, TypeVar
 from xvaql.adjustments.costs import Charge, Parties
 from xvaql.adjustments.results import XvaResults
 from xvaql.engines.assembly import assemble, with_nonlinear
-from xvaql.engines.cubes import cubes
 from xvaql.engines.memory import cube_needs, require_memory, simulation_needs
+from xvaql.engines.replay import cubes
 from xvaql.engines.snapshot import SetSnapshot, Snapshot
 from xvaql.engines.tally import BlockTally, BlockTask, Totals
 from xvaql.engines.workers import local_threads, map_blocks

@@ -1,0 +1,1 @@
+"""A book's sensitivities, what-if and stress."""

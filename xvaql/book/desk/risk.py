@@ -1,0 +1,149 @@
+"""A book's sensitivities to every row of market.csv and to every correlation of run.toml."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+from xvaql.adjustments.costs import Parties
+from xvaql.adjustments.results import XvaResults
+from xvaql.book.desk.bumps import Rebuilder
+from xvaql.book.inputs import Inputs
+from xvaql.book.market import FUNDING_SPREADS
+from xvaql.book.quotes import Quote
+from xvaql.book.valuation import Options, Valuation
+from xvaql.capital.rules import Capital
+from xvaql.engines.run import Run
+from xvaql.models.correlation import Correlation
+from xvaql.risk.allocation import EulerSweep, euler_shares
+from xvaql.risk.hedge import hedge_rows, hedgeable, spread_deltas
+from xvaql.risk.sensitivities import Bump, Scenario, Sensitivities
+from xvaql.risk.subsets import subset_shares
+from xvaql.risk.tables import (
+    Bumped,
+    Rows,
+    allocation_rows,
+    cross_gamma_rows,
+    jump_to_default_rows,
+    sensitivity_rows,
+)
+from xvaql.wrongway.weights import PathSurvival
+
+BASIS_POINT, PERCENT = 1e-4, 1e-2
+_IN_PERCENT = ("recovery", "fx_vol", "equity_vol", "cds_option_vol")
+_RELATIVE = ("fx", "equity")
+_MARKET_LEVELS = ("discount", "zero", "deposit", "ois", "swap", *_RELATIVE)
+_OF_ONE_NAME = ("credit", "recovery", "cds_option_vol", *FUNDING_SPREADS)
+
+
+def risk_tables(
+    valuation: Valuation, options: Options, full: bool
+) -> tuple[list[XvaResults], Mapping[str, Rows]]:
+    rules, capitalised = valuation.inputs.capital, None
+    if rules and not valuation.inputs.settings.capital.sensitivities:
+        # The reverse pass does not follow KVA, so that comes from a run of its own, on the same paths.
+        capitalised = valuation.prepare(options._replace(progress=None)).simulate().results()
+        valuation = replace(valuation, inputs=replace(valuation.inputs, capital=None))
+    run, inputs = valuation.prepare(options), valuation.inputs
+    method = inputs.settings.xva.allocation or (
+        None if isinstance(run.request.method, PathSurvival) else "euler"
+    )
+    allocations = [EulerSweep(run)] if method == "euler" else []
+    with valuation.borrowed():
+        rebuilder = Rebuilder(valuation, run, full=full)
+        bumps = dict([*_quote_bumps(inputs, rebuilder), *_correlation_bumps(inputs, rebuilder)])
+        widened = _widened(inputs, Rebuilder(valuation, run, full=False) if full else rebuilder, run)
+        risk = Sensitivities(run, widened, full=full, also=allocations)
+        changes, results = (
+            list(zip(bumps, risk.of(list(bumps.values())), strict=True)),
+            capitalised or run.results(),
+        )
+        hedge = _hedge_tables(rules, results, run, risk, partial(_widen, inputs, rebuilder)) if rules else {}
+    names = [one.netting_set for one in results]
+    tables = {
+        "sensitivities": sensitivity_rows(names, changes),
+        "cross_gamma": cross_gamma_rows(names, [pair for pair in changes if pair[0].type in _MARKET_LEVELS]),
+        "jump_to_default": jump_to_default_rows(run, results),
+        **hedge,
+    }
+    if method:
+        shares = (
+            euler_shares(run, *risk.swept)
+            if allocations
+            else subset_shares(run, incremental=method == "incremental")
+        )
+        tables["allocation"] = allocation_rows(run, shares)
+    return results, tables
+
+
+def _quote_bumps(inputs: Inputs, rebuilder: Rebuilder) -> Iterator[tuple[Bumped, Bump]]:
+    def scenario(quote: Quote, bump: float, size: float, numbers: Sequence[int]) -> Scenario:
+        changed = _with_quotes(inputs, {quote: size * bump})
+        if quote.family in _OF_ONE_NAME:
+            return rebuilder.credit_moved(changed, quote.name, numbers)
+        return rebuilder.market_moved(changed, numbers)
+
+    for quote in inputs.quotes:
+        bump = (
+            PERCENT * quote.value
+            if quote.type in _RELATIVE
+            else PERCENT
+            if quote.type in _IN_PERCENT
+            else BASIS_POINT
+        )
+        yield (
+            Bumped(quote.type, quote.name, str(quote.expiry), str(quote.tenor), bump),
+            partial(scenario, quote, bump),
+        )
+
+
+def _correlation_bumps(inputs: Inputs, rebuilder: Rebuilder) -> Iterator[tuple[Bumped, Bump]]:
+    settings = inputs.settings
+
+    def scenario(key: str, size: float, numbers: Sequence[int]) -> Scenario:
+        pairs = settings.correlation | {key: settings.correlation[key] + size * PERCENT}
+        changed = replace(inputs, settings=settings.model_copy(update={"correlation": pairs}))
+        names = Correlation.of({key: pairs[key]}).names - settings.market_drivers.keys()
+        if not names:
+            return rebuilder.market_moved(changed, numbers)
+        theirs = sorted(names - {settings.own_name, *FUNDING_SPREADS})
+        return rebuilder.credit_moved(changed, theirs[0] if theirs else str(settings.own_name), numbers)
+
+    for key in settings.correlation:
+        yield Bumped("correlation", key, "", "", PERCENT), partial(scenario, key)
+
+
+def _widened(inputs: Inputs, rebuilder: Rebuilder, run: Run) -> list[Parties]:
+    """Each netting set's parties with all of the counterparty's credit quotes a basis point higher."""
+    widened = [one.parties for one in run.snapshot.sets]
+    for name in {one.counterparty for one in inputs.agreements}:
+        numbers = [number for number, one in enumerate(inputs.agreements) if one.counterparty == name]
+        for number, one in _widen(inputs, rebuilder, name, 1.0, numbers).sets.items():
+            widened[number] = one.parties
+    return widened
+
+
+def _widen(inputs: Inputs, rebuilder: Rebuilder, name: str, size: float, numbers: Sequence[int]) -> Scenario:
+    quotes = (quote for quote in inputs.quotes if quote.family == "credit" and quote.name == name)
+    return rebuilder.credit_moved(
+        _with_quotes(inputs, dict.fromkeys(quotes, size * BASIS_POINT)), name, numbers
+    )
+
+
+def _hedge_tables(
+    rules: Capital,
+    results: Sequence[XvaResults],
+    run: Run,
+    risk: Sensitivities,
+    widen: Callable[..., Scenario],
+) -> dict[str, Rows]:
+    bumps = {name: partial(widen, name) for name in hedgeable([one.counterparty for one in results], rules)}
+    return hedge_rows(results, rules, spread_deltas(run, risk, bumps, rules.hedge_maturity)) if bumps else {}
+
+
+def _with_quotes(inputs: Inputs, shifts: Mapping[Quote, float]) -> Inputs:
+    places = {quote.place: shift for quote, shift in shifts.items()}
+    quotes = [
+        replace(one, value=one.value + places[one.place]) if one.place in places else one
+        for one in inputs.quotes
+    ]
+    return replace(inputs, quotes=quotes)

@@ -1,0 +1,37 @@
+"""A file of new trades, tried against a book."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from xvaql.adjustments.results import XvaResults
+from xvaql.book.files.tables import Folder
+from xvaql.book.inputs import with_new_trades
+from xvaql.book.problems import Problems
+from xvaql.book.valuation import Options, Valuation, build
+from xvaql.exposure.payoff import Payoff
+from xvaql.risk.tables import Rows
+from xvaql.risk.what_if import COLUMNS, WhatIf
+
+
+def what_if_tables(
+    valuation: Valuation, file: Path, options: Options
+) -> tuple[Valuation, list[XvaResults], Mapping[str, Rows]]:
+    """Both sides take the model of the book with the new trades, which may be longer or in a new currency."""
+    problems = Problems()
+    folder = Folder(file.parent, problems, valuation.inputs.settings.files.habits)
+    inputs = with_new_trades(valuation.inputs, folder, file.name)
+    extended, new = build(inputs, problems), inputs.trades[len(valuation.inputs.trades) :]
+    extended = replace(extended, warnings=[*inputs.warnings, *extended.warnings])
+    names, found = {trade.netting_set for trade in new}, []
+    with extended.borrowed():
+        market, before = extended.market(), replace(extended, payoffs=valuation.payoffs)
+        for one in before.netting_sets(
+            market, (one for one in inputs.agreements if one.netting_set in names)
+        ):
+            annuities = [
+                row.trade(market, extended.factors).annuity() for row in new if row.netting_set == one.name
+            ]
+            added = extended.payoffs[one.name][len(one.trades) :]
+            found.append(WhatIf(one, extended.engine(market, options)).row(added, Payoff.join(annuities)))
+    return extended, [results for results, _ in found], {"what_if": Rows(COLUMNS, [row for _, row in found])}

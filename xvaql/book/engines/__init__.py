@@ -1,0 +1,1 @@
+"""The engines and methods that run.toml asks for."""

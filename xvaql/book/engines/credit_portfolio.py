@@ -1,0 +1,97 @@
+"""The engine for credit portfolios, as the [credit] table of run.toml describes it."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from xvaql.adjustments.results import XvaResults
+from xvaql.book.inputs import Inputs
+from xvaql.book.market import BookMarket
+from xvaql.book.problems import SETTINGS, Place, Problems
+from xvaql.book.settings import CreditPortfolio, Settings, Xva
+from xvaql.engines.credit_portfolio import CreditPortfolioEngine, CreditPortfolioResults
+from xvaql.errors import did_you_mean
+from xvaql.market.joint_defaults import CommonShock, DynamicCopula
+from xvaql.market.models import CrossAssetModel, HullWhite
+from xvaql.models.cross_asset import Dynamics
+from xvaql.nonlinear.branching import MarkedBranching
+from xvaql.nonlinear.enumeration import StateEnumeration
+from xvaql.nonlinear.series import FujiiTakahashi, LinearApproximation
+from xvaql.risk.tables import Rows
+
+CREDIT_PORTFOLIO = "credit_portfolio"
+_SAMPLED: Mapping[str, Any] = {
+    "series": FujiiTakahashi,
+    "linear": LinearApproximation,
+    "branching": MarkedBranching,
+}
+
+
+def credit_engine(market: BookMarket, paths: int | None, seed: int | None) -> CreditPortfolioEngine:
+    credit, simulation = market.settings.credit, market.settings.simulation
+    sampling = {
+        "paths": simulation.paths if paths is None else paths,
+        "seed": simulation.seed if seed is None else seed,
+    }
+    shocks = [CommonShock(credit.pools[pool], intensity) for pool, intensity in credit.shocks.items()]
+    return CreditPortfolioEngine(
+        market.discount(market.settings.base_currency),
+        shocks if credit.correlation is None else DynamicCopula(credit.correlation, credit.horizon),
+        solver=_SAMPLED[credit.solver](**sampling) if credit.solver in _SAMPLED else StateEnumeration(),
+        grid=simulation.grid,
+        gap_risk=credit.gap_risk,
+        funder_loss=credit.funder_loss,
+    )
+
+
+def still_rates(market: BookMarket) -> Dynamics:
+    """This engine's rates follow their curve, so there is nothing to fit."""
+    base = market.settings.base_currency
+    return CrossAssetModel([HullWhite(market.discount(base), 0.0, 0.0, currency=base)]).dynamics()
+
+
+def check_credit(inputs: Inputs, market: BookMarket, problems: Problems) -> None:
+    settings = inputs.settings
+    for key, trouble, remedy in _conflicts(settings):
+        problems.add(Place(SETTINGS, (), key), trouble, remedy)
+    for pool, names in settings.credit.pools.items():
+        for name in names:
+            with problems.at(Place(SETTINGS, (), f"credit.pools.{pool}")):
+                market.party(name)
+    for trade in inputs.trades if settings.simulation.engine == CREDIT_PORTFOLIO else ():
+        if trade.currency != settings.base_currency:
+            trouble = f"the {CREDIT_PORTFOLIO} engine values only {settings.base_currency}"
+            problems.add(trade.place.at("currency"), trouble, "Move the trade to another book")
+
+
+def tva_rows(sets: list[XvaResults]) -> Rows:
+    """Each netting set's total, after the terms of its series."""
+    rows: list[tuple[object, ...]] = []
+    for one in (one for one in sets if isinstance(one, CreditPortfolioResults)):
+        terms = enumerate(zip(one.terms, one.term_errors, strict=True), start=1)
+        rows += [(one.netting_set, str(order), *figures) for order, figures in terms]
+        rows.append((one.netting_set, "total", one.tva, one.tva_error))
+    return Rows(("netting_set", "term", "tva", "tva_error"), rows)
+
+
+def _conflicts(settings: Settings) -> Iterator[tuple[str, str, str]]:
+    credit, plain = settings.credit, dict(Xva())
+    if settings.simulation.engine != CREDIT_PORTFOLIO:
+        if credit != CreditPortfolio():
+            yield (
+                "credit",
+                f'it needs simulation.engine = "{CREDIT_PORTFOLIO}"',
+                "Set that, or remove the table",
+            )
+        return
+    for key in (key for key, value in settings.xva if value != plain[key]):
+        yield f"xva.{key}", f"the {CREDIT_PORTFOLIO} engine does not take it", "Remove it"
+    if credit.correlation is not None and credit.shocks:
+        yield "credit.correlation", "it asks for the copula, and credit.shocks for common shocks", "Keep one"
+    if credit.correlation is None and credit.horizon is not None:
+        yield "credit.horizon", "it belongs to the copula", "Add credit.correlation, or remove it"
+    for pool in sorted(credit.shocks.keys() - credit.pools.keys()):
+        yield (
+            f"credit.shocks.{pool}",
+            "it is not one of credit.pools",
+            did_you_mean(pool, credit.pools) or "Add it there",
+        )

@@ -1,0 +1,111 @@
+"""The methods that run.toml asks for, as the engine's arguments."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from xvaql.book.problems import SETTINGS, Place, Problems
+from xvaql.book.settings import Settings
+from xvaql.models.copula import Copula, GaussianCopula, GumbelCopula
+from xvaql.nonlinear.netting_sets import Nonlinear
+from xvaql.wrongway.comparison import Comparison
+from xvaql.wrongway.expansion import Expansion
+from xvaql.wrongway.exposure_copula import ExposureCopula
+from xvaql.wrongway.joint_simulation import JointSimulation
+from xvaql.wrongway.sweep import CorrelationSweep
+from xvaql.wrongway.value_hazard import ValueHazard
+from xvaql.wrongway.weights import Method
+
+Troubles = Iterator[tuple[str, str]]  # by dotted key
+
+_ON_PATHS = ("sweep", "compare", "nonlinear", "allocation")
+_PARAMETERS = {"copula": "exposure_correlation", "hazard": "hazard_sensitivity"}
+
+
+def engine_options(
+    settings: Settings, default_times: Mapping[str, Sequence[float]] | None = None
+) -> dict[str, Any]:
+    xva, simulation, methods = settings.xva, settings.simulation, _wrong_way_methods(settings)
+    nonlinear = Nonlinear(close_out=xva.close_out, net_funding=xva.net_funding)
+    return {
+        "paths": simulation.paths,
+        **simulation.model_dump(include={"target_error", "max_paths"}, exclude_none=True),
+        "seed": simulation.seed,
+        "grid": simulation.grid,
+        "exact_fixings": simulation.exact_fixings,
+        "first_to_default": xva.first_to_default,
+        "wrong_way": methods.get(xva.wwr, Expansion() if xva.wwr != "none" else None),
+        "sweep": CorrelationSweep(xva.sweep) if xva.sweep else None,
+        "comparison": Comparison(methods, default_times=default_times or {}) if xva.compare else None,
+        "nonlinear": nonlinear if xva.nonlinear else None,
+    }
+
+
+def default_copula(settings: Settings) -> Copula | None:
+    if (kind := settings.xva.default_copula) is None:
+        return None
+    tau = settings.xva.kendall_tau or 0.0
+    return GaussianCopula(math.sin(math.pi * tau / 2)) if kind == "gaussian" else GumbelCopula(1 / (1 - tau))
+
+
+def check_methods(settings: Settings, problems: Problems) -> None:
+    """Keys that need each other, or exclude each other."""
+    xva = settings.xva
+    for key, trouble in (
+        dict(_missing_keys(settings)) | dict(_conflicts(settings)) | dict(_beyond_engine(settings))
+    ).items():
+        problems.add(Place(SETTINGS, (), key), trouble)
+    for method, key in _PARAMETERS.items():
+        if getattr(xva, key) is not None and xva.wwr != method and not xva.compare:
+            problems.warn(
+                Place(SETTINGS, (), f"xva.{key}"), "it is not used", f'Set wwr = "{method}" or compare = true'
+            )
+
+
+def _missing_keys(settings: Settings) -> Troubles:
+    xva = settings.xva
+    if xva.wwr in _PARAMETERS and getattr(xva, _PARAMETERS[xva.wwr]) is None:
+        yield f"xva.{_PARAMETERS[xva.wwr]}", f'wwr = "{xva.wwr}" needs it. Add it'
+    if (xva.default_copula is None) != (xva.kendall_tau is None):
+        yield "xva.kendall_tau", "it goes with default_copula. Give both or neither"
+    for key, asked in (("close_out", xva.close_out != "risk_free"), ("net_funding", xva.net_funding)):
+        if asked and not xva.nonlinear:
+            yield f"xva.{key}", "it needs nonlinear = true. Add that"
+
+
+def _conflicts(settings: Settings) -> Troubles:
+    xva = settings.xva
+    if xva.default_copula and (xva.wwr != "none" or xva.sweep or not settings.own_name):
+        trouble = "it needs own_name, and cannot be combined with wwr or sweep"
+        yield "xva.default_copula", f"{trouble}. Remove it, or change those"
+    if xva.compare and xva.default_copula and _wrong_way_methods(settings):
+        trouble = "a default_copula cannot be combined with the wrong-way methods that it would compare"
+        yield "xva.compare", f"{trouble}. Remove one"
+    if xva.nonlinear and xva.wwr != "none":
+        yield "xva.nonlinear", "it cannot be combined with wwr. Run each on its own"
+    if xva.default_copula == "gumbel" and (xva.kendall_tau or 0) < 0:
+        yield "xva.kendall_tau", 'Gumbel\'s copula has no negative tau. Use "gaussian"'
+
+
+def _beyond_engine(settings: Settings) -> Troubles:
+    xva, engine = settings.xva, settings.simulation.engine
+    if settings.simulation.target_error and engine != "monte_carlo":
+        yield "simulation.target_error", 'it needs engine = "monte_carlo". Remove one'
+    if engine in ("monte_carlo", "credit_portfolio", "cube"):
+        return
+    if xva.wwr not in ("none", own := "hazard" if engine == "tree" else "expansion"):
+        yield "xva.wwr", f'engine = "{engine}" takes only "{own}". Use that, or engine = "monte_carlo"'
+    for key in (key for key in _ON_PATHS if getattr(xva, key)):
+        yield f"xva.{key}", 'it needs paths. Remove it, or use engine = "monte_carlo"'
+
+
+def _wrong_way_methods(settings: Settings) -> dict[str, Method]:
+    """Those that have their parameters."""
+    xva, methods = settings.xva, dict[str, Method]()
+    if settings.factor_names:
+        methods |= {"expansion": Expansion(xva.expansion_order), "simulation": JointSimulation()}
+    if xva.exposure_correlation is not None:
+        methods["copula"] = ExposureCopula(xva.exposure_correlation)
+    if xva.hazard_sensitivity is not None:
+        methods["hazard"] = ValueHazard(xva.hazard_sensitivity)
+    return methods

@@ -1,0 +1,1 @@
+"""The rows of trades.csv, from their columns to their payoffs."""

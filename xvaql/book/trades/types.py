@@ -1,0 +1,20 @@
+"""The types of trade. Each is a dataclass whose fields are its columns, and builds its QuantLib instrument."""
+
+from xvaql.book.trades import credit, equity, fx, rates
+from xvaql.book.trades.terms import BookTrade
+
+TRADE_TYPES: dict[str, type[BookTrade]] = {
+    "swap": rates.Swap,
+    "swaption": rates.Swaption,
+    "cap": rates.Cap,
+    "floor": rates.Floor,
+    "fx_forward": fx.FxForward,
+    "fx_option": fx.FxOption,
+    "xccy_swap": fx.CrossCurrencySwap,
+    "equity_forward": equity.Forward,
+    "equity_option": equity.Option,
+    "fixed_bond": credit.FixedBond,
+    "floating_bond": credit.FloatingBond,
+    "cds": credit.Cds,
+    "tranche": credit.PoolTranche,
+}
