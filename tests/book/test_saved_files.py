@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 
 from support.books import FILES, BookFolder
 from support.saving import as_csv, rows_of, typed, understood, write_workbook
-from xvaql.book import read_book, sources, text_files
+from xvaql.book import read_book
+from xvaql.book.files import sources, text_files
 from xvaql.errors import InputError, XvaqlWarning
 
 TABLES = {name: text for name, text in FILES.items() if name.endswith(".csv")}
