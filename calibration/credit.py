@@ -8,21 +8,29 @@ import QuantLib as ql
 
 from xvaql.calibration.bootstrap import bootstrap, helper_pillar
 from xvaql.calibration.fit import Fit
-from xvaql.calibration.quotes import Pillar, QuoteError, Tenor, When, date_of, in_order, label, live, period
+from xvaql.calibration.quotes import (
+    Pillar,
+    QuoteError,
+    Tenor,
+    When,
+    in_order,
+    label,
+    live,
+    period,
+    read_pillars,
+)
 from xvaql.errors import InputError
 from xvaql.market.dates import QUANTLIB_LOCK, today
 from xvaql.market.handles import LogLinearDefault, Quoted, value_of, yield_handle
 
 _HIGHEST_HAZARD = 100.0  # QuantLib stops at 1, which a spread of 60% at a recovery of 40% exceeds
-_SHORTEST_DAYS = (
-    10  # nearer to maturity, the accrual rebate can outweigh the premium in QuantLib's fair spread
-)
+# Nearer to maturity, the accrual rebate can outweigh the premium in QuantLib's fair spread.
+_SHORTEST_DAYS = 10
 
 
 def hazard_curve(name: str, hazards: Mapping[When, Quoted]) -> ql.DefaultProbabilityTermStructureHandle:
     """Each hazard rate (Act/365F) holds up to its tenor or date, and the last one beyond. They are read once."""
-    given = (Pillar(date_of(key), "hazard", label(key), value_of(hazards[key]), key) for key in hazards)
-    pillars = in_order(name, given)
+    pillars = read_pillars(name, "hazard", hazards)
     for pillar in pillars:
         if not 0 <= pillar.item < math.inf:
             raise QuoteError(

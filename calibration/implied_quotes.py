@@ -6,15 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from xvaql.calibration.quotes import Pillar, When, date_of, in_order, label, tenor_years
+from xvaql.calibration.quotes import When, black_pillars, tenor_years
 from xvaql.calibration.swaption_matrix import Point, SwaptionMatrix
 from xvaql.errors import InputError
 from xvaql.exposure.normal_law import Surface
 from xvaql.market.dates import years
 from xvaql.market.handles import Quoted, value_of
 from xvaql.models.correlation import Correlation
-
-_HIGHEST = 3.0  # anything above is a percentage
 
 
 def swaption_surface(currency: str, quotes: Mapping[Point, Quoted]) -> Surface:
@@ -30,13 +28,7 @@ def swaption_surface(currency: str, quotes: Mapping[Point, Quoted]) -> Surface:
 
 
 def fx_surface(pair: str, quotes: Mapping[When, Quoted]) -> Surface:
-    given = (Pillar(date_of(key), "fx_vol", label(key), value_of(quotes[key]), key) for key in quotes)
-    pillars = in_order(pair, given)
-    for pillar in pillars:
-        if not 0 < pillar.item <= _HIGHEST:
-            raise InputError(
-                f"{pair}, {pillar}: {pillar.item:g} is not a Black volatility. Use a decimal, such as 0.1 for 10%"
-            )
+    pillars = black_pillars(pair, "fx_vol", quotes)
     expiries = np.array([years(pillar.date) for pillar in pillars])
     return Surface(expiries, np.zeros(1), np.array([[pillar.item] for pillar in pillars]))
 

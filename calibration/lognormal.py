@@ -5,16 +5,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from xvaql.calibration.fit import Fit, FitRow
-from xvaql.calibration.quotes import Pillar, QuoteError, When, date_of, in_order, label
+from xvaql.calibration.quotes import When, black_pillars
 from xvaql.errors import InputError
 from xvaql.market.dates import QUANTLIB_LOCK, years
-from xvaql.market.handles import Quoted, Yield, value_of
+from xvaql.market.handles import Quoted, Yield
 from xvaql.market.models import Equity, FxRate, HullWhite
 from xvaql.models.correlation import Correlation
 from xvaql.models.forward_variance import Kernel, bond_kernel, covariance, variance
 from xvaql.models.volatility import PiecewiseVolatility
-
-_HIGHEST = 3.0  # anything above is a percentage
 
 
 def calibrate_fx(
@@ -49,7 +47,7 @@ def calibrate_fx(
         def bonds(expiry: float) -> list[Kernel]:
             return [bond_kernel(foreign, factors[foreign], expiry), -bond_kernel(base, factors[base], expiry)]
 
-        fit = fit_spot_volatility("fx_vol", rate.pair, quotes, bonds, correlations)
+        fit = _fit_spot_volatility("fx_vol", rate.pair, quotes, bonds, correlations)
         return Fit(replace(rate, volatility=fit.model), fit.rows, fit.warnings)
 
 
@@ -77,13 +75,13 @@ def calibrate_equity(
             raise InputError(f"the rates of {name} must be one HullWhite, with the share's currency")
         equity = Equity(name, spot, 0.0, dividend_yield=dividend_yield, currency=currency)
         factor, correlations = rates.factor(), Correlation.of(correlation or {})
-        fit = fit_spot_volatility(
+        fit = _fit_spot_volatility(
             "equity_vol", name, quotes, lambda expiry: [-bond_kernel(currency, factor, expiry)], correlations
         )
         return Fit(replace(equity, volatility=fit.model), fit.rows, fit.warnings)
 
 
-def fit_spot_volatility(
+def _fit_spot_volatility(
     kind: str,
     driver: str,
     quotes: Mapping[When, Quoted],
@@ -91,13 +89,11 @@ def fit_spot_volatility(
     correlation: Correlation,
 ) -> Fit[PiecewiseVolatility]:
     """The volatility of `driver`, whose log forward to an expiry also holds the kernels `bonds(expiry)`."""
-    given = (Pillar(date_of(key), kind, label(key), value_of(quotes[key]), key) for key in quotes)
-    times, sigmas, rows, floored = list[float](), list[float](), list[FitRow](), list[FitRow]()
+    times: list[float] = []
+    sigmas: list[float] = []
+    rows = []
     unit = [Kernel(driver, PiecewiseVolatility.constant(1.0))]
-    for pillar in in_order(driver, given):
-        if not 0 < pillar.item <= _HIGHEST:
-            problem = f"{pillar.item:g} is not a Black volatility. Use a decimal, such as 0.1 for 10%"
-            raise QuoteError(f"{driver}, {pillar}: {problem}", pillar.key)
+    for pillar in black_pillars(driver, kind, quotes):
         start, end = times[-1] if times else 0.0, years(pillar.date)
         others = [Kernel(driver, PiecewiseVolatility(times, [*sigmas, 0.0])), *bonds(end)]
         # In the new piece's sigma, the variance is least + (end - start) (sigma - best)^2.
@@ -107,14 +103,13 @@ def fit_spot_volatility(
         sigma = max(best + math.sqrt(max(room, 0)), 0)
         model = math.sqrt((least + (end - start) * (sigma - best) ** 2) / end)
         rows.append(FitRow(kind, driver, pillar.label, "", pillar.item, model))
-        if not math.isclose(model, pillar.item):
-            floored.append(rows[-1])
         times.append(end)
         sigmas.append(sigma)
     warnings = [
         f"{driver}, {kind} {row.expiry}: the rates and the earlier expiries alone give more than the quoted "
         f"{row.quote:.4g}, so the spot volatility is floored and the model gives {row.model:.4g}. "
         "Check the quote, the rate volatilities and the correlations"
-        for row in floored
+        for row in rows
+        if not math.isclose(row.model, row.quote)
     ]
     return Fit(PiecewiseVolatility(times[:-1], sigmas), rows, warnings)

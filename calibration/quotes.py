@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
@@ -11,12 +11,13 @@ import QuantLib as ql
 
 from xvaql.errors import InputError
 from xvaql.market.dates import DateLike, to_quantlib, today
-from xvaql.market.handles import Quoted
+from xvaql.market.handles import Quoted, value_of
 
 Tenor: TypeAlias = str | ql.Period
 When: TypeAlias = Tenor | DateLike
 
 _A_YEAR = {ql.Days: 365, ql.Weeks: 365 / 7, ql.Months: 12, ql.Years: 1}
+_HIGHEST_BLACK = 3.0  # a volatility above it is a percentage
 
 
 class QuoteError(InputError):
@@ -53,6 +54,23 @@ def in_order(name: str, pillars: Iterable[Pillar]) -> Sequence[Pillar]:
                 f"{name}: {one} and {other} both end on {one.date.ISO()}. Keep one", one.key, other.key
             )
     return ordered
+
+
+def read_pillars(name: str, kind: str, quotes: Mapping[When, Quoted]) -> Sequence[Pillar]:
+    """The values of quotes by tenor or date, `in_order`."""
+    return in_order(
+        name, (Pillar(date_of(key), kind, label(key), value_of(quotes[key]), key) for key in quotes)
+    )
+
+
+def black_pillars(name: str, kind: str, quotes: Mapping[When, Quoted]) -> Sequence[Pillar]:
+    """`read_pillars`, for quotes that must be Black volatilities."""
+    pillars = read_pillars(name, kind, quotes)
+    for pillar in pillars:
+        if not 0 < pillar.item <= _HIGHEST_BLACK:
+            problem = f"{pillar.item:g} is not a Black volatility. Use a decimal, such as 0.1 for 10%"
+            raise QuoteError(f"{name}, {pillar}: {problem}", pillar.key)
+    return pillars
 
 
 def period(tenor: Tenor) -> ql.Period:

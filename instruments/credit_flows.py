@@ -93,19 +93,25 @@ def resolve_credit(rows: CreditFlows, reference: Party, currency: str | None = N
         raise InputError(
             f"it pays {currency} on a {rows.currency} index, and quanto coupons cannot be valued"
         )
-    currency, risky = currency or rows.currency, (rows.after > 0) | np.isfinite(rows.until)
+    currency, risky = currency or rows.currency, rows.risky
     payoff = Payoff(flows={currency or BASE: rows.flows[~risky]})
     if not risky.any():
         return payoff
     if not np.isfinite(rows.flows.amount).all():
         raise InputError("an amount is not a number. Check the trade's terms and its curves")
-    columns = rows.flows[risky], rows.after[risky], rows.until[risky], rows.leg[risky]
-    rows, horizon = CreditFlows(*columns, rows.legs, currency, rows.lost_share), float(rows.times.max())
-    credit = reference.read(to_years(np.arange(int(to_days(horizon)) + 1)))
+    horizon = float(rows.times.max())
     claim = DefaultableFlows(
-        rows, Reference(credit.name, credit.survival, credit.intensity), reference.read_correlation()
+        replace(rows.only(risky), currency=currency),
+        read_reference(reference, horizon),
+        reference.read_correlation(),
     )
     return replace(payoff, holdings=[Holding(1.0, claim)], warnings=reference.warnings(horizon))
+
+
+def read_reference(party: Party, horizon: float) -> Reference:
+    """The name, with a curve that is exact on each day up to `horizon`."""
+    credit = party.read(to_years(np.arange(int(to_days(horizon)) + 1)))
+    return Reference(credit.name, credit.survival, credit.intensity)
 
 
 def _notional_periods(bond: ql.Bond) -> Iterator[tuple[ql.Date, ql.Date, float]]:

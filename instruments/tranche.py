@@ -9,12 +9,9 @@ import numpy as np
 import QuantLib as ql
 
 from xvaql.errors import InputError
-from xvaql.exposure.claims.references import Reference
 from xvaql.exposure.claims.tranche import TrancheFlows
-from xvaql.exposure.credit_flows import CreditFlows
 from xvaql.exposure.payoff import BASE, Holding, Payoff
-from xvaql.instruments.credit_flows import read_cds
-from xvaql.market.dates import to_days, to_years
+from xvaql.instruments.credit_flows import read_cds, read_reference
 from xvaql.market.party import Party
 
 
@@ -57,17 +54,13 @@ class Tranche:
         """All its legs, or some of "protection", "premium", "upfront" and "rebate"."""
         rows = read_cds(self.swap, recovery=0.0)
         wanted = np.isin(rows.legs, list(legs or rows.legs))[rows.leg]
-        risky = wanted & ((rows.after > 0) | np.isfinite(rows.until))
+        risky = wanted & rows.risky
         payoff = Payoff(flows={currency or BASE: rows.flows[wanted & ~risky]})
         if not risky.any():
             return payoff
-        rows = CreditFlows(
-            rows.flows[risky], rows.after[risky], rows.until[risky], rows.leg[risky], rows.legs, currency
-        )
-        days = to_years(np.arange(int(to_days(rows.times.max())) + 1))
-        names = [party.read(days) for party in self.pool]
-        pool = [Reference(credit.name, credit.survival, credit.intensity) for credit in names]
-        losses = np.array([1 - credit.recovery for credit in names])
+        rows = replace(rows.only(risky), currency=currency)
+        pool = [read_reference(party, float(rows.times.max())) for party in self.pool]
+        losses = np.array([1 - party.read_recovery() for party in self.pool])
         claim = TrancheFlows(rows, pool, losses, self.attachment, self.detachment)
         warnings = [text for party in self.pool for text in party.warnings(claim.maturity)]
         return replace(payoff, holdings=[Holding(1.0, claim)], warnings=warnings)

@@ -15,7 +15,8 @@ from xvaql.models.common_shocks import Shock, ShockModel
 from xvaql.models.curve import Curve
 from xvaql.models.dynamic_copula import CopulaModel
 from xvaql.models.pool import Basket, DailyRates, PoolStates
-from xvaql.numerics.draws import SobolDraws, mean_of
+from xvaql.numerics.draws import SobolDraws
+from xvaql.numerics.sampling import mean_of
 
 CIR = xq.Cir(initial=0.01, mean=0.02, mean_reversion=0.5, volatility=0.15)
 QUICK = xq.LinearApproximation(paths=16)

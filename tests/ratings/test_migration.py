@@ -6,7 +6,7 @@ from scipy.stats import norm
 
 import xvaql as xq
 from support.ratings import MATRIX, RATINGS, ROWS, curves
-from xvaql.numerics.bivariate_normal import joint_probability
+from xvaql.numerics.normal import joint_probability
 
 QUARTERS = np.arange(1, 21) / 4
 REGULARISATIONS = ["diagonal", "weighted"]

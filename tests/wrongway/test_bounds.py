@@ -10,7 +10,7 @@ import xvaql as xq
 from support.market import party
 from support.wrong_way import value
 from xvaql.models.cir_rate import CirSwap
-from xvaql.numerics.draws import mean_of
+from xvaql.numerics.sampling import mean_of
 from xvaql.wrongway.bounds import cost_bounds, first_default_shares
 
 BANK = party("BANK", 0.05)

@@ -50,6 +50,7 @@ class CapitalTerms:
         uncovered, margin = _uncovered(position, csa, np.array([[value]]), received)
         found = _exposure(position, uncovered, sum(by_class.values(), np.zeros((2, 1, 1))), margin)
         expected, times = profile.means["expected_exposure"], profile.times
+        maturity = position.maturity
         return CapitalResults(
             **{name: float(figure.item()) for name, figure in found._asdict().items()},
             add_ons={
@@ -58,10 +59,8 @@ class CapitalTerms:
             },
             margin_days=margin.days if margin else None,
             maturity=float(add_ons.maturities[0]),
-            effective_epe=float(effective_epe(times, expected.value, _end(position))),
-            effective_epe_error=float(
-                Estimate(effective_epe(times, expected.replicates, _end(position))).error
-            ),
+            effective_epe=float(effective_epe(times, expected.value, maturity)),
+            effective_epe_error=float(Estimate(effective_epe(times, expected.replicates, maturity)).error),
             internal_maturity=effective_maturity(times, expected.value, market.discount(times)),
         )
 
@@ -75,13 +74,11 @@ class CapitalTerms:
 class _Projection:
     def __init__(self, terms: CapitalTerms, position: Position, market: Market) -> None:
         rules, name = terms.rules, terms.counterparty
-        weight, self._add_ons = (
-            rules.obligor(name).risk_weight,
-            AddOns(position, market, rules, position.grid),
-        )
+        weight = rules.obligor(name).risk_weight
+        self._add_ons = AddOns(position, market, rules, position.grid)
         weights = weight + ASSETS_PER_CHARGE * rules.cva_rate(name) * annuity(self._add_ons.maturities)
         self._per_ead, self._cost = rules.ratio * weights[:, None], rules.cost
-        self._alive = int(np.searchsorted(position.grid, _end(position)))
+        self._alive = int(np.searchsorted(position.grid, position.maturity))
 
     def __call__(
         self, netted: NettedPaths, amounts: Mapping[str, Floats], margins: Margins | None
@@ -138,7 +135,3 @@ def _exposure(position: Position, uncovered: Floats, add_ons: Floats, margin: Ma
         at_risk = {"epe": np.maximum(uncovered, 0), "ene": np.maximum(-uncovered, 0)}
         uncovered = uncovered - position.guarantee.applied(at_risk)["guaranteed"]
     return exposure(uncovered, add_ons, margin)
-
-
-def _end(position: Position) -> float:
-    return max((payoff.maturity for payoff in position.payoffs), default=0.0)

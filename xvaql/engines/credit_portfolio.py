@@ -29,7 +29,8 @@ from xvaql.nonlinear.credit_equation import CreditEquation
 from xvaql.nonlinear.equation import Solver
 from xvaql.nonlinear.series import FujiiTakahashi
 from xvaql.nonlinear.shock_equation import ShockEquation
-from xvaql.numerics.draws import SobolDraws, whole_scrambles
+from xvaql.numerics.draws import SobolDraws
+from xvaql.numerics.sampling import whole_scrambles
 
 _DISCOUNT = "the discount curve"
 _MOST_PATHS, _PROFILE_PATHS = 2**16, 512  # behind the parts, and the exposure profile

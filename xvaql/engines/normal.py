@@ -19,7 +19,7 @@ from xvaql.market.dates import QUANTLIB_LOCK
 from xvaql.market.handles import Quoted, observables_among
 from xvaql.models.cross_asset import Market
 from xvaql.numerics.arrays import Floats
-from xvaql.numerics.local_time import bachelier, density
+from xvaql.numerics.normal import bachelier, density
 from xvaql.wrongway.greeks import ExposureGreeks, GaussianState
 
 _TABLES = ("swaption_volatilities", "swap_rate_correlations", "fx_volatilities")

@@ -18,7 +18,7 @@ from scipy.special import chndtr, chndtrinc, ive, ndtri
 from xvaql.exposure.flows import Flows
 from xvaql.models.cross_asset import Market
 from xvaql.numerics.arrays import Floats
-from xvaql.numerics.local_time import bachelier, density
+from xvaql.numerics.normal import bachelier, density
 from xvaql.numerics.panels import Panels
 from xvaql.numerics.quadrature import gauss_legendre
 

@@ -1,13 +1,13 @@
 """Cash flows that depend on when one name defaults, as plain arrays."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from xvaql.exposure.flows import Flow, Flows
-from xvaql.numerics.arrays import Floats, Ints
+from xvaql.numerics.arrays import Bools, Floats, Ints
 
 
 class CreditFlow(NamedTuple):
@@ -46,15 +46,23 @@ class CreditFlows:
         """The times at which their value needs today's curves."""
         return np.concatenate([[0.0], self.flows.pay, self.after, self.until[np.isfinite(self.until)]])
 
+    @property
+    def risky(self) -> Bools:
+        """The rows that depend on the default."""
+        return (self.after > 0) | np.isfinite(self.until)
+
+    def only(self, rows: Bools) -> Self:
+        return replace(
+            self, flows=self.flows[rows], after=self.after[rows], until=self.until[rows], leg=self.leg[rows]
+        )
+
     def on_survival(self) -> "CreditFlows":
         """The same payoff with no `until`: a flow on default is one on survival to `after`, less one to `until`."""
         ended = np.isfinite(self.until)
         flows = Flows.join([self.flows, self.flows[ended].scaled(-1.0)])
         after, leg = np.append(self.after, self.until[ended]), np.append(self.leg, self.leg[ended])
         order, never = np.argsort(flows.pay, kind="stable"), np.full(len(flows), np.inf)
-        return CreditFlows(
-            flows[order], after[order], never, leg[order], self.legs, self.currency, self.lost_share
-        )
+        return replace(self, flows=flows[order], after=after[order], until=never, leg=leg[order])
 
     def by_leg(self, values: Floats) -> Floats:
         """Sums over the rows of each leg, along the first axis."""

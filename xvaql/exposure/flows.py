@@ -89,3 +89,14 @@ class Flows:
             + factor.loading(self.start - time)
             - factor.loading(self.end - time)
         )
+
+    def loading_until_paid(self, factor: RateFactor, times: Floats) -> Floats:
+        """`loading`, continued beyond the fixing, when only an overnight rate still grows: (flows, times)."""
+        unfixed = times < self.fixing[:, None]
+        pay, end = (factor.loading(np.maximum(date[:, None] - times, 0)) for date in (self.pay, self.end))
+        start = factor.loading((self.start[:, None] - times) * unfixed)
+        return np.asarray(pay - (end - start) * (self.overnight[:, None] | unfixed))
+
+    def fixing_loading(self, factor: RateFactor) -> Floats:
+        """B(end - s) - B(start - s): the rise in ln R for each unit of x(s), if a term rate fixes at s."""
+        return factor.loading(self.end - self.fixing) - factor.loading(self.start - self.fixing)

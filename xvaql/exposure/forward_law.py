@@ -17,18 +17,19 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from xvaql.exposure.flows import Flows
 from xvaql.exposure.lognormal_terms import Terms, lognormal_terms, term_values
 from xvaql.models.cross_asset import Market
 from xvaql.numerics.arrays import Floats, Ints
 from xvaql.numerics.local_time import growth, positive_part
+from xvaql.numerics.normal import even_quantiles
+from xvaql.numerics.quadrature import gauss_hermite
 
 # A factor's nodes, by the size of its second-order effect over the value's standard deviation.
 _EFFECTS, _NODES = (2e-3, 0.03, 0.08, 0.16, 0.3), np.array([1, 3, 5, 9, 15, 25])
 _MOST_NODES = np.array([25, 9, 3, 3, 1, 1])  # from the factor that matters most to the one that matters least
-_STRATA = ndtri((np.arange(110) + 0.5) / 110)  # so that 5% and 95% are the middles of two of them
+_STRATA = even_quantiles(110)  # so that 5% and 95% are the middles of two of them
 _BUMP = 1e-4  # in standard deviations of the value
 
 
@@ -64,9 +65,8 @@ class ForwardLaw:
             if asset == driver and asset in dynamics.rates:
                 moves[asset] = flows.scaled(-flows.loading(dynamics.rates[asset], 0.0))
             else:
-                moves[asset] = flows.scaled(
-                    (driver in (asset, dynamics.pair(asset))) / self.market.spot(asset)
-                )
+                follows = driver in (asset, dynamics.pair(asset))
+                moves[asset] = flows.scaled(1 / self.market.spot(asset) if follows else 0.0)
         loading = dynamics.rates[dynamics.base].loading(self.times) * (driver == dynamics.base)
         return ForwardDelta(self, term_values(moves, dynamics, self.times), -loading * self._discount)
 
@@ -96,9 +96,8 @@ class ForwardLaw:
         result = np.zeros(len(self.times))
         for rows, given, weights in self._groups:
             values = (cases[rows, :, None] * given[:, None]).reshape(len(rows), -1, given.shape[-1])
-            result[rows] = positive_part(
-                values, self._along[rows], np.outer(signs, weights).ravel(), fine=fine
-            )
+            signed = np.outer(signs, weights).ravel()
+            result[rows] = positive_part(values, self._along[rows], signed, fine=fine)
         return result
 
 
@@ -134,15 +133,15 @@ def _factors(terms: Terms) -> tuple[Floats, Floats, Floats, Floats]:
 def _groups(across: Floats, effects: Floats) -> Iterator[_Dates]:
     counts = np.minimum(_NODES[np.searchsorted(_EFFECTS, effects)], _MOST_NODES[: effects.shape[1]])
     for chosen in sorted(set(map(tuple, counts.tolist()))):
-        rows, (nodes, weights) = np.flatnonzero((counts == chosen).all(axis=1)), _hermite(chosen)
+        rows, (nodes, weights) = np.flatnonzero((counts == chosen).all(axis=1)), _product_rule(chosen)
         given = np.exp(nodes @ across[rows].transpose(0, 2, 1))
         yield _Dates(rows, given / (weights @ given)[:, None], weights)
 
 
 @cache
-def _hermite(counts: tuple[int, ...]) -> tuple[Floats, Floats]:
-    """The product rule for standard normal factors, without the nodes that weigh nothing."""
-    nodes, weights = zip(*map(np.polynomial.hermite_e.hermegauss, counts), strict=True)
+def _product_rule(counts: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """Gauss-Hermite nodes for several standard normal factors, without the nodes that weigh nothing."""
+    nodes, weights = zip(*map(gauss_hermite, counts), strict=True)
     joint = reduce(np.outer, weights).ravel()
     kept = joint > 1e-9 * joint.sum()
     return np.array(list(product(*nodes)))[kept], joint[kept] / joint[kept].sum()

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import Protocol, runtime_checkable
 
 import numpy as np
+from scipy.special import ndtri
 
 from xvaql.errors import InputError, require_non_negative
 from xvaql.exposure.close_out import Margins
@@ -43,16 +43,14 @@ class InitialMargin:
                 require_non_negative(**{f"the initial margin {side}": given})
 
     def prepare(self, position: Position, market: Market, generator: PathGenerator) -> MarginRule:
-        models = [
+        theirs, ours = (
             given if isinstance(given, MarginModel) else _Fixed(given)
             for given in (self.received, self.posted)
-        ]
-        received = models[0].prepare(position, market, generator)
-        return (
-            received
-            if models[0] == models[1]
-            else _EachSide(received, models[1].prepare(position, market, generator))
         )
+        received = theirs.prepare(position, market, generator)
+        if theirs == ours:
+            return received
+        return _EachSide(received, ours.prepare(position, market, generator))
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,8 +70,7 @@ class _Fixed:
         return self
 
     def __call__(self, netted: NettedPaths) -> Margins:
-        position = netted.position
-        alive = position.margin_times < max((payoff.maturity for payoff in position.payoffs), default=0.0)
+        alive = netted.position.margin_times < netted.position.maturity
         amounts = np.outer(self.amount * alive, np.ones(netted.paths.block.size))
         return Margins(amounts, amounts)
 
@@ -105,10 +102,7 @@ class DynamicMargin:
         return self._from_conditional_law
 
     def _from_conditional_law(self, netted: NettedPaths) -> Margins:
-        z, h, (volatility, convexity) = (
-            NormalDist().inv_cdf(self.level),
-            self.horizon_days / 365,
-            netted.moves(),
-        )
+        z, h = float(ndtri(self.level)), self.horizon_days / 365
+        volatility, convexity = netted.moves()
         spread, skew = z * math.sqrt(h) * volatility, (z * z - 1) * h / 2 * convexity
         return Margins(np.maximum(spread + skew, 0), np.maximum(spread - skew, 0))

@@ -17,9 +17,9 @@ from xvaql.errors import InputError
 from xvaql.exposure.flows import Flows
 from xvaql.exposure.swap_rate_risk import SwapRateRisk
 from xvaql.models.cross_asset import Dynamics, Market
-from xvaql.models.forward_variance import delivery_kernels, variance
+from xvaql.models.forward_variance import forward_kernels, variance
 from xvaql.numerics.arrays import Floats
-from xvaql.numerics.local_time import bachelier
+from xvaql.numerics.normal import bachelier
 
 _WIDE_FX = 0.25  # a log deviation at which the lognormal tail begins to tell
 _UNQUOTED = 2.0  # years past the last quote, over which rates would raise an FX volatility
@@ -61,7 +61,9 @@ class NormalLaw:
         for currency, part in flows.items():
             risk = SwapRateRisk(part, market.curves[currency], times)
             self.moves[currency], rate_variance, curvature = _rate_moves(risk, currency, dynamics, quotes)
-            self.mean, own, bend = self.mean + risk.values, own + rate_variance, bend + curvature**2
+            self.mean += risk.values
+            own += rate_variance
+            bend += curvature**2
             if currency != dynamics.base:
                 pair = dynamics.pair(currency)
                 fx_deviations[pair] = _fx_deviations(currency, dynamics, times, quotes)
@@ -119,7 +121,8 @@ def _rate_moves(
     if currency in quotes.correlations:
         # Interpolating the rates, and not their correlations, keeps the matrix semidefinite with a unit diagonal.
         covariance = quotes.correlations[currency](risk.tenors, risk.tenors)
-        correlation = covariance / np.sqrt(np.maximum(np.outer(*[np.diag(covariance)] * 2), 1e-100))
+        variances = np.diag(covariance)
+        correlation = covariance / np.sqrt(np.maximum(np.outer(variances, variances), 1e-100))
     own = ((moves @ correlation) * moves).sum(axis=1) + (risk.fixed * deviations[:, 0]) ** 2
     return moves.sum(axis=1), own, (moves * deviations) @ risk.tenors / 2
 
@@ -129,9 +132,8 @@ def _fx_deviations(currency: str, dynamics: Dynamics, times: Floats, quotes: Imp
         return np.asarray(quotes.fx[pair](times, np.zeros(1))[:, 0] * np.sqrt(times))
     deviations = np.zeros(len(times))
     for k, time in enumerate(times[1:].tolist(), start=1):
-        ratio = delivery_kernels(dynamics, currency, time)
-        ratio += [-kernel for kernel in delivery_kernels(dynamics, dynamics.base, time)]
-        deviations[k] = np.sqrt(variance(ratio, dynamics.correlation, 0.0, time))
+        forward = forward_kernels(dynamics, currency, dynamics.base, time)
+        deviations[k] = np.sqrt(variance(forward, dynamics.correlation, 0.0, time))
     return deviations
 
 

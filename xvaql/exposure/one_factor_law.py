@@ -6,8 +6,6 @@ their weighted sum, which leaves two factors and an error of second order in e. 
 moves, the integral has a closed form; across it, the value hardly moves, and a few Gauss-Hermite nodes are enough.
 """
 
-from statistics import NormalDist
-
 import numpy as np
 
 from xvaql.exposure.flows import Flows
@@ -18,9 +16,11 @@ from xvaql.models.cross_asset import Market
 from xvaql.models.hull_white import RateFactor
 from xvaql.models.swaption import swaption_price
 from xvaql.numerics.arrays import Floats, Ints
+from xvaql.numerics.normal import even_quantiles
+from xvaql.numerics.quadrature import gauss_hermite
 
-_ACROSS, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
-_STRATA = 210  # so that 5% and 95% are the middles of two of them
+_ACROSS, _WEIGHTS = gauss_hermite(5)
+_STRATA = even_quantiles(210)  # so that 5% and 95% are the middles of two of them
 
 
 class OneFactorLaw:
@@ -30,9 +30,8 @@ class OneFactorLaw:
         self.flows, self.times, self.currency = flows, times, market.dynamics.base
         self.factor, self._discount = market.dynamics.rates[self.currency], market.discount(times)
         self._values, on_rate, on_rest, self._drifts = flow_terms(flows, self.factor, times)
-        angle = np.arctan2((self._values * on_rest).sum(axis=1), (self._values * on_rate).sum(axis=1))[
-            :, None
-        ]
+        by_rest, by_rate = ((self._values * part).sum(axis=1, keepdims=True) for part in (on_rest, on_rate))
+        angle = np.arctan2(by_rest, by_rate)
         self._along = on_rate * np.cos(angle) + on_rest * np.sin(angle)
         self._across = on_rest * np.cos(angle) - on_rate * np.sin(angle)
 
@@ -40,14 +39,12 @@ class OneFactorLaw:
         """E[D (V - level)+]."""
         given = self._values * np.exp(self._across * (_ACROSS[:, None, None] - self._across / 2))
         strike = np.broadcast_to(-level * self._discount[:, None], (len(_ACROSS), len(self.times), 1))
-        prices = swaption_price(
-            np.concatenate([given, strike], axis=-1), np.pad(self._along, ((0, 0), (0, 1))), 1.0
-        )
-        return np.asarray(_WEIGHTS @ prices / _WEIGHTS.sum())
+        loadings = np.pad(self._along, ((0, 0), (0, 1)))
+        return np.asarray(_WEIGHTS @ swaption_price(np.concatenate([given, strike], axis=-1), loadings, 1.0))
 
     def quantile(self, probability: float) -> Floats:
         """That of V under the risk-neutral measure, along the main direction."""
-        z = np.array([NormalDist().inv_cdf((k + 0.5) / _STRATA) for k in range(_STRATA)])[:, None, None]
+        z = _STRATA[:, None, None]
         values = (self._values * np.exp(self._drifts + self._along * (z - self._along / 2))).sum(axis=-1)
         return np.asarray(np.quantile(values, probability, axis=0, method="hazen") / self._discount)
 
@@ -62,23 +59,15 @@ def flow_terms(flows: Flows, factor: RateFactor, times: Floats) -> Floats:
     column = rank + np.arange(len(running.date)) - bounds[running.date]
     values, loadings, on_rest, means = np.zeros((4, len(times), rank + np.diff(bounds).max()))
     values[: len(alive), :rank], loadings[: len(alive), :rank] = keys.weights[:, 0], keys.loadings
-    values[running.date, column], loadings[running.date, column] = (
-        running.value,
-        running.loading - running.slope,
-    )
-    on_rest[running.date, column], means[running.date, column] = (
-        _with_sum(running, bounds, factor, moments.xx),
-        running.rest_mean,
-    )
-    on_rest /= np.sqrt(
-        np.maximum(
-            (values * on_rest).sum(axis=1, keepdims=True),
-            1e-30 * (values**2).sum(axis=1, keepdims=True) + 1e-300,
-        )
-    )
-    return np.array(
-        [values, -loadings * np.sqrt(moments.xx)[:, None], on_rest, -loadings * moments.xi[:, None] - means]
-    )
+    place = running.date, column
+    values[place] = running.value
+    loadings[place] = running.loading - running.slope
+    on_rest[place] = _with_sum(running, bounds, factor, moments.xx)
+    means[place] = running.rest_mean
+    floor = 1e-30 * (values**2).sum(axis=1, keepdims=True) + 1e-300
+    on_rest /= np.sqrt(np.maximum((values * on_rest).sum(axis=1, keepdims=True), floor))
+    on_rate = -loadings * np.sqrt(moments.xx)[:, None]
+    return np.array([values, on_rate, on_rest, -loadings * moments.xi[:, None] - means])
 
 
 def _with_sum(running: RunningCoupons, bounds: Ints, factor: RateFactor, variances: Floats) -> Floats:
@@ -90,8 +79,9 @@ def _with_sum(running: RunningCoupons, bounds: Ints, factor: RateFactor, varianc
     # What a coupon has fixed is beta x - I at its fixing, and I where it stops; the I's only if it is overnight.
     parts = np.array([[running.fixing, running.beta, -overnight], [running.until, 0 * overnight, overnight]])
     covariance = -running.slope[first] * running.slope[second] * variances[running.date[first]]
-    for one in parts[: 1 + overnight.any()]:
-        for other in parts[: 1 + overnight.any()]:
+    observed = parts if overnight.any() else parts[:1]
+    for one in observed:
+        for other in observed:
             covariance += _covariance(one[:, first], other[:, second], factor)
     return np.asarray(np.bincount(first, covariance * running.value[second], len(counts)), dtype=float)
 

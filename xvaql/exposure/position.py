@@ -49,6 +49,11 @@ class Position:
         )
         return [name for name in optional if getattr(self, name) is not None]
 
+    @property
+    def maturity(self) -> float:
+        """The time of the last payment; 0 if none is left."""
+        return max((payoff.maturity for payoff in self.payoffs), default=0.0)
+
     @cached_property
     def calls(self) -> MarginCalls:
         return MarginCalls.of(self.csa or Csa(), self.grid, self.call_schedule)
@@ -73,9 +78,8 @@ class Position:
 
     def payments_within(self, starts: Floats, ends: Floats) -> Floats:
         """The times at which a trade may pay, in any of the periods (start, end], which are in order."""
-        times = np.unique(
-            np.concatenate([[0.0], *(np.append(one.times, one.maturity) for one in self.payoffs)])
-        )[1:]
+        by_trade = (np.append(one.times, one.maturity) for one in self.payoffs)
+        times = np.unique(np.concatenate([[0.0], *by_trade]))[1:]
         return times[times > np.append(starts, np.inf)[np.searchsorted(ends, times)]]
 
     def present_flows(self, market: Market) -> dict[str, Flows]:

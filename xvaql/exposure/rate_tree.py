@@ -100,7 +100,7 @@ class _Swap:
         flows, factor = swaption.flows.present(market, base), market.dynamics.rates[base]
         self._swaption, self._states, self._unpaid = swaption, states, flows.pay > times[:, None]
         xx, xi, _ = factor.moments(times[:, None])
-        self._loadings = b = _loadings(flows, factor, times[:, None])
+        self._loadings = b = _regressed_loadings(flows, factor, times[:, None])
         self._weights = flows.amount / market.discount(times)[:, None] * np.exp(-b * (xi + b * xx / 2))
         self._growths = _growths(flows, factor, times)
         self._passed = np.searchsorted(swaption.exercises, times)
@@ -143,10 +143,9 @@ class _Swap:
 
     def _change(self, flow: int, k: int, moment: Floats, masses: Floats) -> Floats:
         """To first order in the log of what the flow has fixed, whose mean at a node is `moment` / `masses`."""
-        moment, masses = (
-            moment.reshape(-1, len(self._states[k])),
-            masses.reshape(-1, len(self._states[k])) + 1e-300,
-        )
+        width = len(self._states[k])
+        moment = moment.reshape(-1, width)
+        masses = masses.reshape(-1, width) + 1e-300
         surprise = moment / masses - moment.sum(axis=0) / masses.sum(axis=0)
         holds = np.append(False, self.rows(k) <= self._swaption.last_exercise[flow])
         value = self._weights[k, flow] * np.exp(-self._loadings[k, flow] * self._states[k])
@@ -156,12 +155,12 @@ class _Swap:
 def _growths(flows: Flows, factor: RateFactor, times: Floats) -> Floats:
     """How much of x at each step's start goes into the log of what each flow fixes. Shaped (steps, flows)."""
     first, last = times[:-1, None], times[1:, None]
-    term = factor.loading(flows.end - flows.fixing) - factor.loading(flows.start - flows.fixing)
+    term = flows.fixing_loading(factor)
     overnight = np.maximum(np.minimum(last, flows.end) - np.maximum(first, flows.start), 0)
     return np.where(flows.overnight, overnight, term * ((first <= flows.fixing) & (flows.fixing < last)))
 
 
-def _loadings(flows: Flows, factor: RateFactor, times: Floats) -> Floats:
+def _regressed_loadings(flows: Flows, factor: RateFactor, times: Floats) -> Floats:
     """`Flows.loading` at any time: what a coupon has fixed so far is regressed on x. Shaped (times, flows)."""
     start, end = np.minimum(flows.start, times), np.minimum(flows.end, times)
     fixing = np.minimum(flows.fixing, times)

@@ -54,18 +54,16 @@ class RunningCoupons:
         t, s, overnight = times[date], flows.fixing, flows.overnight
         until = np.minimum(t, flows.end)
         loading = factor.loading(flows.pay - t) - overnight * factor.loading(flows.end - until)
-        beta = ~overnight * (factor.loading(flows.end - s) - factor.loading(flows.start - s))
+        beta = ~overnight * flows.fixing_loading(factor)
 
         now, fixed, ended = factor.moments(t), factor.moments(s), factor.moments(until)
-        x_at_fixing = (
-            beta * fixed.xx - overnight * fixed.xi
-        )  # the covariance of x(s) with the part of d set at s
+        # The covariance of x(s) with the part of d that is set at s.
+        x_at_fixing = beta * fixed.xx - overnight * fixed.xi
         with_x = factor.decay(t - s) * x_at_fixing + overnight * factor.decay(t - until) * ended.xi
         with_i = beta * fixed.xi + factor.loading(t - s) * x_at_fixing
         with_i += overnight * (ended.ii - fixed.ii + factor.loading(t - until) * ended.xi)
-        own = beta**2 * fixed.xx + overnight * (
-            ended.ii - fixed.ii - 2 * factor.loading(until - s) * fixed.xi
-        )
+        compounded = ended.ii - fixed.ii - 2 * factor.loading(until - s) * fixed.xi
+        own = beta**2 * fixed.xx + overnight * compounded
 
         variance = now.bond_variance(loading) + own - 2 * (with_i + loading * with_x)
         slope = np.divide(with_x, now.xx, out=np.zeros(len(t)), where=now.xx > 0)
@@ -93,9 +91,8 @@ class BridgedCoupons:
 
     def weights(self, date: int) -> Floats:
         rows = slice(*self._bounds[date : date + 2])
-        return np.asarray(
-            self._coupons.value[rows] * (self._coupons.owner[rows] == np.arange(self._owners)[:, None])
-        )
+        owned = self._coupons.owner[rows] == np.arange(self._owners)[:, None]
+        return np.asarray(self._coupons.value[rows] * owned)
 
     def values(self, date: int, paths: Paths, log_discount: Floats, out: Floats) -> None:
         """Write exp(Y - Var Y / 2) of each coupon on each path to `out`."""
@@ -130,18 +127,16 @@ class ConditionalCoupons:
         self._offsets = np.cumsum([0, *(2 * owners * self._states)])
         self._weights = np.zeros(self._offsets[-1])
         for places, shares in self._entries(coupons):
-            self._weights += np.bincount(
-                places.ravel(), (shares * coupons.value[:, None]).ravel(), len(self._weights)
-            )
+            amounts = shares * coupons.value[:, None]
+            self._weights += np.bincount(places.ravel(), amounts.ravel(), len(self._weights))
 
     def pull_back(self, on_weights: Floats, coupons: RunningCoupons) -> Floats:
         """Derivatives in the coupons' values, from those in all dates' weights, one row for each."""
         return np.asarray(sum(weighted_rows(on_weights, *entries) for entries in self._entries(coupons)))
 
     def weights(self, date: int) -> Floats:
-        return self._weights[slice(*self._offsets[date : date + 2])].reshape(
-            self._owners, 2 * self._states[date]
-        )
+        start, end = self._offsets[date : date + 2]
+        return self._weights[start:end].reshape(self._owners, 2 * self._states[date])
 
     def values(self, date: int, state: Floats, on_skeleton: Floats, factors: Floats, out: Floats) -> None:
         """Write the date's states times each of `factors`, f(0) and f'(0), to `out`."""

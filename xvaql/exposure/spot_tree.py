@@ -15,7 +15,7 @@ from xvaql.exposure.claims.american_options import AT_ONCE, EarlyExercise, step_
 from xvaql.exposure.claims.spot_options import SpotContract
 from xvaql.exposure.tree import Branches, Step, Tree
 from xvaql.models.cross_asset import Market
-from xvaql.models.forward_variance import Kernel, delivery_kernels, variance
+from xvaql.models.forward_variance import Kernel, forward_kernels, variance
 from xvaql.numerics.arrays import Bools, Floats
 
 _LARGEST_RATE_SHARE = 0.05  # of the forward's standard deviation
@@ -27,28 +27,27 @@ def spot_tree(claim: SpotContract | EarlyExercise, market: Market, count: int, l
     """With `count` steps, for an option that is priced in the base currency."""
     option = claim.option if isinstance(claim, EarlyExercise) else claim
     asset, currency = market.dynamics.assets_of(option.underlying)
-    kernels = delivery_kernels(market.dynamics, asset, option.expiry)
-    kernels += [-kernel for kernel in delivery_kernels(market.dynamics, currency, option.expiry)]
+    kernels = forward_kernels(market.dynamics, asset, currency, option.expiry)
     times, move = _even_in_variance(kernels, market, option.expiry, count)
     discounts = market.discount(times)
     chances = _chances(market.delivery_value(asset, times) / discounts, move)
-    prices, (allowed, events) = (
-        chances * (discounts[1:] / discounts[:-1])[:, None, None],
-        _exercises(claim, times),
-    )
+    prices = chances * (discounts[1:] / discounts[:-1])[:, None, None]
+    allowed, events = _exercises(claim, times)
     spots = market.spot(asset) * np.exp(np.minimum(move * np.arange(-count, count + 1), _WIDEST))
     payoffs = np.maximum(option.sign * (spots - option.strike), 0)
+    targets = np.arange(count) + np.array([[0], [1]])
+    values = payoffs[::2]
+    steps: list[Step] = []
     early = False
-    targets, values, steps = np.arange(count) + np.array([[0], [1]]), payoffs[::2], list[Step]()
     for k in reversed(range(count)):
         branches = Branches(targets[:, : k + 1], chances[k], prices[k])
         holding, payoff = branches.roll_back(values), payoffs[count - k : count + k + 1 : 2]
         exercised = (payoff > holding) & allowed[k]
         steps.append(_step(branches, holding, exercised, values, lingering))
-        values, early = np.where(exercised, payoff, holding), early or bool(exercised.any())
-    return Tree(
-        float(values[0]), times, steps[::-1], events, list(_warnings(kernels, market, option.expiry, early))
-    )
+        values = np.where(exercised, payoff, holding)
+        early = early or bool(exercised.any())
+    warnings = list(_warnings(kernels, market, option.expiry, early))
+    return Tree(float(values[0]), times, steps[::-1], events, warnings)
 
 
 def _step(branches: Branches, holding: Floats, exercised: Bools, after: Floats, lingering: bool) -> Step:
@@ -56,10 +55,10 @@ def _step(branches: Branches, holding: Floats, exercised: Bools, after: Floats, 
 
     `after` is its value at the step's end. If `lingering`, that value drives the hazard even when it is gone.
     """
-    count, nothing = 1 if len(holding) == 1 else 2, np.zeros(len(after))
+    count = 1 if len(holding) == 1 else 2
     rows, opening = np.ones((count, len(holding)), dtype=np.int64), np.zeros((count, len(holding)))
     rows[0], opening[0] = exercised, holding * ~exercised
-    closing = np.concatenate([after, nothing])
+    closing = np.concatenate([after, np.zeros(len(after))])
     driver = np.concatenate([after, after]) if lingering else closing
     return Step(branches.in_rows(rows, len(after)), opening.ravel(), closing, driver)
 

@@ -8,12 +8,13 @@ Brigo and Mercurio (2006), Interest Rate Models: Theory and Practice, 2nd ed., s
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import chndtr
 
 from xvaql.errors import InputError, require_finite
-from xvaql.models.intensity import Cir
+from xvaql.models.intensity import Cir, affine_terms, expected_level
 from xvaql.models.intensity_paths import FactorPaths
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.brownian import BrownianPaths, BrownianSource, to_ticks
@@ -49,13 +50,11 @@ class CirSwap:
         count = math.ceil(_STEPS_A_YEAR * self.times[-1])
         fine = np.union1d(self.times.round(9), np.linspace(0, self.times[-1], count + 1).round(9))
         source, ticks = BrownianSource(1, seed), to_ticks(fine).tolist()
-        motions = (BrownianPaths(source, block) for block in blocks(paths))
-        driver = join_blocks([np.array([motion.at(tick)[0, 0] for tick in ticks]) for motion in motions])
+        driver = join_blocks([BrownianPaths(source, block).first_motion(ticks) for block in blocks(paths)])
         rates = FactorPaths.simulate(self.short_rate, fine, driver)
         values = [self._value(k, level) for k, level in enumerate(rates.level(self.times[:-1]))]
-        return np.asarray(
-            np.vstack([*values, np.zeros(driver.shape[1])]) * np.exp(-rates.integral(self.times))
-        )
+        values.append(np.zeros(driver.shape[1]))
+        return np.asarray(np.array(values) * np.exp(-rates.integral(self.times)))
 
     def exposures(self) -> tuple[Floats, Floats]:
         """EPE and ENE at each time, exactly: the value rises with r, so each bond is cut at the same root."""
@@ -73,9 +72,7 @@ class CirSwap:
 
     def _bonds(self, k: int) -> tuple[Floats, Floats]:
         """ln A and B, from time number k to each later one."""
-        spans = self.times[k + 1 :] - self.times[k]
-        one, two = (np.log(replace(self.short_rate, initial=level).survival(spans)) for level in (1.0, 2.0))
-        return 2 * one - two, one - two
+        return affine_terms(self.short_rate, self.times[k + 1 :] - self.times[k])
 
     def _value(self, k: int, rates: Floats) -> Floats:
         logs, loadings = self._bonds(k)
@@ -84,14 +81,13 @@ class CirSwap:
     def _chances_in_the_money(self, k: int) -> Floats:
         """Under the measure of the bond due at time number k, and of each later one."""
         from scipy.optimize import brentq
-        from scipy.special import chndtr
 
         def value(rate: float) -> float:
             return float(self._value(k, np.array([rate]))[0])
 
         model, time, loadings = self.short_rate, float(self.times[k]), np.append(0, self._bonds(k)[1])
         if not time or not model.volatility:
-            certain = model.mean + (model.initial - model.mean) * math.exp(-model.mean_reversion * time)
+            certain = float(expected_level(model, time))
             return np.full(len(loadings), float(value(certain) > 0))
         root = brentq(value, 0, 1e3, xtol=1e-15) if value(0) < 0 else 0.0
         kappa, variance = model.mean_reversion, model.volatility**2
@@ -99,6 +95,5 @@ class CirSwap:
         rho = 2 * gamma / (variance * math.expm1(gamma * time))
         scales = rho + (kappa + gamma) / variance + loadings
         centres = 2 * rho**2 * model.initial * math.exp(gamma * time) / scales
-        return np.asarray(
-            1 - chndtr(2 * root * scales, max(4 * kappa * model.mean / variance, 1e-12), centres)
-        )
+        freedom = max(4 * kappa * model.mean / variance, 1e-12)
+        return np.asarray(1 - chndtr(2 * root * scales, freedom, centres))

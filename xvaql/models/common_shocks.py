@@ -9,15 +9,16 @@ Crepey and Song, Counterparty risk and funding: immersion and beyond.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from xvaql.errors import InputError
 from xvaql.models.curve import Curve
-from xvaql.models.intensity import Cir, Intensity, expected_integral, expected_level
+from xvaql.models.intensity import Cir, Intensity, affine_loading, expected_integral, expected_level
 from xvaql.models.intensity_shift import report_shift
 from xvaql.models.pool import Basket, Branch, DailyRates, Outlook, PoolStates, expected_outstanding
 from xvaql.numerics.arrays import Bools, Floats, Ints
@@ -34,7 +35,8 @@ class Shock(NamedTuple):
     factor: Intensity | None = None
 
     def __str__(self) -> str:
-        return ", ".join(sorted(self.names)[:3]) + f" and {len(self.names) - 3} more" * (len(self.names) > 3)
+        first, others = ", ".join(sorted(self.names)[:3]), len(self.names) - 3
+        return f"{first} and {others} more" if others > 0 else first
 
 
 class ShockModel:
@@ -48,9 +50,8 @@ class ShockModel:
         groups = [group._replace(names=group.names.intersection(names)) for group in groups]
         groups = sorted((group for group in groups if group.names), key=lambda group: -len(group.names))
         self._shocks, self.size = [*singles, *groups], len(names)
-        self.members = np.array([[name in one.names for name in names] for one in groups], bool).reshape(
-            -1, self.size
-        )
+        members = [[name in group.names for name in names] for group in groups]
+        self.members = np.array(members, dtype=bool).reshape(-1, self.size)
         self._market = DailyRates.of([shock.survival for shock in self._shocks], horizon)
         self._market.integrals[: self.size] -= self.members.T @ self._market.integrals[self.size :]
         self.factors = {k: _cir(shock) for k, shock in enumerate(self._shocks) if shock.factor}
@@ -93,7 +94,8 @@ class ShockModel:
         if self.factors:
             factors, extra = self._move_factors(states, until, draw)
             spent[list(self.factors)] += extra
-        share = np.divide(budgets, spent, out=np.zeros_like(spent), where=(hit := spent > budgets))
+        hit = spent > budgets
+        share = np.divide(budgets, spent, out=np.zeros_like(spent), where=hit)
         arrivals = np.where(hit, states.times + (until - states.times) * share, np.inf)
         defaults = np.minimum(states.defaults, arrivals[: self.size])
         for members, arrival in zip(self.members, arrivals[self.size :], strict=True):
@@ -101,47 +103,38 @@ class ShockModel:
         return PoolStates(until, defaults, factors), spent
 
     def outlook(self, states: PoolStates, basket_size: int) -> Outlook:
-        def outstanding(basket: Basket, dates: Floats) -> Floats:
-            depths = self.members[:, basket.names].sum(axis=0)
-            order = np.argsort(depths, kind="stable")
-            basket, depths = (
-                basket._replace(names=basket.names[order], units=basket.units[order]),
-                depths[order],
-            )
-            dead, groups = np.isfinite(states.defaults[basket.names]), np.arange(self.size, len(self._shocks))
-            spared = np.cumprod([np.ones_like(dates), *(1 - self._chances(groups, states, dates))], axis=0)
-            largest = -np.diff(
-                spared, axis=0, append=0
-            )  # the chance that each is the largest hit, or that none is
-            branches = [
-                Branch(
-                    int((depths <= k).sum()),
-                    basket.units.astype(float) @ (dead | (depths > k)[:, None]),
-                    weight,
-                )
-                for k, weight in enumerate(largest)
-            ]
-            return expected_outstanding(
-                basket, self._chances(basket.names, states, dates) * ~dead[:, None], branches
-            )
+        return partial(self._outstanding, states)
 
-        return outstanding
+    def _outstanding(self, states: PoolStates, basket: Basket, dates: Floats) -> Floats:
+        depths = self.members[:, basket.names].sum(axis=0)
+        order = np.argsort(depths, kind="stable")
+        depths = depths[order]
+        basket = basket._replace(names=basket.names[order], units=basket.units[order])
+        dead = np.isfinite(states.defaults[basket.names])
+        groups = np.arange(self.size, len(self._shocks))
+        spared = np.cumprod([np.ones_like(dates), *(1 - self._chances(groups, states, dates))], axis=0)
+        # The chance that each group is the largest one hit, and last that none is.
+        largest = -np.diff(spared, axis=0, append=0)
+        units = basket.units.astype(float)
+        branches = [
+            Branch(int((depths <= k).sum()), units @ (dead | (depths > k)[:, None]), weight)
+            for k, weight in enumerate(largest)
+        ]
+        chances = self._chances(basket.names, states, dates) * ~dead[:, None]
+        return expected_outstanding(basket, chances, branches)
 
     def _chances(self, shocks: Ints, states: PoolStates, dates: Floats) -> Floats:
         now, rates = states.times, self._market[shocks]
         logs = rates.integral(now)[:, None] - rates.integral(dates)
         for gap, (shock, factor) in zip(states.factors, self.factors.items(), strict=True):
             if shock in shocks:
-                ahead = factor.survival(dates - now)
-                slope = np.log(replace(factor, initial=factor.initial + 1).survival(dates - now) / ahead)
-                level = gap + expected_level(factor, now) - factor.initial
-                logs[shocks == shock] += (
-                    np.log(ahead * factor.survival(now) / factor.survival(dates)) + slope * level
-                )
+                spans = dates - now
+                shifted = np.log(factor.survival(spans) * factor.survival(now) / factor.survival(dates))
+                above_initial = gap + expected_level(factor, now) - factor.initial
+                logs[shocks == shock] += shifted - affine_loading(factor, spans) * above_initial
         return np.asarray(-np.expm1(logs))
 
     def _move_factors(self, states: PoolStates, until: Floats, draw: Draw) -> tuple[Floats, Floats]:
-        from scipy.special import ndtri
 
         gaps, cell = states.factors.copy(), np.floor(states.times / _STEP)
         integrals, last = np.zeros_like(gaps), np.floor(until / _STEP)

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
 import numpy as np
+from scipy.special import ndtr
 
 from xvaql.errors import InputError
 from xvaql.models.curve import Curve
 from xvaql.numerics.arrays import Floats
+from xvaql.numerics.normal import finite_quantile
 from xvaql.numerics.quadrature import gauss_legendre
 
 
@@ -32,9 +34,7 @@ class GaussianCopula:
             raise InputError(f"the copula's correlation is {self.correlation:g}, outside (-1, 1)")
 
     def conditional(self, u: Floats, v: Floats) -> Floats:
-        from scipy.special import ndtr, ndtri
-
-        x, y = ndtri(np.clip([u, v], 1e-300, 1 - 1e-16))
+        x, y = finite_quantile([u, v])
         return np.asarray(ndtr((y - self.correlation * x) / math.sqrt(1 - self.correlation**2)))
 
 
@@ -58,9 +58,8 @@ class GumbelCopula:
 
 def first_to_default(copula: Copula, defaulter: Curve, survivor: Curve, times: Floats) -> Floats:
     """The chance that `defaulter` defaults first in each period between `times`: the integral of -dC/du dQ."""
-    near_zero = (
-        times[1:2] * 0.25 ** np.arange(1, 13)[:, None]
-    )  # the integrand is a fractional power of t there
+    # The integrand is a fractional power of t near 0.
+    near_zero = times[1:2] * 0.25 ** np.arange(1, 13)[:, None]
     kinks = np.concatenate([defaulter.times, survivor.times, near_zero.ravel(), np.arange(times[-1])])
     edges = np.union1d(times, kinks[kinks < times[-1]])
     nodes, weights = gauss_legendre(edges[:-1], edges[1:], 12)

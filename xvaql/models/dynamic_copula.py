@@ -21,6 +21,7 @@ from scipy.special import erfcx, log_ndtr, ndtr, ndtri
 from xvaql.models.pool import Basket, Branch, DailyRates, Outlook, PoolStates, expected_outstanding
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.draws import Draw
+from xvaql.numerics.normal import finite_quantile
 
 _TINY = 1e-300
 _FEW_STATES = 8  # these get a far finer rule
@@ -46,9 +47,8 @@ class CopulaModel:
 
         def outstanding(basket: Basket, dates: Floats) -> Floats:
             names, dead = basket.names, np.isfinite(states.defaults[basket.names])
-            distances = (
-                _barrier(self.hazards[names].integral(dates)) - states.factors[names, None]
-            ) / self._scale(states)
+            barriers = _barrier(self.hazards[names].integral(dates))
+            distances = (barriers - states.factors[names, None]) / self._scale(states)
             chances = (1 - ndtr(shifts - distances[:, :, None]) / alive[names, None]) * ~dead[:, None, None]
             branch = Branch(len(names), basket.units.astype(float) @ dead, weights)
             return np.asarray(expected_outstanding(basket, chances, [branch]).sum(axis=1))
@@ -58,15 +58,12 @@ class CopulaModel:
     def intensity(self, states: PoolStates, name: int) -> Floats:
         """That of a name that is alive, after today: minus the slope of its conditional survival."""
         shifts, weights, _ = self._common_part(states, 1)
-        integral, rate = (
-            self.hazards[[name]].integral(states.times)[0],
-            self.hazards[[name]].rate(states.times)[0],
-        )
+        hazard = self.hazards[[name]]
+        integral, rate = hazard.integral(states.times)[0], hazard.rate(states.times)[0]
         barrier, scale = _barrier(integral), self._scale(states)
         speed = rate * np.exp(barrier**2 / 2 - integral) * math.sqrt(2 * math.pi)
-        return np.asarray(
-            speed / scale * (weights * _mills((barrier - states.factors[name]) / scale - shifts)).sum(axis=0)
-        )
+        distance = (barrier - states.factors[name]) / scale
+        return np.asarray(speed / scale * (weights * _mills(distance - shifts)).sum(axis=0))
 
     def default_times(self, name: int, integrals: Floats) -> Floats:
         """When the name's hazard integrates to these."""
@@ -112,14 +109,11 @@ class CopulaModel:
             mills = _mills(x := distances - loading * mode)
             slope = loading * mills.sum(axis=0) - precision * (mode - mean)
             mode = mode + slope / (precision + loading**2 * (mills * (mills - x)).sum(axis=0))
-        count = (
-            8
-            * math.sqrt(1 + loading**2 * max(1.5, math.sqrt(basket_size)))
-            * (8 if len(mode) <= _FEW_STATES else 1)
-        )
-        nodes = mode + np.linspace(-5.5, 5, math.ceil(count) + 1 if loading else 1)[:, None] / np.sqrt(
-            precision
-        )
+        count = 8 * math.sqrt(1 + loading**2 * max(1.5, math.sqrt(basket_size)))
+        if len(mode) <= _FEW_STATES:
+            count *= 8
+        offsets = np.linspace(-5.5, 5, math.ceil(count) + 1 if loading else 1)
+        nodes = mode + offsets[:, None] / np.sqrt(precision)
         alive = np.maximum(ndtr(loading * nodes - distances[:, None]), _TINY)
         logs = np.log(np.maximum(alive.prod(axis=0), _TINY)) - precision * (nodes - mean) ** 2 / 2
         weights = np.exp(logs - logs.max(axis=0))
@@ -127,7 +121,7 @@ class CopulaModel:
 
 
 def _barrier(integrals: Floats) -> Floats:
-    return np.asarray(ndtri(np.clip(-np.expm1(-integrals), _TINY, 1 - 1e-16)))
+    return finite_quantile(-np.expm1(-integrals))
 
 
 def _mills(x: Floats) -> Floats:

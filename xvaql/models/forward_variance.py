@@ -44,17 +44,20 @@ def bond_kernel(currency: str, factor: RateFactor, maturity: float) -> Kernel:
 
 
 def delivery_kernels(dynamics: Dynamics, asset: str, maturity: float) -> list[Kernel]:
-    """Those of the log of the deflated value, in the base currency, of a share or currency unit due at `maturity`.
-
-    A forward price is the ratio of two such values.
-    """
+    """Those of the log of the deflated value, in the base currency, of a share or currency unit due at `maturity`."""
     if equity := dynamics.equities.get(asset):
         currency, own = equity.currency, Kernel(asset, equity.volatility)
     else:
         currency, own = asset, bond_kernel(asset, dynamics.rates[asset], maturity)
-    return (
-        [own] if currency == dynamics.base else [own, Kernel(dynamics.pair(currency), dynamics.fx[currency])]
-    )
+    if currency == dynamics.base:
+        return [own]
+    return [own, Kernel(dynamics.pair(currency), dynamics.fx[currency])]
+
+
+def forward_kernels(dynamics: Dynamics, asset: str, currency: str, maturity: float) -> list[Kernel]:
+    """Those of the log of the forward price, in `currency`, of a share or a currency unit."""
+    paid = delivery_kernels(dynamics, currency, maturity)
+    return [*delivery_kernels(dynamics, asset, maturity), *(-kernel for kernel in paid)]
 
 
 def covariance(

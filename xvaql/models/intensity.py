@@ -10,6 +10,7 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import chndtr, log_ndtr, ndtr
 
 from xvaql.errors import InputError, require_finite, require_non_negative
 from xvaql.models.hull_white import RateFactor, decay_integral
@@ -94,7 +95,6 @@ class Vasicek(_MeanReverting):
         return np.exp(self._noise.moments(times).ii / 2 - expected_integral(self, times))
 
     def probability_below(self, levels: Floats, times: Floats) -> Floats:
-        from scipy.special import ndtr
 
         deviation = np.sqrt(self._noise.moments(times).xx)
         return ndtr((levels - expected_level(self, times)) / np.maximum(deviation, 1e-100))
@@ -128,7 +128,6 @@ class Cir(_Positive):
         return np.asarray(np.exp(-span / (1 - gap * span) * self.initial - kappa * self.mean * integral))
 
     def probability_below(self, levels: Floats, times: Floats) -> Floats:
-        from scipy.special import chndtr
 
         if self.volatility == 0:
             return (expected_level(self, times) < levels).astype(float)
@@ -198,6 +197,22 @@ class Cev(_Power):
         return _quadratic_exponential(mean, variance * local, shocks)
 
 
+def affine_loading(factor: Vasicek | Cir, spans: Floats) -> Floats:
+    """B in E[exp(-int y)] = A exp(-B y(0)), over each span."""
+    kappa = factor.mean_reversion
+    if isinstance(factor, Vasicek) or factor.volatility == 0:
+        return decay_integral(kappa, spans)
+    gamma = math.sqrt(kappa**2 + 2 * factor.volatility**2)
+    decayed = decay_integral(gamma, spans)
+    return decayed / (1 - factor.volatility**2 / (gamma + kappa) * decayed)
+
+
+def affine_terms(factor: Vasicek | Cir, spans: Floats) -> tuple[Floats, Floats]:
+    """ln A and B."""
+    loadings = affine_loading(factor, spans)
+    return np.log(factor.survival(spans)) + loadings * factor.initial, loadings
+
+
 def _step_moments(factor: _Positive, level: Floats, span: float) -> tuple[Floats, Floats]:
     """The mean of y after `span`, and its variance if v(y) is volatility sqrt(y)."""
     loading = float(decay_integral(factor.mean_reversion, span))
@@ -208,7 +223,6 @@ def _step_moments(factor: _Positive, level: Floats, span: float) -> tuple[Floats
 
 def _quadratic_exponential(mean: Floats, variance: Floats, shocks: Floats) -> Floats:
     """A level at or above 0 with this mean and variance, driven by standard normal shocks."""
-    from scipy.special import log_ndtr
 
     ratio = variance / np.maximum(mean**2, 1e-200)
     # mean (sqrt(1 - w) + sqrt(w) Z)^2, with w chosen to match the variance

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Iterator
-from functools import cache
 
 import numpy as np
+from scipy.special import ndtr
 
 from xvaql.models.intensity import Intensity
 from xvaql.numerics.arrays import Floats
+from xvaql.numerics.quadrature import gauss_hermite
 
 _SLICES, _SHOCKS = 300, 16
 _FEWEST_STEPS, _LONGEST_STEP = 24, 1 / 12
+_EDGES = np.r_[0, ndtr(np.linspace(-4.5, 5, _SLICES - 1)), 1]  # of the slices, as probabilities
 
 
 def distributions(factor: Intensity, times: Floats, scale: float = 0.0) -> Iterator[tuple[Floats, Floats]]:
@@ -19,7 +21,7 @@ def distributions(factor: Intensity, times: Floats, scale: float = 0.0) -> Itera
     Each step sends every level along Gauss-Hermite shocks, and merges the outcomes into fixed slices of
     probability. Nothing is random, so the result moves continuously with the parameters.
     """
-    edges, shocks, weights = _rules()
+    shocks, weights = gauss_hermite(_SHOCKS)
     levels, masses, now = np.array([float(factor.initial)]), np.ones(1), 0.0
     for time in times.tolist():
         steps = math.ceil((time - now) / min(_LONGEST_STEP, time / _FEWEST_STEPS) - 1e-9) if time > now else 0
@@ -31,24 +33,16 @@ def distributions(factor: Intensity, times: Floats, scale: float = 0.0) -> Itera
             found = weights @ after.reshape(_SHOCKS, -1)
             after *= np.tile(np.divide(exact, found, out=np.ones_like(found), where=found > 1e-12), _SHOCKS)
             reached = np.outer(weights, masses).ravel() * np.exp(-scale * span / 2 * (before + after))
-            levels, masses = _merged(after, reached, edges)
+            levels, masses = _merged(after, reached)
         now = time
         yield levels, masses
 
 
-@cache
-def _rules() -> tuple[Floats, Floats, Floats]:
-    from scipy.special import ndtr
-
-    shocks, weights = np.polynomial.hermite_e.hermegauss(_SHOCKS)
-    return np.r_[0, ndtr(np.linspace(-4.5, 5, _SLICES - 1)), 1], shocks, weights / weights.sum()
-
-
-def _merged(levels: Floats, masses: Floats, edges: Floats) -> tuple[Floats, Floats]:
+def _merged(levels: Floats, masses: Floats) -> tuple[Floats, Floats]:
     """The mean level and the mass between each two quantiles."""
     order = np.argsort(levels, kind="stable")
     lowest, below, moment = levels[order[0]], np.zeros(len(order) + 1), np.zeros(len(order) + 1)
     np.cumsum(masses[order], out=below[1:])
     np.cumsum((masses * (levels - lowest))[order], out=moment[1:])
-    shares = np.diff(edges) * below[-1]
-    return lowest + np.diff(np.interp(edges * below[-1], below, moment)) / shares, shares
+    shares = np.diff(_EDGES) * below[-1]
+    return lowest + np.diff(np.interp(_EDGES * below[-1], below, moment)) / shares, shares

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from xvaql.models.curve import Curve
 from xvaql.models.intensity import Intensity
@@ -50,7 +51,6 @@ class ForwardCds:
 
     def black_volatility(self, factor: Intensity) -> float:
         """At the money, where Black's price is the protection leg times 2 N(volatility sqrt(T) / 2) - 1."""
-        from scipy.special import ndtri
 
         share = self.payer_option(factor, self.spread) / float(self.protection @ self.survival)
         return 2 * float(ndtri((1 + min(share, 1 - 1e-12)) / 2)) / math.sqrt(self.times[0])

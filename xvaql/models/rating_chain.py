@@ -15,7 +15,7 @@ import numpy as np
 
 from xvaql.errors import InputError
 from xvaql.numerics.arrays import Floats
-from xvaql.numerics.bivariate_normal import joint_probability
+from xvaql.numerics.normal import joint_probability
 
 
 @dataclass(frozen=True, slots=True, eq=False)

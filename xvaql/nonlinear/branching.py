@@ -12,9 +12,9 @@ import numpy as np
 from xvaql.errors import InputError
 from xvaql.nonlinear.equation import Arrival, ParticleEquation, Solution
 from xvaql.numerics.arrays import Floats
-from xvaql.numerics.draws import SobolDraws, mean_of, whole_scrambles
+from xvaql.numerics.draws import SobolDraws
 from xvaql.numerics.quadrature import gauss_legendre
-from xvaql.numerics.sampling import check_sampling
+from xvaql.numerics.sampling import check_sampling, mean_of, whole_scrambles
 
 _DEGREE, _HEDGE_DEGREE = 4, 2
 _FERTILITY = 4.0  # a power's chance of offspring, over its expected share of the value
@@ -69,7 +69,8 @@ class _Forest:
     def __init__(
         self, equation: ParticleEquation, roots: Arrival, draws: SobolDraws, reach: float | None
     ) -> None:
-        self._equation, self._draws, self._reach, self._born = equation, draws, reach, 0
+        self._equation, self._draws, self._reach = equation, draws, reach
+        self._born = 0
         zero = np.zeros(draws.paths)
         self._size = max(math.sqrt(np.mean((roots.weight * roots.local(zero, zero)) ** 2)), 1e-9)
         hedges = _HEDGE_DEGREE if equation.hedge_scale else 0
@@ -132,11 +133,8 @@ class _Forest:
         hedging = np.repeat(np.tile([False, True], len(counts)), powers.ravel().astype(int))
         arrival = self._equation.move(np.repeat(states, counts, axis=1), self._draws.plain(len(hedging)))
         w = self._grow(arrival, self.coefficients(arrival))
-        z = (
-            (w - np.repeat(levels, counts) * arrival.weight)
-            * arrival.score
-            / (self._equation.hedge_scale or 1)
-        )
+        surprise = w - np.repeat(levels, counts) * arrival.weight
+        z = surprise * arrival.score / (self._equation.hedge_scale or 1)
         return np.multiply.reduceat(np.where(hedging, z, w), np.cumsum(counts) - counts)
 
 

@@ -14,7 +14,8 @@ from xvaql.models.pool import PoolModel, PoolStates
 from xvaql.nonlinear.credit_terms import CreditTerms, Funding, Margin
 from xvaql.nonlinear.series import Samples
 from xvaql.numerics.arrays import Floats
-from xvaql.numerics.draws import Draw, SobolDraws, mean_of
+from xvaql.numerics.draws import Draw, SobolDraws
+from xvaql.numerics.sampling import mean_of
 
 ModelT = TypeVar("ModelT", bound=PoolModel)
 
@@ -73,9 +74,8 @@ class CreditEquation(ABC, Generic[ModelT]):
         return self._samples[paths, seed]
 
     def funding(self, states: PoolStates, clean: Floats) -> Funding:
-        return self.terms.funding(
-            states.times, clean, self.own_intensity(states) if self.terms.funder_loss else 0.0
-        )
+        own_intensity = self.own_intensity(states) if self.terms.funder_loss else 0.0
+        return self.terms.funding(states.times, clean, own_intensity)
 
     def default_gains(self, visit: Visit, clean: Floats) -> dict[str, Floats]:
         cva, dva = np.zeros((2, len(clean)))
@@ -114,9 +114,8 @@ class CreditEquation(ABC, Generic[ModelT]):
             )
             means = mean_of(sides * weights * self.trades.discount(time) / max(weights.mean(), 1e-300))
             rows.append([time, *means.value, _quantile(sides[0], weights, PFE_LEVEL), *means.error])
-        return dict(
-            zip(("time", "epe", "ene", "pfe", "epe_error", "ene_error"), np.array(rows).T, strict=True)
-        )
+        names = "time", "epe", "ene", "pfe", "epe_error", "ene_error"
+        return dict(zip(names, np.array(rows).T, strict=True))
 
     def _sample(self, draws: SobolDraws) -> Samples:
         parts, discounting, funding = defaultdict(list), [], []
@@ -131,9 +130,8 @@ class CreditEquation(ABC, Generic[ModelT]):
                 discounting.append(visit.hazard - self.trades.discount.log(times))
                 funding.append(accrued + costs.spread() * (times - covered))
                 covered, accrued = covered + visit.span, accrued + costs.spread() * visit.span
-        return Samples(
-            {name: np.array(rows) for name, rows in parts.items()}, np.array(discounting), np.array(funding)
-        )
+        by_name = {name: np.array(rows) for name, rows in parts.items()}
+        return Samples(by_name, np.array(discounting), np.array(funding))
 
     def _gaps(self, visit: Visit, clean: Floats) -> Iterator[Floats]:
         """Q - V for each close-out."""
@@ -149,8 +147,8 @@ def strata(end: Floats | float, count: int, draw: Draw) -> Floats:
 
 def _quantile(amounts: Floats, weights: Floats, level: float) -> float:
     """Never below 0."""
+    if not weights.any():
+        return 0.0
     order = np.argsort(amounts)
     reached = np.cumsum(weights[order])
-    return (
-        max(float(amounts[order[np.searchsorted(reached, level * reached[-1])]]), 0) if weights.any() else 0.0
-    )
+    return max(float(amounts[order[np.searchsorted(reached, level * reached[-1])]]), 0)

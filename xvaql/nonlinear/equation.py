@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
+from scipy.special import ndtri
 
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.draws import Draw
@@ -82,9 +83,9 @@ class StockEquation:
 
     def move(self, states: Floats, draw: Draw) -> Arrival:
         """Half of the particles that have a jump ahead go to one. Short moves are favoured, to bound z's variance."""
-        from scipy.special import ndtri
 
-        (now, spots), (when, shock, choice) = states, draw(3)
+        now, spots = states
+        when, shock, choice = draw(3)
         dates = np.array([*self.jump_times, self.maturity])
         ahead = len(self.jump_times) - np.searchsorted(dates[:-1], now, side="right")
         jumps = (ahead > 0) & (choice < 0.5)

@@ -12,9 +12,8 @@ from xvaql.errors import InputError, require_whole
 from xvaql.nonlinear.equation import Local, Solution, StockEquation
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.brownian import BrownianPaths, BrownianSource, to_ticks
-from xvaql.numerics.draws import mean_of, whole_scrambles
 from xvaql.numerics.regression import fit_bundled
-from xvaql.numerics.sampling import Block, Estimate, check_sampling
+from xvaql.numerics.sampling import Block, Estimate, check_sampling, mean_of, whole_scrambles
 
 # The drivers of several equations that are solved together, from f and their w and z, one in each row.
 Sources = Callable[[Local, Floats, Floats], Floats]
@@ -53,15 +52,15 @@ class LeastSquaresMonteCarlo:
         times = np.array([time for time, _ in nodes])
         noise = _brownian(tuple(times), whole_scrambles(self.paths), self.seed)
         spots = equation.spot * equation.grown(times[:, None], noise)
-        (total, hedged), hedge = np.zeros((2, rows, spots.shape[1])), 0.0
+        total, hedged = np.zeros((2, rows, spots.shape[1]))
+        hedge = 0.0
         for k, (time, span) in reversed(list(enumerate(nodes))):
             bump = _BUMP * min(equation.volatility * math.sqrt(time), 1.0)
             driver = equation.driver(time, spots[k]) if span else equation.jump(time, spots[k])
             w, z = _fit(spots[k], hedged, bump)
             if k + 1 < len(nodes):
-                hedged -= z * (
-                    spots[k + 1] / spots[k] * math.exp(equation.growth * (time - times[k + 1])) - 1
-                )
+                carry = math.exp(equation.growth * (time - times[k + 1]))
+                hedged -= z * (spots[k + 1] / spots[k] * carry - 1)
             gain = first = (span or 1.0) * sources(driver, w, z)
             if span and np.isfinite(first).all():
                 gain = span * sources(driver, *_fit(spots[k], hedged + first / 2, bump))
@@ -95,5 +94,4 @@ def _fit(spots: Floats, targets: Floats, bump: float) -> tuple[Floats, Floats]:
 
 @lru_cache(maxsize=1)  # the parts of one price are solved on the same paths
 def _brownian(times: tuple[float, ...], paths: int, seed: int) -> Floats:
-    motion = BrownianPaths(BrownianSource(1, seed), Block(0, paths))
-    return np.array([motion.at(tick)[0, 0] for tick in to_ticks(times).tolist()])
+    return BrownianPaths(BrownianSource(1, seed), Block(0, paths)).first_motion(to_ticks(times).tolist())

@@ -23,7 +23,7 @@ from xvaql.exposure.cube import Cube
 from xvaql.models.curve import Curve
 from xvaql.numerics.arrays import Bools, Floats
 from xvaql.numerics.regression import fit_polynomial
-from xvaql.numerics.sampling import SCRAMBLES, Estimate, scramble_sums
+from xvaql.numerics.sampling import Estimate, mean_of
 
 CloseOut = Literal["risk_free", "replacement"]
 
@@ -62,15 +62,11 @@ def solve(
     for date in reversed(range(1, max((len(cube.times) for cube, _ in netting_sets), default=0))):
         running = [(one, one.adjustment(date)) for one in recursions if date < len(one.alive)]
         # A counterparty that has defaulted leaves nothing to fund, so each netting set counts by its survival.
-        borrowing = (
-            np.sum([one.alive[date - 1] * one.funded(date, found)[0] for one, found in running], axis=0) > 0
-        )
+        funded = [one.alive[date - 1] * one.funded(date, found)[0] for one, found in running]
+        borrowing = np.sum(funded, axis=0) > 0
         for one, found in running:
             one.step(date, found, borrowing)
-    return [
-        Adjustments(*map(Estimate, scramble_sums(one.sums) * SCRAMBLES / one.sums.shape[1]))
-        for one in recursions
-    ]
+    return [Adjustments(mean_of(one.sums[0]), mean_of(one.sums[1])) for one in recursions]
 
 
 class _Recursion:
@@ -79,9 +75,8 @@ class _Recursion:
     def __init__(self, cube: Cube, parties: Parties, discount: Curve, replacement: bool) -> None:
         self._cube, self._replacement = cube, replacement
         parties = replace(parties, first_to_default=True)
-        self._costs, self._mean_costs = (
-            _costs(one, cube, discount) for one in (parties, _at_mean_spread(parties))
-        )
+        self._costs = _costs(parties, cube, discount)
+        self._mean_costs = _costs(_at_mean_spread(parties), cube, discount)
         self.alive = parties.both_alive(cube.times)
         self.sums = np.zeros((2, cube.value.shape[1]))
 
@@ -97,9 +92,8 @@ class _Recursion:
 
     def funded(self, date: int, adjustment: Floats) -> Floats:
         amounts = self._cube.amounts
-        borrowed, lent = (
-            amounts.get(name, amounts[side])[date] for name, side in (("borrowed", "epe"), ("lent", "ene"))
-        )
+        borrowed = amounts.get("borrowed", amounts["epe"])[date]
+        lent = amounts.get("lent", amounts["ene"])[date]
         return np.asarray(borrowed - lent + adjustment)
 
     def step(self, date: int, adjustment: Floats, borrowing: Bools) -> None:
@@ -119,9 +113,8 @@ class _Recursion:
 
 
 def _costs(parties: Parties, cube: Cube, discount: Curve) -> Mapping[str, Floats]:
-    found = {
-        name: charge.cost for name, charge in parties.charges(cube.times, discount, cube.amounts).items()
-    }
+    charges = parties.charges(cube.times, discount, cube.amounts)
+    found = {name: charge.cost for name, charge in charges.items()}
     return dict.fromkeys(("dva", "fca", "fba"), np.zeros(len(cube.times))) | found
 
 

@@ -11,8 +11,7 @@ from xvaql.errors import InputError, require_whole
 from xvaql.nonlinear.equation import Local, Solution, StockEquation
 from xvaql.nonlinear.least_squares import LeastSquaresMonteCarlo
 from xvaql.numerics.arrays import Floats
-from xvaql.numerics.draws import mean_of, whole_scrambles
-from xvaql.numerics.sampling import Estimate, check_sampling
+from xvaql.numerics.sampling import Estimate, check_sampling, mean_of, whole_scrambles
 
 _NUDGE = 1e-4
 _SHRINKING = 0.5  # the most that a term should be of the one before

@@ -6,7 +6,6 @@ from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from xvaql.display.charts import to_plotly, waterfall_chart
 from xvaql.display.tables import figures, label, notebook_html
@@ -15,6 +14,7 @@ from xvaql.exposure.claims.spot_options import SpotContract
 from xvaql.nonlinear.deal_terms import DealTerms, Point
 from xvaql.nonlinear.equation import Local, Solution, Solver, StockEquation
 from xvaql.numerics.arrays import Floats
+from xvaql.numerics.normal import exercise_chances
 
 if TYPE_CHECKING:
     import plotly.graph_objects as go
@@ -105,8 +105,9 @@ class StockDeal:
             forward, paid = spots * np.exp(self.growth * left), np.array(leg.strike)
             if leg.optional:
                 deviation = self.stock.volatility * np.sqrt(left)
-                d = np.log(forward / max(leg.strike, 1e-300)) / deviation + deviation / 2
-                forward, paid = forward * ndtr(leg.sign * d), leg.strike * ndtr(leg.sign * (d - deviation))
+                moneyness = np.log(forward / max(leg.strike, 1e-300))
+                on_stock, on_cash = exercise_chances(moneyness, deviation, leg.sign)
+                forward, paid = forward * on_stock, leg.strike * on_cash
             value += size * (forward - paid)
             hedge += size * forward
         return value, hedge
@@ -128,11 +129,9 @@ class StockDeal:
 
         clean, clean_hedge = (float(part[0]) for part in self.clean(0.0, np.array([self.stock.spot])))
         full, mirrored = solved(self.terms), solved(self.terms, -1.0)
-        stages = (
-            [solved(terms).value for terms in _stages(self.terms, self.stock.rate)]
-            if isinstance(self.terms, DealTerms)
-            else [0.0] * 4
-        )
+        stages = [0.0] * 4
+        if isinstance(self.terms, DealTerms):
+            stages = [solved(terms).value for terms in _stages(self.terms, self.stock.rate)]
         cva, dva, collateral, funding, nva = np.diff([0.0, *stages, full.value]).tolist()
         return DealResults(
             value=clean + full.value,
@@ -151,26 +150,23 @@ class StockDeal:
         )
 
     def _driver(self, times: float | Floats, spots: Floats) -> Local:
-        (clean, clean_hedge), terms, (_, _, rate, dividends) = (
-            self.clean(times, spots),
-            self.terms,
-            self.stock,
-        )
+        clean, clean_hedge = self.clean(times, spots)
+        terms, rate = self.terms, self.stock.rate
 
         def local(w: Floats, z: Floats) -> Floats:
             point = Point(times, spots, clean, clean + w, clean_hedge + z)
-            full = (
-                terms.driver(point, rate) - dividends * point.hedge
-                if isinstance(terms, DealTerms)
-                else terms(point)
-            )
+            if isinstance(terms, DealTerms):
+                full = terms.driver(point, rate) - self.stock.dividend_yield * point.hedge
+            else:
+                full = terms(point)
             # The stock's growth is in the expectation, and the clean value solves the equation without the rest.
             return np.asarray(full - self.growth * point.hedge + rate * clean)
 
         return local
 
     def _jump(self, time: float, spots: Floats) -> Local:
-        terms, (clean, _) = self.terms, self.clean(time, spots)
+        terms = self.terms
+        clean, _ = self.clean(time, spots)
         assert isinstance(terms, DealTerms)  # no other terms have jump times
         return lambda w, _: terms.jump(time, clean, clean + w)
 

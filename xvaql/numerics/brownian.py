@@ -9,15 +9,18 @@ adaptive and high order SDE solvers.
 
 import math
 from collections import OrderedDict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 
 from xvaql.numerics.arrays import Floats, Ints
-from xvaql.numerics.sampling import BLOCK_SIZE, SCRAMBLES, Block
-from xvaql.numerics.sobol import Words, direction_numbers, scrambled_points
+from xvaql.numerics.draws import block_uniforms
+from xvaql.numerics.sampling import SCRAMBLES, Block
+from xvaql.numerics.sobol import Words, direction_numbers
 
 # Times are whole ticks. A power of two to the day puts every date on a cut after a few halvings.
 TICKS_A_DAY = 2**12
@@ -77,6 +80,10 @@ class BrownianPaths:
                 self._fine.popitem(last=False)
         return self._fine[tick]
 
+    def first_motion(self, ticks: Iterable[int]) -> Floats:
+        """W of the first factor, shaped (ticks, paths)."""
+        return np.array([self.at(tick)[0, 0] for tick in ticks])
+
     def _draw(self, tick: int) -> Floats:
         if _ends_interval(tick):
             start = tick // 2 if tick > _FIRST_INTERVAL else 0
@@ -105,12 +112,7 @@ class BrownianPaths:
 
 
 def _sobol_normals(source: BrownianSource, block: Block) -> Floats:
-    from scipy.special import ndtri
-
-    scrambles = np.random.default_rng([source.seed, source.first, 0])
-    keys = scrambles.integers(2**32, size=(_SOBOL_NUMBERS * source.factors, SCRAMBLES), dtype=np.uint32)
-    indices = (block.number * BLOCK_SIZE) // SCRAMBLES + np.arange(block.size // SCRAMBLES)
-    uniforms = scrambled_points(source.directions, indices, keys)
+    uniforms = block_uniforms(source.directions, block, np.random.default_rng([source.seed, source.first, 0]))
     return ndtri(uniforms).reshape(_SOBOL_NUMBERS, source.factors, block.size)
 
 

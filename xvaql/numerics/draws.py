@@ -1,13 +1,12 @@
-"""All the paths of a small simulation at once: their uniform numbers, and the mean of what they give."""
+"""Uniform numbers for a block of paths, or for all the paths of a small simulation at once."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 
 from xvaql.numerics.arrays import Floats
-from xvaql.numerics.sampling import SCRAMBLES, Estimate, scramble_sums
-from xvaql.numerics.sobol import direction_numbers, scrambled_points
+from xvaql.numerics.sampling import BLOCK_SIZE, SCRAMBLES, Block
+from xvaql.numerics.sobol import Words, direction_numbers, scrambled_points
 
 # Fresh uniform numbers, shaped (the dimensions asked for, paths).
 Draw = Callable[[int], Floats]
@@ -15,8 +14,11 @@ Draw = Callable[[int], Floats]
 _SOBOL_DIMENSIONS = 1024
 
 
-def whole_scrambles(paths: int) -> int:
-    return math.ceil(paths / SCRAMBLES) * SCRAMBLES
+def block_uniforms(directions: Words, block: Block, scrambler: np.random.Generator) -> Floats:
+    """A block's Sobol points, shaped (dimensions, scrambles, points). Give each block a like-seeded `scrambler`."""
+    keys = scrambler.integers(2**32, size=(directions.shape[1], SCRAMBLES), dtype=np.uint32)
+    indices = block.number * BLOCK_SIZE // SCRAMBLES + np.arange(block.size // SCRAMBLES)
+    return scrambled_points(directions, indices, keys)
 
 
 class SobolDraws:
@@ -26,22 +28,18 @@ class SobolDraws:
     """
 
     def __init__(self, paths: int, seed: int, stream: int = 0) -> None:
-        self.paths, self._used, self._generator = paths, 0, np.random.default_rng([seed, stream])
+        self.paths = paths
+        self._used = 0
+        self._generator = np.random.default_rng([seed, stream])
 
     def __call__(self, dimensions: int) -> Floats:
         first, self._used = self._used, self._used + dimensions
         if self._used > _SOBOL_DIMENSIONS:
             return self.plain(self.paths)(dimensions)
         directions = direction_numbers(_SOBOL_DIMENSIONS)[:, first : self._used]
-        keys = self._generator.integers(2**32, size=(dimensions, SCRAMBLES), dtype=np.uint32)
-        points = scrambled_points(directions, np.arange(self.paths // SCRAMBLES), keys)
+        points = block_uniforms(directions, Block(0, self.paths), self._generator)
         return points.reshape(dimensions, self.paths)
 
     def plain(self, paths: int) -> Draw:
         """Pseudo-random numbers for any number of paths."""
         return lambda dimensions: np.maximum(self._generator.random((dimensions, paths)), 1e-300)
-
-
-def mean_of(samples: Floats) -> Estimate:
-    """Over the last axis, which holds the paths of a `SobolDraws`."""
-    return Estimate(scramble_sums(samples) * SCRAMBLES / samples.shape[-1])

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
 
 from xvaql.numerics.arrays import Floats
+from xvaql.numerics.normal import bachelier
 
 _REACH = 8.0
 
@@ -32,7 +32,7 @@ class GridFunction:
             return self
         reach = math.ceil(_REACH * deviation) + 1
         # A hat function is the second difference of a call, or of a put; the one out of the money cancels less.
-        z = -np.abs(np.arange(-reach - 1, reach + 2)) / deviation
-        weights = np.diff(deviation * (z * ndtr(z) + np.exp(-z * z / 2) / math.sqrt(2 * math.pi)), 2)
+        moneyness = -np.abs(np.arange(-reach - 1, reach + 2, dtype=float))
+        weights = np.diff(bachelier(moneyness, deviation), 2)
         weights[reach] += 1
         return GridFunction(self.radius, np.convolve(np.pad(self.values, reach, "edge"), weights, "valid"))

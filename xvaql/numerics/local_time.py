@@ -9,13 +9,10 @@ Near the money the integrand rises sharply at small u. So does that of m's tange
 Bachelier's formula, and only the difference between the two is integrated numerically.
 """
 
-import math
-
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.special import ndtr
 
 from xvaql.numerics.arrays import Floats
+from xvaql.numerics.normal import bachelier, density
 from xvaql.numerics.quadrature import gauss_legendre
 
 _POINTS = 22
@@ -28,17 +25,6 @@ _TAIL = np.polynomial.legendre.legvander(2 * _ROOTS - 1, _POINTS - 1)[:, -2:] * 
 _ROUGH = 1e-4  # of the standard deviation
 _REACH = 6.5  # standard deviations beyond the centre of any term
 _NEWTON_STEPS, _SETTLED = 12, 1e-5
-
-
-def density(x: ArrayLike) -> Floats:
-    """The standard normal one."""
-    return np.asarray(np.exp(-(np.minimum(np.abs(x), 40) ** 2) / 2) / math.sqrt(2 * math.pi))
-
-
-def bachelier(mean: Floats, deviation: Floats) -> Floats:
-    """E[X+] for a normal X."""
-    d = np.divide(mean, np.maximum(deviation, 1e-100))
-    return np.asarray(mean * ndtr(d) + deviation * density(d))
 
 
 def positive_part(values: Floats, loadings: Floats, weights: Floats, *, fine: bool = False) -> Floats:

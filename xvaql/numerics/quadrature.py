@@ -20,3 +20,10 @@ def gauss_legendre(start: ArrayLike, end: ArrayLike, points: int) -> tuple[Float
     left = np.asarray(start, dtype=float)[..., None]
     width = np.asarray(end, dtype=float)[..., None] - left
     return left + width * nodes, width * weights
+
+
+@cache
+def gauss_hermite(points: int) -> tuple[Floats, Floats]:
+    """Nodes and weights for the mean of a function of a standard normal variable."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(points)
+    return nodes, weights / weights.sum()

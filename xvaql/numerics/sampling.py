@@ -42,9 +42,14 @@ def check_sampling(paths: int, seed: int, workers: Workers = None) -> None:
         require_whole("workers", workers, 1, 4096)
 
 
+def whole_scrambles(paths: int) -> int:
+    """`paths`, rounded up to a multiple of the scrambles."""
+    return math.ceil(paths / SCRAMBLES) * SCRAMBLES
+
+
 def blocks(paths: int) -> list[Block]:
-    """Blocks that hold `paths`, rounded up to a multiple of the scrambles."""
-    total = math.ceil(paths / SCRAMBLES) * SCRAMBLES
+    """Blocks that hold `paths`, in whole scrambles."""
+    total = whole_scrambles(paths)
     return [Block(k, min(BLOCK_SIZE, total - first)) for k, first in enumerate(range(0, total, BLOCK_SIZE))]
 
 
@@ -104,6 +109,11 @@ class Estimate:
     def weighted_sum(self, weights: Floats) -> "Estimate":
         """The sum over the first axis, whose error allows for the correlation between its terms."""
         return Estimate(weights @ self.replicates)
+
+
+def mean_of(samples: Floats) -> Estimate:
+    """Over the last axis, which holds all the paths, with each scramble's together."""
+    return Estimate(scramble_sums(samples) * SCRAMBLES / samples.shape[-1])
 
 
 class UpperQuantile:

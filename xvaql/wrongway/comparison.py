@@ -12,7 +12,7 @@ from xvaql.adjustments.results import ComparisonRow
 from xvaql.errors import InputError
 from xvaql.exposure.cube import Cube
 from xvaql.numerics.arrays import Floats
-from xvaql.numerics.draws import mean_of
+from xvaql.numerics.sampling import mean_of
 from xvaql.wrongway.bounds import cost_bounds, first_default_shares
 from xvaql.wrongway.weights import Method, check_method
 
@@ -52,9 +52,11 @@ class Comparison:
         """For this sample of paths: the lower bounds, and then the upper ones."""
         theirs, own = parties.counterparty, parties.own if parties.first_to_default else None
         sides = [(theirs, own, "cva"), (own, theirs, "dva")] if own else [(theirs, None, "cva")]
-        exposures, chances = cube.discounted(), {}
+        exposures = cube.discounted()
         costs = [(1 - theirs.recovery) * exposures["epe"]]
-        costs += [(own.recovery - 1) * exposures["ene"]] if own else []
+        if own:
+            costs.append((own.recovery - 1) * exposures["ene"])
+        chances = {}
         if self.bounds:
             chances[""] = [
                 np.maximum(charges[name].cost, 0) / (1 - party.recovery) for party, _, name in sides

@@ -4,11 +4,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from xvaql.adjustments.costs import Parties
 from xvaql.errors import InputError
 from xvaql.exposure.cube import Cube
 from xvaql.numerics.arrays import Floats
+from xvaql.numerics.normal import even_quantiles
 from xvaql.numerics.sampling import SCRAMBLES
 
 
@@ -30,14 +32,13 @@ class ExposureCopula:
                 raise InputError(f"the exposure copula's correlation is {value:g}, outside [-0.99, 0.99]")
 
     def survival(self, cube: Cube, parties: Parties) -> dict[str, Floats]:
-        from scipy.special import ndtri
 
         count = cube.value.shape[1]
         scores = np.empty_like(cube.value)
         # Ties, as at a threshold or after exercise, are dealt out evenly, or they would set the scrambles apart.
         in_turn = np.broadcast_to(np.arange(count) % max(count // SCRAMBLES, 1), scores.shape)
         order = np.lexsort((in_turn, cube.value, cube.amounts["epe"] - cube.amounts["ene"]))
-        np.put_along_axis(scores, order, ndtri((np.arange(count) + 0.5) / count), axis=1)
+        np.put_along_axis(scores, order, even_quantiles(count), axis=1)
         given = ((parties.counterparty, self.correlation), (parties.own, -self.own_correlation))
         return {
             party.name: _survival(party.survival(cube.times), scores, rho)
@@ -47,7 +48,6 @@ class ExposureCopula:
 
 
 def _survival(market: Floats, scores: Floats, rho: float) -> Floats:
-    from scipy.special import ndtr, ndtri
 
     barriers, shifts = ndtri(1 - market)[:, None], rho * scores[1:]
     before, after = (ndtr((edge + shifts) / math.sqrt(1 - rho**2)) for edge in (barriers[:-1], barriers[1:]))

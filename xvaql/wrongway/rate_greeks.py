@@ -26,10 +26,8 @@ def flow_state(flows: Flows, rate: RateFactor, correlation: RateCorrelation) -> 
     """One row for each flow. Its derivative in Y is itself, so theta = -rho sigma l, and only G_0 is needed."""
 
     def loading(driver: str, rows: slice, times: Floats) -> Floats:
-        chosen = flows[np.arange(len(flows))[rows]]
-        return np.asarray(-correlation(driver) * rate.volatility(times) * _loadings(chosen, rate, times))[
-            None
-        ]
+        loadings = flows[rows].loading_until_paid(rate, times)
+        return np.asarray(-correlation(driver) * rate.volatility(times) * loadings)[None]
 
     return GaussianState(loading, _breaks(flows, rate), abs(rate.mean_reversion))
 
@@ -43,17 +41,14 @@ def exposure_greeks(
     replaced by its mean given z. Without a running coupon z is x(T) and that is exact; with one, the error is
     of second order in the moves since its fixing. With z = int sigma u dW, theta = rho sigma (k u - B(T - t)).
     """
-    live, speed, breaks = (
-        flows.amount * (flows.pay > grid[:, None]),
-        abs(rate.mean_reversion),
-        _breaks(flows, rate),
-    )
+    live = flows.amount * (flows.pay > grid[:, None])
+    speed, breaks = abs(rate.mean_reversion), _breaks(flows, rate)
 
     def kernels(rows: slice, times: Floats) -> tuple[Floats, Floats]:
         """B(T - t), and u before it is scaled."""
         spans = grid[rows, None] - times
         bond = rate.loading(np.maximum(spans, 0))
-        move = live[rows].sum(axis=1)[:, None] * bond - live[rows] @ _loadings(flows, rate, times)
+        move = live[rows].sum(axis=1)[:, None] * bond - live[rows] @ flows.loading_until_paid(rate, times)
         # The small multiple of x(T) takes over when the flows' durations cancel.
         floor = 1e-9 * np.abs(live[rows]).sum(axis=1)[:, None] * rate.decay(np.maximum(spans, 0))
         return bond, (move + floor) * (spans > 0)
@@ -62,13 +57,13 @@ def exposure_greeks(
     bond, move = kernels(slice(None), panels.nodes)
     weighted = move * rate.volatility(panels.nodes) ** 2 * panels.weights
     scale = 1 / np.sqrt(np.maximum((weighted * move).sum(axis=1), 1e-200))[:, None]
-    covariances = weighted @ _loadings(flows, rate, panels.nodes).T - (weighted * bond).sum(axis=1)[:, None]
+    covariances = weighted @ flows.loading_until_paid(rate, panels.nodes).T
+    covariances -= (weighted * bond).sum(axis=1)[:, None]
 
     def loading(driver: str, rows: slice, times: Floats) -> Floats:
         bond, move = kernels(rows, times)
-        return np.asarray(
-            correlation(driver) * rate.volatility(times) * np.array([-bond, move * scale[rows]])
-        )
+        by_power = np.array([-bond, move * scale[rows]])
+        return np.asarray(correlation(driver) * rate.volatility(times) * by_power)
 
     state, sides = GaussianState(loading, breaks, speed), _greeks(live, scale * covariances * (live != 0))
     return {side: ExposureGreeks(grid, state, greeks) for side, greeks in sides.items()}
@@ -79,14 +74,6 @@ def _greeks(values: Floats, deviations: Floats) -> dict[str, Floats]:
     bumped = values * np.exp(-deviations * _BUMPS[:, None, None])
     positive = swaption_price(bumped, deviations, 1.0)
     return {"epe": _TO_GREEKS @ positive, "ene": _TO_GREEKS @ (positive - bumped.sum(axis=-1))}
-
-
-def _loadings(flows: Flows, rate: RateFactor, times: Floats) -> Floats:
-    """l(t), shaped (flows, times)."""
-    pay, start, end = (
-        rate.loading(np.maximum(date[:, None] - times, 0)) for date in (flows.pay, flows.start, flows.end)
-    )
-    return np.asarray(pay - (end - start) * (flows.overnight[:, None] | (times < flows.fixing[:, None])))
 
 
 def _breaks(flows: Flows, rate: RateFactor) -> Floats:

@@ -20,6 +20,7 @@ from xvaql.errors import InputError, require_non_negative
 from xvaql.models.intensity import Intensity
 from xvaql.models.intensity_pde import tilted_survival
 from xvaql.numerics.arrays import Floats
+from xvaql.numerics.normal import density, exercise_chances
 
 Kind = Literal["call", "put", "forward", "digital_call", "digital_put"]
 Complexes = NDArray[np.complex128]
@@ -60,9 +61,9 @@ class LognormalClaim:
     def with_variance(self, variance: float) -> Self:
         return replace(self, variance=max(variance, 0.0))
 
-    def d2(self, shifts: ArrayLike = 0.0) -> Floats:
-        moneyness = math.log(self.forward) - math.log(max(self.strike, 1e-300))
-        return np.asarray(np.add(moneyness, shifts) / self.deviation - self.deviation / 2)
+    @property
+    def d2(self) -> float:
+        return self._log_moneyness / self.deviation - self.deviation / 2
 
     def value(self, shifts: ArrayLike = 0.0) -> Floats:
         """E[h(S exp(shift))] for each shift: Black's formula."""
@@ -71,22 +72,24 @@ class LognormalClaim:
 
     def derivatives(self, order: int) -> Floats:
         """E[h(S)] and its first `order` derivatives in ln `forward`."""
-        d2, s = float(self.d2()), self.deviation
+        d2, s = self.d2, self.deviation
         # Those of N(d2) are Hermite polynomials times the normal density.
         hermite = np.polynomial.hermite_e.hermevander(np.clip(d2, -40, 40), order)[0]
-        slopes = _density(d2) / s * hermite * (-1 / s) ** np.arange(order + 1)
+        slopes = density(d2) / s * hermite * (-1 / s) ** np.arange(order + 1)
         if self.kind.startswith("digital"):
             return np.append(self.value(), self.sign * slopes[:order])
         convexity = np.cumsum(np.append(0.0, self.strike * slopes))[:order] * (self.kind != "forward")
         return np.append(self.value(), self._legs(0.0)[0] + convexity)
 
+    @property
+    def _log_moneyness(self) -> float:
+        return math.log(self.forward) - math.log(max(self.strike, 1e-300))
+
     def _legs(self, shifts: ArrayLike) -> tuple[Floats, Floats]:
         """The signed value of the asset when exercised, and the chance of exercise."""
-        from scipy.special import ndtr
-
-        d2 = self.d2(shifts) + (math.inf if self.kind == "forward" else 0.0)
-        asset = self.sign * self.forward * np.exp(shifts) * ndtr(self.sign * (d2 + self.deviation))
-        return np.asarray(asset), np.asarray(ndtr(self.sign * d2))
+        moneyness = np.add(math.inf if self.kind == "forward" else self._log_moneyness, shifts)
+        on_asset, on_cash = exercise_chances(moneyness, self.deviation, self.sign)
+        return np.asarray(self.sign * self.forward * np.exp(shifts) * on_asset), np.asarray(on_cash)
 
 
 def surviving_value(
@@ -102,7 +105,7 @@ def surviving_value(
 
     plain, by_asset = survival(np.array([0, 1], dtype=complex)).real
     value, delta = claim.derivatives(1)
-    d2, s, digital = float(claim.d2()), claim.deviation, claim.kind.startswith("digital")
+    d2, s, digital = claim.d2, claim.deviation, claim.kind.startswith("digital")
     linear = plain * value + (0.0 if digital else (by_asset - plain) * delta)
     if claim.kind == "forward" or covariance == 0 or abs(d2) > _FAR:
         return float(linear)
@@ -112,7 +115,7 @@ def surviving_value(
         slope = (survival(z) - plain) / z
         return np.asarray(claim.sign * slope if digital else (slope - (by_asset - plain)) / (z - 1))
 
-    return float(linear + (1 if digital else claim.strike) * _density(d2) / s * _normal_mean(remainder))
+    return float(linear + (1 if digital else claim.strike) * density(d2) / s * _normal_mean(remainder))
 
 
 def _normal_mean(function: Callable[[Floats], Complexes]) -> float:
@@ -120,12 +123,8 @@ def _normal_mean(function: Callable[[Floats], Complexes]) -> float:
     total = size = 0.0
     for batch in range(_BATCHES):
         nodes = (np.arange(_BATCH) + batch * _BATCH + 0.5) * _STEP
-        terms = 2 * _STEP * np.exp(-(nodes**2) / 2) / math.sqrt(2 * math.pi) * function(nodes)
+        terms = 2 * _STEP * density(nodes) * function(nodes)
         total, size = total + float(terms.real.sum()), size + float(np.abs(terms).sum())
         if abs(terms[-1]) <= _NEGLIGIBLE * size:
             break
     return total
-
-
-def _density(x: float) -> float:
-    return math.exp(-x * x / 2) / math.sqrt(2 * math.pi)

@@ -8,8 +8,7 @@ import math
 import numpy as np
 
 from xvaql.errors import InputError
-from xvaql.models.hull_white import decay_integral
-from xvaql.models.intensity import Cir, expected_integral, expected_level
+from xvaql.models.intensity import Cir, affine_loading, expected_integral, expected_level
 from xvaql.models.intensity_pde import tilted_survival
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.quadrature import gauss_legendre
@@ -73,7 +72,7 @@ def drift_adjustment(model: VulnerableModel) -> VulnerableResults:
     logs = unshifted if model.curve is None else model.curve.log(edges)
     defaults = (edges[1:] + edges[:-1]) / 2
     times, weights = gauss_legendre(0.0, defaults, _POINTS)
-    level, loading = expected_level(factor, times), _cir_loading(factor, defaults[:, None] - times)
+    level, loading = expected_level(factor, times), affine_loading(factor, defaults[:, None] - times)
     slope = np.maximum(1 - factor.mean_reversion * loading - (factor.volatility * loading) ** 2 / 2, 0)
     hazard = slope * level + factor.mean_reversion * factor.mean * loading
     hazard += (np.diff(unshifted - logs) / np.diff(edges))[:, None]
@@ -97,15 +96,8 @@ def transform_solution(model: VulnerableModel) -> VulnerableResults:
     value = unshifted * model.survival / model.factor_survival
     if not model.volatility.times:
         return model.results(value)
-    return _reported(
-        model, "transform at an average volatility", value, _averaging_error(model, _series(model))
-    )
-
-
-def _cir_loading(factor: Cir, spans: Floats) -> Floats:
-    gamma = math.sqrt(factor.mean_reversion**2 + 2 * factor.volatility**2)
-    decayed = decay_integral(gamma, spans)
-    return decayed / (1 - (gamma - factor.mean_reversion) / 2 * decayed)
+    error = _averaging_error(model, _series(model))
+    return _reported(model, "transform at an average volatility", value, error)
 
 
 def _weights(model: VulnerableModel) -> Floats:
@@ -115,9 +107,8 @@ def _weights(model: VulnerableModel) -> Floats:
         return np.where(orders == 0, model.survival, 0.0)
     # Cauchy's formula on eight tilts in conjugate pairs: at this order, several times faster than `tilt_coefficients`.
     radius, circle = 0.25 / math.sqrt(model.maturity), np.exp(1j * np.pi * np.arange(1, 8, 2) / 8)
-    scaled = (
-        tilted_survival(model.factor, model.maturity, radius * circle) @ circle[:, None] ** -orders
-    ).real
+    on_circle = tilted_survival(model.factor, model.maturity, radius * circle)
+    scaled = (on_circle @ circle[:, None] ** -orders).real
     return np.asarray(model.survival * (model.covariance / radius) ** orders * scaled / scaled[0])
 
 

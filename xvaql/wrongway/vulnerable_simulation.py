@@ -27,9 +27,9 @@ def simulate(model: VulnerableModel, *, paths: int, seed: int, step_days: int) -
     given_driver = model.claim.with_variance(model.claim.variance - explained)
     clean, stretch = float(model.claim.value()), math.sqrt(model.maturity * TICKS_A_YEAR / _SPAN)
     source, sums, count = BrownianSource(1, seed), np.zeros(SCRAMBLES), 0
+    ticks = [k * _SPAN // steps for k in range(steps + 1)]
     for block in blocks(paths):
-        motion = BrownianPaths(source, block)
-        driver = stretch * np.array([motion.at(k * _SPAN // steps)[0, 0] for k in range(steps + 1)])
+        driver = stretch * BrownianPaths(source, block).first_motion(ticks)
         survived = np.exp(-FactorPaths.simulate(model.factor, times, driver).integrals[-1])
         values = given_driver.value(loadings @ np.diff(driver, axis=0) - explained / 2)
         sums += scramble_products(survived / model.factor_survival - 1, values - clean)

@@ -28,12 +28,12 @@ from xvaql.exposure.claims.flow_values import zero_bonds
 from xvaql.exposure.claims.spot_options import SpotContract
 from xvaql.exposure.payoff import Pricer
 from xvaql.models.cross_asset import Market
-from xvaql.models.forward_variance import Kernel, covariance, delivery_kernels
+from xvaql.models.forward_variance import Kernel, covariance, forward_kernels
 from xvaql.models.hull_white import RateFactor
 from xvaql.models.paths import PathGenerator, Paths
 from xvaql.numerics.arrays import Floats, Ints
-from xvaql.numerics.black import exchange_option
 from xvaql.numerics.brownian import TICKS_A_YEAR, to_ticks
+from xvaql.numerics.normal import exchange_option
 from xvaql.numerics.stopping import Plane
 
 AT_ONCE = 1 / TICKS_A_YEAR  # stands for an exercise today, which today's value must still include
@@ -94,8 +94,7 @@ class _State:
         self._rates = {c: dynamics.rates[c] for c in (self.currency, self.asset) if c in dynamics.rates}
         self.bond = float(market.delivery_value(self.currency, expiry))
         self.forward = float(market.delivery_value(self.asset, expiry)) / self.bond
-        forward = delivery_kernels(dynamics, self.asset, expiry)
-        forward += [-kernel for kernel in delivery_kernels(dynamics, self.currency, expiry)]
+        forward = forward_kernels(dynamics, self.asset, self.currency, expiry)
         parts = [forward, *([_martingale(currency, rate)] for currency, rate in self._rates.items())]
         between = partial(covariance, correlation=dynamics.correlation, start=times, end=expiry)
         to_come = np.array([[between(first, second) for first in parts] for second in parts]).T

@@ -11,7 +11,7 @@ from xvaql.models.cross_asset import Market
 from xvaql.models.hull_white import RateFactor
 from xvaql.models.paths import PathGenerator, Paths
 from xvaql.numerics.arrays import Floats
-from xvaql.numerics.black import exchange_option
+from xvaql.numerics.normal import exchange_option
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -44,10 +44,10 @@ class Caplets:
         strikes = Flows.known(self.known, flows.pay).present(market, currency)
         floating, factor = flows.present(market, currency), market.dynamics.rates[currency]
         deviations = np.sqrt(_variance_to_come(flows, factor, times[:, None]))
-        pricer = _CapletValues(
+        values = _CapletValues(
             FlowValues(Flows.join([floating, strikes]), currency, times, factor), deviations
         )
-        return Pricer(float(exchange_option(floating.amount, strikes.amount, deviations[0]).sum()), pricer)
+        return Pricer(float(exchange_option(floating.amount, strikes.amount, deviations[0]).sum()), values)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -66,7 +66,7 @@ class _CapletValues:
 
 
 def _variance_to_come(flows: Flows, factor: RateFactor, times: Floats) -> Floats:
-    beta = factor.loading(flows.end - flows.fixing) - factor.loading(flows.start - flows.fixing)
+    beta = flows.fixing_loading(factor)
     until_fixing = factor.moments_between(np.minimum(times, flows.fixing), flows.fixing).xx
     while_compounding = factor.moments_between(np.clip(times, flows.start, flows.end), flows.end).ii
     return np.asarray(beta**2 * until_fixing + flows.overnight * while_compounding)

@@ -18,11 +18,10 @@ from xvaql.errors import InputError
 from xvaql.exposure.claims.flow_values import FlowValues
 from xvaql.exposure.claims.references import DefaultModel, Reference
 from xvaql.exposure.credit_flows import CreditFlows
-from xvaql.exposure.flows import Flows
 from xvaql.exposure.payoff import BASE, Payoff, Pricer
 from xvaql.models.correlation import Correlation
 from xvaql.models.cross_asset import Dynamics, Market
-from xvaql.models.hull_white import RateFactor, decay_integral
+from xvaql.models.hull_white import decay_integral
 from xvaql.models.intensity import Intensity, expected_level
 from xvaql.models.intensity_pde import tilt_coefficients
 from xvaql.models.intensity_shift import report_shift
@@ -99,13 +98,14 @@ class _DefaultableValues:
         self._at_once = self._on_default & (rows.flows.pay < rows.until)
         # Such a flow lasts until its period ends; with that as its `end`, it still moves like its own zero bond.
         flows = rows.flows.present(market, self._currency)
-        pay, fixing, end = (
-            np.where(self._at_once, rows.until, t) for t in (flows.pay, flows.fixing, flows.end)
+        self._flows = replace(
+            flows,
+            pay=np.where(self._at_once, rows.until, flows.pay),
+            fixing=np.where(self._at_once, rows.until, flows.fixing),
+            end=np.where(self._at_once, rows.until, flows.end),
         )
-        self._flows = replace(flows, pay=pay, fixing=fixing, end=end)
-        self._values = FlowValues(
-            self._flows, self._currency, self._times, market.dynamics.rates[self._currency]
-        )
+        factor = market.dynamics.rates[self._currency]
+        self._values = FlowValues(self._flows, self._currency, self._times, factor)
         self._ends = _days(np.array([rows.after, np.where(self._on_default, rows.until, rows.after)]))
         self._horizons, places = np.unique(self._ends, return_inverse=True)
         self._places = places.reshape(self._ends.shape)
@@ -170,12 +170,5 @@ class _DefaultableValues:
         with_rate, with_fx = dynamics.correlation(name, currency), dynamics.correlation(name, pair or "")
         if not (with_rate or with_fx):
             return None
-        theta = -with_rate * rate.volatility(times) * _loadings(flows, rate, times[:, None]).T
+        theta = -with_rate * rate.volatility(times) * flows.loading_until_paid(rate, times)
         return np.asarray(theta + (with_fx * dynamics.fx[currency](times) if pair else 0))
-
-
-def _loadings(flows: Flows, rate: RateFactor, times: Floats) -> Floats:
-    """`Flows.loading`, continued beyond the fixing."""
-    still_growing = flows.overnight * rate.loading(np.maximum(flows.end - times, 0))
-    fixed = rate.loading(flows.pay - times) - still_growing
-    return np.where(times < flows.fixing, flows.loading(rate, times), fixed)

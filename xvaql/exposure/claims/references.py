@@ -14,13 +14,13 @@ import numpy as np
 
 from xvaql.errors import InputError
 from xvaql.models.curve import Curve
-from xvaql.models.intensity import Cev, Cir, Intensity, Lognormal, Vasicek
+from xvaql.models.intensity import Cev, Cir, Intensity, Lognormal, Vasicek, affine_terms
 from xvaql.models.intensity_pde import conditional_survival
 from xvaql.models.paths import Paths
 from xvaql.numerics import chebyshev
 from xvaql.numerics.arrays import Floats, Ints
-from xvaql.numerics.sampling import BLOCK_SIZE, SCRAMBLES
-from xvaql.numerics.sobol import direction_numbers, scrambled_points
+from xvaql.numerics.draws import block_uniforms
+from xvaql.numerics.sobol import direction_numbers
 
 _NODES = 32
 _HIGHEST_LEVEL = 5.0  # a year: hardly a path gets there alive
@@ -60,10 +60,8 @@ class DefaultModel:
         thresholds = -np.log1p(-_uniforms(self._name, paths))
         if self._factor is None:
             return np.searchsorted(np.maximum.accumulate(self._shift), thresholds)
-        factor, days = (
-            paths.intensity(self._name, self._times[-1]),
-            np.full(len(thresholds), len(self._times)),
-        )
+        factor = paths.intensity(self._name, self._times[-1])
+        days = np.full(len(thresholds), len(self._times))
         near = np.flatnonzero(thresholds < self._shift.max() + factor.integrals.max(axis=0))
         integrals = replace(factor, integrals=factor.integrals[:, near]).integral(self._times)
         crossed = self._shift[:, None] + integrals >= thresholds[near]
@@ -74,9 +72,7 @@ class DefaultModel:
 def _uniforms(name: str, paths: Paths) -> Floats:
     """Evenly spread over each scramble, and shuffled so as to be independent of the market and of other names."""
     key, block = [paths.generator.seed, zlib.crc32(name.encode()), 2], paths.block
-    scrambles = np.random.default_rng(key).integers(2**32, size=(1, SCRAMBLES), dtype=np.uint32)
-    indices = block.number * BLOCK_SIZE // SCRAMBLES + np.arange(block.size // SCRAMBLES)
-    points = scrambled_points(direction_numbers(1), indices, scrambles)[0]
+    points = block_uniforms(direction_numbers(1), block, np.random.default_rng(key))[0]
     return np.random.default_rng([*key, block.number + 1]).permuted(points, axis=1).ravel()
 
 
@@ -97,8 +93,8 @@ def _scaled(factor: Intensity, scale: float, name: str) -> Intensity:
 def _survival_given(factor: Intensity, spans: Floats) -> Callable[[Ints, Floats], Floats]:
     """From places in `spans` and levels of y to E[exp(-int y)], shaped (places, levels)."""
     if isinstance(factor, Vasicek | Cir):
-        one, two = (np.log(replace(factor, initial=level).survival(spans)) for level in (1.0, 2.0))
-        return partial(_affine, np.column_stack([2 * one - two, two - one]))
+        logs, loadings = affine_terms(factor, spans)
+        return partial(_affine, np.column_stack([logs, -loadings]))
     if not factor.diffusion(np.ones(1))[1].any():  # Gaussian too
         zero, one = np.log(conditional_survival(factor, np.array([0.0, 1.0]), spans))
         return partial(_affine, np.column_stack([zero, one - zero]))

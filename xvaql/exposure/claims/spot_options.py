@@ -8,10 +8,10 @@ import numpy as np
 from xvaql.exposure.claims.flow_values import zero_bonds
 from xvaql.exposure.payoff import Pricer
 from xvaql.models.cross_asset import Market
-from xvaql.models.forward_variance import delivery_kernels, variance
+from xvaql.models.forward_variance import forward_kernels, variance
 from xvaql.models.paths import PathGenerator, Paths
 from xvaql.numerics.arrays import Floats
-from xvaql.numerics.black import exchange_option
+from xvaql.numerics.normal import exchange_option
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,9 +47,8 @@ class SpotContract:
             _Leg(name, float(amount * market.delivery_value(name, self.expiry)))
             for name, amount in ((asset, self.sign), (currency, -self.sign * self.strike))
         ]
-        ratio = delivery_kernels(dynamics, asset, self.expiry)
-        ratio += [-kernel for kernel in delivery_kernels(dynamics, currency, self.expiry)]
-        deviations = np.sqrt(variance(ratio, dynamics.correlation, alive, self.expiry))[:, None]
+        forward = forward_kernels(dynamics, asset, currency, self.expiry)
+        deviations = np.sqrt(variance(forward, dynamics.correlation, alive, self.expiry))[:, None]
         values = _ContractValues(self, legs, times, deviations)
         return Pricer(float(values.settle(*(np.array([[leg.value]]) for leg in legs))[0, 0]), values)
 
@@ -69,9 +68,8 @@ class _ContractValues:
     def __call__(self, paths: Paths) -> Floats:
         alive, expiry = self.times[: len(self.deviations)], self.contract.expiry
         values = np.zeros((len(self.times), paths.block.size))
-        values[: len(alive)] = self.settle(
-            *(value * delivery(paths, asset, alive, expiry) for asset, value in self.legs)
-        )
+        legs = (value * _delivery(paths, asset, alive, expiry) for asset, value in self.legs)
+        values[: len(alive)] = self.settle(*legs)
         return values
 
     def settle(self, first: Floats, second: Floats) -> Floats:
@@ -80,7 +78,7 @@ class _ContractValues:
         return first + second
 
 
-def delivery(paths: Paths, asset: str, times: Floats, maturity: float) -> Floats:
+def _delivery(paths: Paths, asset: str, times: Floats, maturity: float) -> Floats:
     """The deflated value of a currency unit or share delivered at `maturity`, relative to today's."""
     if asset in paths.generator.dynamics.rates:
         return zero_bonds(paths, asset, times, maturity)
