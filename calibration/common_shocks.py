@@ -12,9 +12,9 @@ from xvaql.instruments.tranche import Tranche
 from xvaql.market.dates import QUANTLIB_LOCK, to_days, today
 from xvaql.market.handles import read_curve, yield_handle
 from xvaql.market.joint_defaults import CommonShock
-from xvaql.models.common_shocks import Shock, ShockModel
 from xvaql.models.curve import Curve
-from xvaql.models.pool import DailyRates
+from xvaql.models.pools.common_shocks import Shock, ShockModel
+from xvaql.models.pools.states import DailyRates
 from xvaql.numerics.arrays import Floats
 
 # A mezzanine spread first falls and then rises with a shock, so one start can end in a local minimum.

@@ -9,7 +9,7 @@ import numpy as np
 from xvaql.calibration.quotes import When, black_pillars, tenor_years
 from xvaql.calibration.swaption_matrix import Point, SwaptionMatrix
 from xvaql.errors import InputError
-from xvaql.exposure.normal_law import Surface
+from xvaql.exposure.laws.normal import Surface
 from xvaql.market.dates import years
 from xvaql.market.handles import Quoted, value_of
 from xvaql.models.correlation import Correlation

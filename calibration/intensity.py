@@ -13,9 +13,9 @@ from xvaql.errors import InputError, did_you_mean
 from xvaql.market.dates import QUANTLIB_LOCK, to_days, to_years, today, years
 from xvaql.market.handles import Quoted, read_curve, value_of, yield_handle
 from xvaql.market.party import Party
-from xvaql.models.intensity import Cir, Intensity
-from xvaql.models.intensity_option import ForwardCds
-from xvaql.models.intensity_shift import report_shift
+from xvaql.models.intensities.cds_option import ForwardCds
+from xvaql.models.intensities.factors import Cir, Intensity
+from xvaql.models.intensities.shift import report_shift
 from xvaql.numerics.arrays import Floats
 
 _SHIFT_YEARS = 30.0  # for so long, at least, the shift is kept from turning negative

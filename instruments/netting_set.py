@@ -12,7 +12,7 @@ from xvaql.collateral.csa import Csa
 from xvaql.collateral.guarantee import Guarantee
 from xvaql.errors import InputError
 from xvaql.exposure.claims.tranche import NEEDS_ITS_ENGINE, TrancheFlows
-from xvaql.exposure.initial_margin import InitialMargin
+from xvaql.exposure.margin.initial import InitialMargin
 from xvaql.exposure.payoff import Payoff
 from xvaql.instruments.lazy import LazyInstrument
 from xvaql.instruments.trade import Trade

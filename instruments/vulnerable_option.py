@@ -14,11 +14,11 @@ from xvaql.market.dates import to_days, to_years, today, years
 from xvaql.market.handles import Quoted, extrapolation_warnings, observables_among, read_curve, value_of
 from xvaql.market.models import HullWhite
 from xvaql.market.party import Party
-from xvaql.models.intensity import Vasicek
-from xvaql.models.intensity_shift import report_shift
+from xvaql.models.intensities.factors import Vasicek
+from xvaql.models.intensities.shift import report_shift
 from xvaql.models.volatility import PiecewiseVolatility
 from xvaql.numerics.arrays import Floats
-from xvaql.wrongway.vulnerable_model import VulnerableModel, VulnerableResults
+from xvaql.wrongway.vulnerable.model import VulnerableModel, VulnerableResults
 
 _PERIODS = 32  # in which the credit curve and the volatility are read
 _NO_FACTOR = Vasicek(initial=0.0, mean=0.0, mean_reversion=0.0, volatility=0.0)

@@ -36,15 +36,15 @@ from xvaql.engines.vulnerable_option import (
     VulnerableVolatilityEngine,
 )
 from xvaql.errors import InputError, XvaqlWarning
-from xvaql.exposure.claims.regression import GridBundling, LongstaffSchwartz
-from xvaql.exposure.initial_margin import DynamicMargin, InitialMargin
-from xvaql.exposure.schedule_margin import ScheduleMargin
+from xvaql.exposure.claims.scripted.claim import GridBundling, LongstaffSchwartz
+from xvaql.exposure.margin.initial import DynamicMargin, InitialMargin
+from xvaql.exposure.margin.schedule import ScheduleMargin
 from xvaql.instruments.breaks import Break
 from xvaql.instruments.credit import ContingentCds, CreditDefaultSwap, CreditResults, DefaultableBond
 from xvaql.instruments.funded_deal import FundedDeal
 from xvaql.instruments.netting_set import Engine, NettingSet, Portfolio
 from xvaql.instruments.regression import RegressionTrade
-from xvaql.instruments.repriced import RepricedTrade
+from xvaql.instruments.repricing.trade import RepricedTrade
 from xvaql.instruments.spot_options import EquityForward
 from xvaql.instruments.trade import Trade
 from xvaql.instruments.tranche import Tranche
@@ -55,10 +55,10 @@ from xvaql.market.models import CrossAssetModel, Equity, FxRate, HullWhite
 from xvaql.market.party import Party
 from xvaql.models.copula import GaussianCopula, GumbelCopula
 from xvaql.models.correlation import nearest_correlation
-from xvaql.models.intensity import Cev, Cir, Intensity, Lognormal, Vasicek
-from xvaql.models.rating_chain import RatingChain
-from xvaql.models.rating_fit import calibrate_ratings
-from xvaql.models.rating_matrix import RatingMatrix
+from xvaql.models.intensities.factors import Cev, Cir, Intensity, Lognormal, Vasicek
+from xvaql.models.ratings.chain import RatingChain
+from xvaql.models.ratings.fit import calibrate_ratings
+from xvaql.models.ratings.matrix import RatingMatrix
 from xvaql.models.volatility import PiecewiseVolatility
 from xvaql.nonlinear.branching import MarkedBranching
 from xvaql.nonlinear.deal_terms import DealTerms
@@ -75,7 +75,7 @@ from xvaql.wrongway.exposure_copula import ExposureCopula
 from xvaql.wrongway.joint_simulation import JointSimulation
 from xvaql.wrongway.sweep import CorrelationSweep
 from xvaql.wrongway.value_hazard import ValueHazard
-from xvaql.wrongway.vulnerable_model import VulnerableResults
+from xvaql.wrongway.vulnerable.model import VulnerableResults
 
 __all__ = [
     "Break",

@@ -10,7 +10,7 @@ from harness import Bench, Result
 
 import xvaql as xq
 from xvaql.exposure.payoff import Payoff, Pricer
-from xvaql.instruments.repricing import RepricedClaim
+from xvaql.instruments.repricing.claim import RepricedClaim
 
 TODAY, YEAR = ql.Date(31, 3, 2026), ql.Actual365Fixed()
 

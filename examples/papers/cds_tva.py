@@ -12,8 +12,8 @@ from _credit import adjustment, case_of, continuous
 from xvaql.exposure.flows import Flows
 from xvaql.exposure.pool_values import Contract, PoolTrades
 from xvaql.models.curve import Curve
-from xvaql.models.dynamic_copula import CopulaModel
-from xvaql.models.pool import Basket, DailyRates, PoolStates
+from xvaql.models.pools.dynamic_copula import CopulaModel
+from xvaql.models.pools.states import Basket, DailyRates, PoolStates
 from xvaql.nonlinear.copula_equation import CopulaEquation
 from xvaql.nonlinear.credit_terms import CreditTerms
 

@@ -12,9 +12,9 @@ from _credit import adjustment, case_of, continuous
 import xvaql as xq
 from xvaql.exposure.flows import Flows
 from xvaql.exposure.pool_values import Contract, PoolTrades
-from xvaql.models.common_shocks import Shock, ShockModel
 from xvaql.models.curve import Curve
-from xvaql.models.pool import Basket, DailyRates
+from xvaql.models.pools.common_shocks import Shock, ShockModel
+from xvaql.models.pools.states import Basket, DailyRates
 from xvaql.nonlinear.credit_terms import CreditTerms, Margin
 from xvaql.nonlinear.shock_equation import ShockEquation
 

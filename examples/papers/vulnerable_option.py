@@ -6,7 +6,7 @@ from _cases import Row, run
 
 import xvaql as xq
 from xvaql.models.hull_white import RateFactor
-from xvaql.wrongway.vulnerable_model import VulnerableModel
+from xvaql.wrongway.vulnerable.model import VulnerableModel
 
 ENGINES = {
     "correlation_expansion": xq.VulnerableCorrelationEngine(order=1),

@@ -11,9 +11,9 @@ import xvaql as xq
 from support.market import TODAY, flat_curve, party, quote_handle
 from xvaql.calibration.credit import hazard_curve
 from xvaql.models.curve import Curve
-from xvaql.models.intensity_option import ForwardCds
-from xvaql.models.intensity_paths import FactorPaths
-from xvaql.models.intensity_shift import report_shift
+from xvaql.models.intensities.cds_option import ForwardCds
+from xvaql.models.intensities.paths import FactorPaths
+from xvaql.models.intensities.shift import report_shift
 
 DISCOUNT = flat_curve(0.03)
 TERMS = {"initial": 0.02, "mean": 0.03, "mean_reversion": 0.2}

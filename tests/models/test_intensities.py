@@ -11,10 +11,10 @@ from scipy.special import ndtr
 import xvaql as xq
 from support.wrong_way import HIGH, MID, risky, value
 from xvaql.models.curve import Curve
-from xvaql.models.intensity import expected_integral, expected_level
-from xvaql.models.intensity_paths import FactorPaths
-from xvaql.models.intensity_pde import conditional_survival, tilt_coefficients, tilted_survival
-from xvaql.models.intensity_shift import report_shift
+from xvaql.models.intensities.factors import expected_integral, expected_level
+from xvaql.models.intensities.paths import FactorPaths
+from xvaql.models.intensities.pde import conditional_survival, tilt_coefficients, tilted_survival
+from xvaql.models.intensities.shift import report_shift
 
 TIMES = np.array([0.0, 0.01, 1.0, 4.3, 30.0])
 WILD = xq.Cir(initial=0.04, mean=0.05, mean_reversion=0.2, volatility=0.5)  # Feller's ratio is 0.08

@@ -15,8 +15,8 @@ from xvaql.engines.credit import expand_adjustments
 from xvaql.engines.snapshot import take_snapshot
 from xvaql.market.grid import Grid
 from xvaql.models.correlation import Correlation
-from xvaql.models.intensity import expected_integral
-from xvaql.models.intensity_pde import tilted_survival
+from xvaql.models.intensities.factors import expected_integral
+from xvaql.models.intensities.pde import tilted_survival
 from xvaql.numerics.panels import Panels
 from xvaql.wrongway.contingent_claim import expand_surviving_value
 from xvaql.wrongway.greeks import GaussianState, Survival, expand

@@ -5,7 +5,7 @@ import pytest
 import xvaql as xq
 from xvaql.models.curve import Curve
 from xvaql.models.hull_white import RateFactor
-from xvaql.wrongway.vulnerable_model import VulnerableModel
+from xvaql.wrongway.vulnerable.model import VulnerableModel
 
 FIRST, SECOND = xq.VulnerableCorrelationEngine(1), xq.VulnerableCorrelationEngine()
 VOLATILITY, DRIFT = xq.VulnerableVolatilityEngine(), xq.VulnerableDriftEngine()

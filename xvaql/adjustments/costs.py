@@ -33,7 +33,7 @@ from xvaql.exposure.profile import Profile
 from xvaql.models.copula import Copula, GumbelCopula, first_to_default
 from xvaql.models.correlation import Correlation
 from xvaql.models.curve import Curve
-from xvaql.models.intensity import Intensity
+from xvaql.models.intensities.factors import Intensity
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import Estimate
 

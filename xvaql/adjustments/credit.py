@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from xvaql.models.curve import Curve
-from xvaql.models.intensity import Intensity
+from xvaql.models.intensities.factors import Intensity
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,10 +11,10 @@ import numpy as np
 from xvaql.adjustments.credit import Credit
 from xvaql.collateral.rating_terms import RatingTerms
 from xvaql.errors import InputError, collect, require_choices, require_non_negative
-from xvaql.models.rating_chain import RatingChain, require_correlation
-from xvaql.models.rating_fit import fit_chain, require_gamma
-from xvaql.models.rating_matrix import RatingMatrix
-from xvaql.models.rating_premiums import StepModel
+from xvaql.models.ratings.chain import RatingChain, require_correlation
+from xvaql.models.ratings.fit import fit_chain, require_gamma
+from xvaql.models.ratings.matrix import RatingMatrix
+from xvaql.models.ratings.premiums import StepModel
 from xvaql.numerics.arrays import Floats
 
 Calibration = Literal["fixed", "adaptive", "all_ratings"]

@@ -20,7 +20,7 @@ from xvaql.collateral.rating_terms import Posting, RatingTerms
 from xvaql.errors import InputError
 from xvaql.exposure.position import Position
 from xvaql.exposure.rating_mix import Downgrade, RatingMix, Regime
-from xvaql.models.rating_chain import RatingChain
+from xvaql.models.ratings.chain import RatingChain
 from xvaql.numerics.arrays import Floats
 
 

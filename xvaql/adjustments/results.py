@@ -10,7 +10,7 @@ import numpy as np
 
 from xvaql.display.charts import to_plotly
 from xvaql.display.tables import figures, notebook_html
-from xvaql.models.intensity_shift import ShiftReport
+from xvaql.models.intensities.shift import ShiftReport
 from xvaql.numerics.arrays import Floats
 
 if TYPE_CHECKING:

@@ -13,8 +13,8 @@ from xvaql.book.settings import Settings
 from xvaql.collateral.csa import Collateral, Csa, MporFlows
 from xvaql.collateral.guarantee import Guarantee
 from xvaql.errors import did_you_mean
-from xvaql.exposure.initial_margin import DynamicMargin, InitialMargin, MarginModel
-from xvaql.exposure.schedule_margin import ScheduleMargin
+from xvaql.exposure.margin.initial import DynamicMargin, InitialMargin, MarginModel
+from xvaql.exposure.margin.schedule import ScheduleMargin
 
 _NAMES = ("netting_set", "counterparty")
 _THRESHOLDS = ("threshold_receive", "threshold_pay")

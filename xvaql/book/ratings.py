@@ -9,7 +9,7 @@ from xvaql.book.files.tables import Column, Folder, Row, Unique
 from xvaql.book.problems import SETTINGS, TRANSITIONS, TRIGGERS, Place, Problem
 from xvaql.book.settings import Ratings, Settings
 from xvaql.collateral.rating_terms import RatingTerms
-from xvaql.models.rating_matrix import RatingMatrix, row_problem
+from xvaql.models.ratings.matrix import RatingMatrix, row_problem
 
 COLUMNS = ("rating", "rating_gamma", "rating_correlation")  # of netting.csv
 

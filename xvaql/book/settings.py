@@ -19,9 +19,9 @@ from xvaql.book.files import cells
 from xvaql.book.files.notation import Habits
 from xvaql.book.problems import MARKET, SETTINGS, Place, Problem, Problems
 from xvaql.engines.tree import MOST_STEPS
-from xvaql.models.intensity import Cev, Cir, Intensity, Lognormal, Vasicek
-from xvaql.models.rating_matrix import Regularisation
-from xvaql.models.rating_premiums import StepModel
+from xvaql.models.intensities.factors import Cev, Cir, Intensity, Lognormal, Vasicek
+from xvaql.models.ratings.matrix import Regularisation
+from xvaql.models.ratings.premiums import StepModel
 
 
 def _date(value: object) -> datetime.date:

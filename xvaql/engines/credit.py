@@ -23,7 +23,7 @@ from xvaql.instruments.credit import (
 from xvaql.market.grid import Grid
 from xvaql.market.models import HullWhite, as_cross_asset
 from xvaql.models.cross_asset import Market
-from xvaql.models.intensity_shift import report_shift
+from xvaql.models.intensities.shift import report_shift
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import SCRAMBLES, Estimate, Workers, blocks
 from xvaql.wrongway.credit_flows import ClaimSimulation, SurvivalClaims, expand_claims

@@ -20,10 +20,10 @@ from xvaql.market.dates import QUANTLIB_LOCK, to_days, to_years, today
 from xvaql.market.grid import Grid, GridLike, days_at_risk
 from xvaql.market.handles import extrapolation_warnings, read_curve, yield_handle
 from xvaql.market.joint_defaults import CommonShock, DynamicCopula
-from xvaql.models.common_shocks import Shock, ShockModel
 from xvaql.models.curve import Curve
-from xvaql.models.dynamic_copula import CopulaModel
-from xvaql.models.pool import DailyRates
+from xvaql.models.pools.common_shocks import Shock, ShockModel
+from xvaql.models.pools.dynamic_copula import CopulaModel
+from xvaql.models.pools.states import DailyRates
 from xvaql.nonlinear.copula_equation import CopulaEquation
 from xvaql.nonlinear.credit_equation import CreditEquation
 from xvaql.nonlinear.equation import Solver

@@ -7,12 +7,12 @@ from typing import Any
 from xvaql.adjustments.credit import Credit
 from xvaql.collateral.csa import Collateral, Csa
 from xvaql.exposure import pool_values
-from xvaql.exposure.initial_margin import DynamicMargin, InitialMargin
+from xvaql.exposure.margin.initial import DynamicMargin, InitialMargin
 from xvaql.exposure.payoff import Payoff
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.dates import DAYS_A_YEAR
 from xvaql.models.curve import Curve
-from xvaql.models.pool import DailyRates
+from xvaql.models.pools.states import DailyRates
 from xvaql.nonlinear.credit_equation import CreditEquation
 from xvaql.nonlinear.credit_terms import CreditTerms, Margin
 from xvaql.numerics.draws import SobolDraws

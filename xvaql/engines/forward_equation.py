@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from xvaql.adjustments.costs import Parties
 from xvaql.engines.analytic import AnalyticEngine, positive_exposure
 from xvaql.errors import InputError, did_you_mean, warn
-from xvaql.exposure.cev_law import CevLaw
-from xvaql.exposure.forward_law import ForwardLaw
+from xvaql.exposure.laws.cev import CevLaw
+from xvaql.exposure.laws.forward import ForwardLaw
 from xvaql.exposure.position import Position
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.models import CrossAssetModel

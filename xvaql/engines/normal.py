@@ -13,7 +13,7 @@ from xvaql.calibration.quotes import When
 from xvaql.calibration.swaption_matrix import Point
 from xvaql.engines.analytic import AnalyticEngine, ValueLaw
 from xvaql.errors import InputError, did_you_mean
-from xvaql.exposure.normal_law import ImpliedQuotes, NormalLaw
+from xvaql.exposure.laws.normal import ImpliedQuotes, NormalLaw
 from xvaql.exposure.position import Position
 from xvaql.market.dates import QUANTLIB_LOCK
 from xvaql.market.handles import Quoted, observables_among

@@ -7,7 +7,7 @@ from functools import partial
 from xvaql.adjustments.costs import Parties
 from xvaql.engines.analytic import AnalyticEngine, ValueLaw
 from xvaql.exposure.flows import Flows
-from xvaql.exposure.one_factor_law import OneFactorLaw
+from xvaql.exposure.laws.one_factor import OneFactorLaw
 from xvaql.exposure.position import Position
 from xvaql.models.cross_asset import Market
 from xvaql.wrongway.greeks import ExposureGreeks

@@ -19,10 +19,10 @@ from xvaql.exposure.claims.swaptions import Swaption
 from xvaql.exposure.payoff import Payoff
 from xvaql.exposure.position import Position
 from xvaql.exposure.profile import PFE_LEVEL, Profile
-from xvaql.exposure.rate_tree import rate_tree
-from xvaql.exposure.spot_tree import spot_tree
 from xvaql.exposure.trade_values import PreparedTrades
-from xvaql.exposure.tree import Tree
+from xvaql.exposure.trees.rate import rate_tree
+from xvaql.exposure.trees.spot import spot_tree
+from xvaql.exposure.trees.tree import Tree
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.grid import Grid, GridLike
 from xvaql.market.models import Model

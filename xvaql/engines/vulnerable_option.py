@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from xvaql.errors import require_whole
 from xvaql.instruments.vulnerable_option import VulnerableEngine
 from xvaql.numerics.sampling import check_sampling
-from xvaql.wrongway import vulnerable_formulas as formulas
-from xvaql.wrongway.vulnerable_model import VulnerableModel, VulnerableResults
-from xvaql.wrongway.vulnerable_simulation import simulate
+from xvaql.wrongway.vulnerable import formulas
+from xvaql.wrongway.vulnerable.model import VulnerableModel, VulnerableResults
+from xvaql.wrongway.vulnerable.simulation import simulate
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from xvaql.exposure.credit_flows import CreditFlows
 from xvaql.exposure.flows import Flows
 from xvaql.exposure.payoff import Claim, Payoff
 from xvaql.models.curve import Curve
-from xvaql.models.pool import Basket, Outlook, PoolModel, PoolStates
+from xvaql.models.pools.states import Basket, Outlook, PoolModel, PoolStates
 from xvaql.numerics.arrays import Floats
 
 # Gauss-Lobatto nodes, as shares of the time left that remain after each.

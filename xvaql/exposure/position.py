@@ -18,7 +18,7 @@ from xvaql.numerics.arrays import Floats
 
 if TYPE_CHECKING:
     from xvaql.exposure.capital_rule import CapitalModel
-    from xvaql.exposure.initial_margin import InitialMargin
+    from xvaql.exposure.margin.initial import InitialMargin
     from xvaql.exposure.rating_mix import RatingMix
 
 # So short that paths do not move in it, so the fall in value over it is exactly what is paid.

@@ -5,7 +5,7 @@ import QuantLib as ql
 
 from xvaql.errors import InputError
 from xvaql.market.dates import to_days, to_years, today
-from xvaql.models.intensity import Intensity
+from xvaql.models.intensities.factors import Intensity
 
 
 def implied_default_curve(factor: Intensity, years: float = 30.0) -> ql.DefaultProbabilityTermStructureHandle:

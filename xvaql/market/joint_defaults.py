@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from xvaql.errors import InputError, require_non_negative
 from xvaql.market.handles import Quoted, default_handle, observables_among, read_curve, value_of
-from xvaql.models.common_shocks import Shock
 from xvaql.models.curve import Curve
-from xvaql.models.intensity import Cir
+from xvaql.models.intensities.factors import Cir
+from xvaql.models.pools.common_shocks import Shock
 
 _ROLE = "a common shock's intensity"
 

@@ -20,7 +20,7 @@ from xvaql.market.handles import (
     value_of,
 )
 from xvaql.models.correlation import Correlation
-from xvaql.models.intensity import Intensity
+from xvaql.models.intensities.factors import Intensity
 
 
 @dataclass(frozen=True, eq=False)

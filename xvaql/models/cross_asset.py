@@ -11,7 +11,7 @@ from xvaql.errors import InputError, did_you_mean
 from xvaql.models.correlation import Correlation
 from xvaql.models.curve import Curve
 from xvaql.models.hull_white import RateFactor
-from xvaql.models.intensity import Intensity
+from xvaql.models.intensities.factors import Intensity
 from xvaql.models.volatility import PiecewiseVolatility
 from xvaql.numerics.arrays import Floats
 

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xvaql.models.cross_asset import Dynamics, Market
-from xvaql.models.intensity_paths import FactorPaths, even_times
+from xvaql.models.intensities.paths import FactorPaths, even_times
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.brownian import TICKS_A_DAY, TICKS_A_YEAR, BrownianPaths, BrownianSource, to_ticks
 from xvaql.numerics.quadrature import gauss_legendre

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xvaql.models.dynamic_copula import CopulaModel
-from xvaql.models.pool import PoolStates
+from xvaql.models.pools.dynamic_copula import CopulaModel
+from xvaql.models.pools.states import PoolStates
 from xvaql.nonlinear.credit_equation import CloseOut, CreditEquation, Visit, strata
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.draws import Draw

@@ -10,7 +10,7 @@ import numpy as np
 
 from xvaql.exposure.pool_values import PoolTrades
 from xvaql.exposure.profile import PFE_LEVEL
-from xvaql.models.pool import PoolModel, PoolStates
+from xvaql.models.pools.states import PoolModel, PoolStates
 from xvaql.nonlinear.credit_terms import CreditTerms, Funding, Margin
 from xvaql.nonlinear.series import Samples
 from xvaql.numerics.arrays import Floats

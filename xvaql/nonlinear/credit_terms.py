@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xvaql.models.pool import DailyRates
+from xvaql.models.pools.states import DailyRates
 from xvaql.numerics.arrays import Floats
 
 

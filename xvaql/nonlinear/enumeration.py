@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xvaql.errors import InputError, require_whole
-from xvaql.models.pool import PoolStates
+from xvaql.models.pools.states import PoolStates
 from xvaql.nonlinear.credit_terms import Funding
 from xvaql.nonlinear.equation import Solution
 from xvaql.nonlinear.shock_equation import ShockDriver, ShockEquation

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xvaql.models.common_shocks import ShockModel
-from xvaql.models.pool import PoolStates
+from xvaql.models.pools.common_shocks import ShockModel
+from xvaql.models.pools.states import PoolStates
 from xvaql.nonlinear.credit_equation import CloseOut, CreditEquation, Visit, strata
 from xvaql.nonlinear.credit_terms import Funding
 from xvaql.nonlinear.equation import Arrival

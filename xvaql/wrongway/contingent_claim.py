@@ -7,7 +7,7 @@ The state is the log of the asset, so theta = a k, where a is its volatility tim
 import numpy as np
 
 from xvaql.models.correlation import Correlation
-from xvaql.models.intensity import Intensity, expected_integral
+from xvaql.models.intensities.factors import Intensity, expected_integral
 from xvaql.numerics.arrays import Floats
 from xvaql.wrongway.greeks import GREEKS, GaussianState, Series, Survival, expand
 from xvaql.wrongway.transform import LognormalClaim

@@ -14,7 +14,7 @@ from xvaql.exposure.credit_flows import CreditFlows
 from xvaql.exposure.position import Position
 from xvaql.exposure.running_coupons import BridgedCoupons, RunningCoupons
 from xvaql.models.cross_asset import Market
-from xvaql.models.intensity_pde import tilted_survival
+from xvaql.models.intensities.pde import tilted_survival
 from xvaql.models.paths import PathGenerator
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import Block, scramble_sums

@@ -35,7 +35,7 @@ from xvaql.adjustments.costs import Parties, Product
 from xvaql.errors import InputError
 from xvaql.exposure.position import Position
 from xvaql.models.hull_white import decay_integral
-from xvaql.models.intensity import Intensity, expected_level
+from xvaql.models.intensities.factors import Intensity, expected_level
 from xvaql.models.paths import PathGenerator, Paths
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.quadrature import gauss_legendre

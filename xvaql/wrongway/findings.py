@@ -8,7 +8,7 @@ import numpy as np
 from xvaql.adjustments.costs import BORROW, LEND, Charge, Parties
 from xvaql.adjustments.results import WrongWayResults
 from xvaql.exposure.profile import Profile
-from xvaql.models.intensity_shift import report_shift
+from xvaql.models.intensities.shift import report_shift
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import Estimate
 from xvaql.wrongway.expansion import LARGE_TRUNCATION

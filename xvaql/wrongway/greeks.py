@@ -25,7 +25,7 @@ from numpy.typing import ArrayLike
 from xvaql.adjustments.costs import Parties, Term
 from xvaql.models.correlation import Correlation
 from xvaql.models.hull_white import decay_integral
-from xvaql.models.intensity import Intensity, expected_level
+from xvaql.models.intensities.factors import Intensity, expected_level
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.panels import Panels
 from xvaql.wrongway.weights import lagged

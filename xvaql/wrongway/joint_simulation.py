@@ -9,7 +9,7 @@ import numpy as np
 from xvaql.adjustments.costs import Parties
 from xvaql.errors import InputError
 from xvaql.exposure.position import Position
-from xvaql.models.intensity_paths import FactorPaths, even_times
+from xvaql.models.intensities.paths import FactorPaths, even_times
 from xvaql.models.paths import PathGenerator, Paths
 from xvaql.numerics.arrays import Floats
 from xvaql.wrongway.weights import BlockWeights, product_weights

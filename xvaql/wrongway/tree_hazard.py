@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xvaql.adjustments.costs import Charge, Product
-from xvaql.exposure.tree import Tree
+from xvaql.exposure.trees.tree import Tree
 from xvaql.models.curve import Curve
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import Estimate

@@ -17,7 +17,7 @@ from xvaql.engines.cube.writer import FileName
 from xvaql.engines.run import Run, Sampling
 from xvaql.engines.snapshot import Snapshot, take_snapshot
 from xvaql.errors import InputError, collect, require_whole
-from xvaql.exposure.initial_margin import MarginModel
+from xvaql.exposure.margin.initial import MarginModel
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.dates import DAYS_A_YEAR, QUANTLIB_LOCK, to_days, to_years, today
 from xvaql.market.grid import Grid, GridLike

@@ -22,9 +22,9 @@ from xvaql.exposure.payoff import BASE, Payoff, Pricer
 from xvaql.models.correlation import Correlation
 from xvaql.models.cross_asset import Dynamics, Market
 from xvaql.models.hull_white import decay_integral
-from xvaql.models.intensity import Intensity, expected_level
-from xvaql.models.intensity_pde import tilt_coefficients
-from xvaql.models.intensity_shift import report_shift
+from xvaql.models.intensities.factors import Intensity, expected_level
+from xvaql.models.intensities.pde import tilt_coefficients
+from xvaql.models.intensities.shift import report_shift
 from xvaql.models.paths import PathGenerator, Paths
 from xvaql.numerics.arrays import Floats, Ints
 

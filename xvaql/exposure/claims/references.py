@@ -14,8 +14,8 @@ import numpy as np
 
 from xvaql.errors import InputError
 from xvaql.models.curve import Curve
-from xvaql.models.intensity import Cev, Cir, Intensity, Lognormal, Vasicek, affine_terms
-from xvaql.models.intensity_pde import conditional_survival
+from xvaql.models.intensities.factors import Cev, Cir, Intensity, Lognormal, Vasicek, affine_terms
+from xvaql.models.intensities.pde import conditional_survival
 from xvaql.models.paths import Paths
 from xvaql.numerics import chebyshev
 from xvaql.numerics.arrays import Floats, Ints

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from xvaql.models.curve import Curve
-from xvaql.models.intensity import Intensity
-from xvaql.models.intensity_law import distributions
-from xvaql.models.intensity_pde import conditional_survival
+from xvaql.models.intensities.factors import Intensity
+from xvaql.models.intensities.law import distributions
+from xvaql.models.intensities.pde import conditional_survival
 from xvaql.numerics.arrays import Floats
 
 _ACTUAL_360 = 365 / 360

@@ -10,9 +10,9 @@ from scipy.special import ndtri
 
 from xvaql.errors import InputError, require_non_negative
 from xvaql.exposure.close_out import Margins
+from xvaql.exposure.margin.regressed import RegressedMargin
 from xvaql.exposure.netted_paths import NettedPaths
 from xvaql.exposure.position import Position
-from xvaql.exposure.regression_margin import RegressedMargin
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator
 

@@ -18,9 +18,9 @@ from scipy.special import ndtri
 
 from xvaql.errors import InputError
 from xvaql.models.curve import Curve
-from xvaql.models.intensity import Cir, Intensity, affine_loading, expected_integral, expected_level
-from xvaql.models.intensity_shift import report_shift
-from xvaql.models.pool import Basket, Branch, DailyRates, Outlook, PoolStates, expected_outstanding
+from xvaql.models.intensities.factors import Cir, Intensity, affine_loading, expected_integral, expected_level
+from xvaql.models.intensities.shift import report_shift
+from xvaql.models.pools.states import Basket, Branch, DailyRates, Outlook, PoolStates, expected_outstanding
 from xvaql.numerics.arrays import Bools, Floats, Ints
 from xvaql.numerics.draws import Draw
 

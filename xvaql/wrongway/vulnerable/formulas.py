@@ -8,13 +8,13 @@ import math
 import numpy as np
 
 from xvaql.errors import InputError
-from xvaql.models.intensity import Cir, affine_loading, expected_integral, expected_level
-from xvaql.models.intensity_pde import tilted_survival
+from xvaql.models.intensities.factors import Cir, affine_loading, expected_integral, expected_level
+from xvaql.models.intensities.pde import tilted_survival
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.quadrature import gauss_legendre
 from xvaql.wrongway.expansion import LARGE_TRUNCATION
 from xvaql.wrongway.transform import surviving_value
-from xvaql.wrongway.vulnerable_model import VulnerableModel, VulnerableResults
+from xvaql.wrongway.vulnerable.model import VulnerableModel, VulnerableResults
 
 _CHECKING_ORDER = 4
 _DEFAULT_PERIODS, _POINTS = 512, 32

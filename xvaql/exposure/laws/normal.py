@@ -15,7 +15,7 @@ from scipy.special import ndtri
 
 from xvaql.errors import InputError
 from xvaql.exposure.flows import Flows
-from xvaql.exposure.swap_rate_risk import SwapRateRisk
+from xvaql.exposure.laws.swap_rate_risk import SwapRateRisk
 from xvaql.models.cross_asset import Dynamics, Market
 from xvaql.models.forward_variance import forward_kernels, variance
 from xvaql.numerics.arrays import Floats

@@ -19,7 +19,7 @@ import numpy as np
 
 from xvaql.errors import InputError, require_whole
 from xvaql.exposure.claims.flow_values import zero_bonds
-from xvaql.exposure.claims.regression_script import Outline, Run, Script, deflated_bond
+from xvaql.exposure.claims.scripted.script import Outline, Run, Script, deflated_bond
 from xvaql.exposure.payoff import Pricer
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator, Paths

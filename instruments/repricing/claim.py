@@ -12,8 +12,8 @@ import QuantLib as ql
 
 from xvaql.errors import InputError, did_you_mean
 from xvaql.exposure.payoff import Pricer
-from xvaql.instruments.repricing_market import CURVE, SPOTS, FutureMarket, future_market
-from xvaql.instruments.repricing_surface import Surface, SurfaceBuilder
+from xvaql.instruments.repricing.market import CURVE, SPOTS, FutureMarket, future_market
+from xvaql.instruments.repricing.surface import Surface, SurfaceBuilder
 from xvaql.market.dates import QUANTLIB_LOCK, to_days, today
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator, Paths

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xvaql.exposure.flows import Flows
-from xvaql.exposure.lognormal_terms import Terms, lognormal_terms, term_values
+from xvaql.exposure.laws.lognormal_terms import Terms, lognormal_terms, term_values
 from xvaql.models.cross_asset import Market
 from xvaql.numerics.arrays import Floats, Ints
 from xvaql.numerics.local_time import growth, positive_part

@@ -1,7 +1,7 @@
 """Linear flows in several assets as a few lognormal terms on independent normal factors, date by date.
 
 Under the base currency's forward measure of t, a currency's flows load on its rate x(t) and on what its running
-coupons have fixed beyond that (see `one_factor_law`). Those of another asset also load on the log of its forward price.
+coupons have fixed beyond that (see `one_factor`). Those of another asset also load on the log of its forward price.
 Each of these variables is an integral against the drivers, which gives their covariances.
 """
 
@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from xvaql.exposure.flows import Flows
+from xvaql.exposure.laws.one_factor import flow_terms
 from xvaql.exposure.linear import split_flows
-from xvaql.exposure.one_factor_law import flow_terms
 from xvaql.exposure.running_coupons import RunningCoupons
 from xvaql.models.cross_asset import Dynamics
 from xvaql.models.hull_white import RateFactor

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from xvaql.models.intensity_paths import FactorPaths
+from xvaql.models.intensities.paths import FactorPaths
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.brownian import TICKS_A_DAY, TICKS_A_YEAR, BrownianPaths, BrownianSource
 from xvaql.numerics.sampling import SCRAMBLES, Estimate, blocks, scramble_products
-from xvaql.wrongway.vulnerable_model import VulnerableModel, VulnerableResults
+from xvaql.wrongway.vulnerable.model import VulnerableModel, VulnerableResults
 
 # The option's life is stretched onto this span, whose halvings cost least to draw and get Sobol coordinates.
 _SPAN = 1024 * TICKS_A_DAY

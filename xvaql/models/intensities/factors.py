@@ -146,13 +146,13 @@ class _Power(_Positive):
     """A factor without closed forms."""
 
     def survival(self: Intensity, times: ArrayLike) -> Floats:
-        from xvaql.models.intensity_pde import tilted_survival
+        from xvaql.models.intensities.pde import tilted_survival
 
         return tilted_survival(self, times)
 
     def probability_below(self: Intensity, levels: Floats, times: Floats) -> Floats:
         """By quadrature: to about 0.005, but worse where y piles up at 0."""
-        from xvaql.models.intensity_law import distributions
+        from xvaql.models.intensities.law import distributions
 
         chances, wanted = np.zeros(len(levels)), np.flatnonzero(levels > 0)
         wanted = wanted[np.argsort(times[wanted])]

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from xvaql.errors import InputError, did_you_mean, warn
-from xvaql.models.rating_chain import RatingChain
-from xvaql.models.rating_matrix import RatingMatrix
-from xvaql.models.rating_premiums import STEP_MODELS, Step, StepModel
+from xvaql.models.ratings.chain import RatingChain
+from xvaql.models.ratings.matrix import RatingMatrix
+from xvaql.models.ratings.premiums import STEP_MODELS, Step, StepModel
 from xvaql.numerics.arrays import Floats
 
 _STEEPEST = 1000.0  # gamma

@@ -18,7 +18,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import erfcx, log_ndtr, ndtr, ndtri
 
-from xvaql.models.pool import Basket, Branch, DailyRates, Outlook, PoolStates, expected_outstanding
+from xvaql.models.pools.states import Basket, Branch, DailyRates, Outlook, PoolStates, expected_outstanding
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.draws import Draw
 from xvaql.numerics.normal import finite_quantile

@@ -13,7 +13,7 @@ import numpy as np
 from xvaql.errors import InputError
 from xvaql.exposure.claims.american_options import AT_ONCE, EarlyExercise, step_times
 from xvaql.exposure.claims.spot_options import SpotContract
-from xvaql.exposure.tree import Branches, Step, Tree
+from xvaql.exposure.trees.tree import Branches, Step, Tree
 from xvaql.models.cross_asset import Market
 from xvaql.models.forward_variance import Kernel, forward_kernels, variance
 from xvaql.numerics.arrays import Bools, Floats

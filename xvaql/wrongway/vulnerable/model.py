@@ -23,7 +23,7 @@ from xvaql.models.correlation import Correlation
 from xvaql.models.curve import Curve
 from xvaql.models.forward_variance import Kernel, bond_kernel, variance
 from xvaql.models.hull_white import RateFactor, decay_integral
-from xvaql.models.intensity import Intensity, expected_level
+from xvaql.models.intensities.factors import Intensity, expected_level
 from xvaql.models.volatility import PiecewiseVolatility
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.quadrature import gauss_legendre

@@ -9,8 +9,8 @@ import QuantLib as ql
 
 from xvaql.errors import InputError
 from xvaql.exposure.payoff import Payoff
-from xvaql.instruments.repricing import RepricedClaim
-from xvaql.instruments.repricing_market import CURVE, SPOTS
+from xvaql.instruments.repricing.claim import RepricedClaim
+from xvaql.instruments.repricing.market import CURVE, SPOTS
 from xvaql.market.dates import DateLike, to_quantlib, today, years
 from xvaql.market.models import currency_code
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from xvaql.exposure.claims.swaptions import Swaption
 from xvaql.exposure.flows import Flows
-from xvaql.exposure.tree import Branches, Step, Tree
+from xvaql.exposure.trees.tree import Branches, Step, Tree
 from xvaql.models.cross_asset import Market
 from xvaql.models.hull_white import RateFactor
 from xvaql.numerics.arrays import Floats, Ints

@@ -9,7 +9,7 @@ import numpy as np
 from xvaql.errors import collect
 from xvaql.exposure.close_out import Margins
 from xvaql.exposure.contract import Contract, unit_price
-from xvaql.exposure.initial_margin import MarginRule
+from xvaql.exposure.margin.initial import MarginRule
 from xvaql.exposure.netted_paths import NettedPaths
 from xvaql.exposure.position import Position
 from xvaql.exposure.trade_values import TradeValues

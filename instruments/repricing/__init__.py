@@ -1,0 +1,1 @@
+"""QuantLib instruments that are valued on paths by their own engines."""

@@ -1,0 +1,1 @@
+"""Payoffs written as Python functions, and their values by regression."""

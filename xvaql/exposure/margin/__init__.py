@@ -1,0 +1,1 @@
+"""Initial margin on paths."""

@@ -1,0 +1,1 @@
+"""One option's life on a recombining tree."""

@@ -1,0 +1,1 @@
+"""Stochastic default intensities: the factors, and their survival, laws, paths and options."""

@@ -1,0 +1,1 @@
+"""The joint defaults of many names."""

@@ -1,0 +1,1 @@
+"""Rating migration: a historical matrix, and the risk-neutral chain that is fitted from it."""

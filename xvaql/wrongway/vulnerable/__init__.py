@@ -1,0 +1,1 @@
+"""A European option whose seller can default."""
