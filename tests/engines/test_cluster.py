@@ -121,5 +121,5 @@ def test_a_scheduler_that_does_not_answer_or_a_missing_extra_is_explained(tmp_pa
         done = CliRunner().invoke(app, arguments)
         assert (done.exit_code, f"no Dask scheduler answers at {address}" in done.output) == (2, True)
         monkeypatch.setitem(sys.modules, "distributed", None)
-        assert "pip install 'xvaql[dask]'" in CliRunner().invoke(app, arguments).output
+        assert "needs the dask extra" in CliRunner().invoke(app, arguments).output
     assert not (tmp_path / "out").exists()

@@ -81,7 +81,15 @@ class Job:
         terminal.say(f"Values on {results.asof}, in {results.base_currency}")
         terminal.show_table(summary(results, limit=terminal.MAX_ROWS))
         for build, title in (
-            (desk.what_if, "With the new trades less without them, and their spread in basis points"),
+            (
+                desk.what_if,
+                "With the new trades less without them. We must receive the upfront, or the spread",
+            ),
+            (
+                desk.ladders,
+                "The quotes that move CVA most, for one bump each. sensitivities.csv has them all",
+            ),
+            (desk.contributors, "The trades with the largest CVA. allocation.csv has them all"),
             (desk.stress, "The whole book under each scenario"),
         ):
             if (section := build(results)) and section.table:

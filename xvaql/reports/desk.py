@@ -1,14 +1,18 @@
-"""Sensitivities, allocation and what-if in the reports."""
+"""Sensitivities, allocation, what-if and stress in the reports."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 from xvaql.book import BookResults
 from xvaql.display.charts import ladder_chart
 from xvaql.reports.section import MAX_ROWS, Section
-from xvaql.reports.summary import label, shown
+from xvaql.reports.summary import Display, label, shown
+from xvaql.risk.tables import Rows
 
-_LARGEST = 20
+Ladders = dict[str, dict[str, dict[str, float]]]  # by group of quotes, measure and pillar
+
+_LARGEST, _LARGEST_RISKS = 20, 10
 _CHANGES = {
     "cva_change": "Change in CVA",
     "adjusted_npv_change": "Change in adjusted value",
@@ -19,17 +23,7 @@ _CHANGES = {
 def ladders(results: BookResults) -> Section | None:
     if not (table := results.tables.get("sensitivities")):
         return None
-    totals: dict[str, dict[str, dict[str, float]]] = defaultdict(
-        lambda: defaultdict(lambda: defaultdict(float))
-    )
-    for _, measure, kind, name, expiry, tenor, _, sensitivity, _ in table.rows:
-        if measure != "npv":
-            group, pillar = (
-                (kind, name)
-                if not (expiry or tenor)
-                else (f"{kind} {name}", " x ".join(filter(None, (expiry, tenor))))
-            )
-            totals[group][label(measure)][pillar] += sensitivity
+    totals = _ladders(table)
     largest = sorted(totals, key=lambda group: -sum(abs(value) for value in totals[group]["CVA"].values()))
     charts = {
         group: ladder_chart(group, totals[group], results.base_currency) for group in largest[:MAX_ROWS]
@@ -38,7 +32,27 @@ def ladders(results: BookResults) -> Section | None:
         "The change in the book's adjustments for a basis point on a rate or spread, a point on a recovery, "
         "Black volatility or correlation, and 1% on a spot price. sensitivities.csv has each netting set's."
     )
-    return Section("Risk", note, charts=charts, choice="Quotes")
+    return Section("Risk", note, _largest(totals), charts, "Quotes")
+
+
+def _ladders(table: Rows) -> Ladders:
+    totals: Ladders = defaultdict(lambda: defaultdict(lambda: defaultdict(float)))
+    for _, measure, kind, name, expiry, tenor, _, sensitivity, _ in table.rows:
+        pillar = " x ".join(filter(None, (expiry, tenor)))
+        if measure != "npv":
+            totals[f"{kind} {name}" if pillar else kind][label(measure)][pillar or name] += sensitivity
+    return totals
+
+
+def _largest(totals: Ladders) -> Display:
+    """The quotes that move CVA most."""
+    measures = list(dict.fromkeys(measure for ladder in totals.values() for measure in ladder))
+    rows: list[tuple[Any, ...]] = [
+        (f"{group} {pillar}", *(ladder.get(measure, {}).get(pillar, 0.0) for measure in measures))
+        for group, ladder in totals.items()
+        for pillar in ladder["CVA"]
+    ]
+    return shown(["quote", *measures], sorted(rows, key=lambda row: -abs(row[1]))[:_LARGEST_RISKS], 1)
 
 
 def contributors(results: BookResults) -> Section | None:
@@ -71,14 +85,7 @@ def stress(results: BookResults) -> Section | None:
     for row in table.rows:
         by_scenario[row[0]].append(row)
     totals: list[tuple[Any, ...]] = [
-        (
-            name,
-            *(
-                sum(given) if (given := [row[k] for row in rows if row[k] is not None]) else None
-                for k in summed
-            ),
-        )
-        for name, rows in by_scenario.items()
+        (name, *(_total(row[k] for row in rows) for k in summed)) for name, rows in by_scenario.items()
     ]
     note = "The whole book, fitted again under each scenario. stress.csv has each netting set."
     columns = ["scenario", *(table.columns[k] for k in summed)]
@@ -87,3 +94,8 @@ def stress(results: BookResults) -> Section | None:
         changes = {row[0]: row[columns.index(name)] for row in totals[1:]}
         charts[title] = ladder_chart(title, {title: changes}, results.base_currency)
     return Section("Stress", note, shown(columns, totals, 1), charts, "Figure")
+
+
+def _total(values: Iterable[float | None]) -> float | None:
+    given = [value for value in values if value is not None]
+    return sum(given) if given else None

@@ -39,7 +39,7 @@ class CubeEngine:
     """Collateral, exposure and adjustments on the values in a Parquet `file`, in place of a netting set's trades.
 
     The file has a row for each `netting_set`, `date` and `path`, with the undiscounted `value` before collateral, and
-    perhaps the path's `discount_factor`. Without that column `curve`, today's discount curve, discounts. It is also
+    perhaps the path's `discount_factor`. Without that column `discount`, today's discount curve, discounts. It is also
     the curve under the funding spreads. `currency` is that of the values.
 
     `grid` picks the exposure dates; by default they are all that the file does not mark as `margin_only`.
@@ -49,7 +49,7 @@ class CubeEngine:
     """
 
     file: FileName
-    curve: ql.YieldTermStructureHandle
+    discount: ql.YieldTermStructureHandle
     _: KW_ONLY
     currency: str | None = None
     grid: GridLike | None = None
@@ -59,7 +59,7 @@ class CubeEngine:
     seed: int = 42
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "curve", yield_handle(self.curve, "curve"))
+        object.__setattr__(self, "discount", yield_handle(self.discount, "discount"))
         object.__setattr__(self, "currency", self.currency and currency_code(self.currency))
         require_whole("seed", self.seed, 0, 2**64 - 1)
         if not isinstance(self.comparison, Comparison | None):
@@ -77,7 +77,7 @@ class CubeEngine:
         return Request(self.wrong_way, None, self.comparison)
 
     def observables(self) -> list[Any]:
-        return [self.curve]
+        return [self.discount]
 
     def calculate(self, netting_sets: Sequence[NettingSet]) -> list[XvaResults]:
         """Each netting set's results, from the rows under its name."""
@@ -88,7 +88,7 @@ class CubeEngine:
             problems.append(f"{reader.name} is in {reader.currency}, and cannot be valued in {currency}")
         if problems:
             raise InputError(*problems)
-        model = HullWhite(self.curve, 0.0, 0.0, currency=currency)
+        model = HullWhite(self.discount, 0.0, 0.0, currency=currency)
         results: dict[int, XvaResults] = {}
 
         def value(name: str, rows: "pa.Table") -> None:

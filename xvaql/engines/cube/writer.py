@@ -30,7 +30,7 @@ def parquet() -> Any:
     try:
         import pyarrow.parquet
     except ImportError:
-        raise InputError('a cube needs pyarrow. Install it with: pip install "xvaql[parquet]"') from None
+        raise InputError("a cube needs the parquet extra. Add it with: pip install pyarrow") from None
     return pyarrow.parquet
 
 
