@@ -14,22 +14,16 @@ from xvaql.market.dates import DAYS_A_YEAR, to_years, today, years
 
 def of_legs(legs: Sequence[Leg]) -> Contract | None:
     """A swap, a bond, an exchange of currencies or a bare leg; None once it has paid everything."""
-    periods = [(leg, _periods(leg)) for leg in legs]
-    if not (alive := [(leg, contract) for leg, contract in periods if contract]):
+    if not (alive := [leg for leg in legs if _is_alive(leg)]):
         return None
-    (first, contract), (_, other) = alive[0], alive[-1]
-    if contract.asset != other.asset:
-        return replace(
-            contract,
-            asset_class="cross_currency" if any(map(ql.as_coupon, first.cash_flows)) else "fx",
-            underlying=contract.asset + other.asset,
-            strike=abs(other.notionals[0] / (contract.notionals[0] or 1.0)),
-        )
-    by_index = sorted(((_index(leg), contract) for leg, contract in alive), key=lambda pair: pair[0])
-    (index, contract), (last, _) = by_index[0], by_index[-1]
-    if index and index != last:
-        return replace(contract, asset_class="basis", underlying=f"{index} / {last}")
-    return contract if index else contract.scaled(-1.0)
+    if alive[0].currency != alive[-1].currency:
+        return _of_exchange(alive[0], alive[-1])
+    indexes = [_index(leg) for leg in alive]
+    first, last = min(indexes), max(indexes)
+    contract = _periods(alive[indexes.index(first)])  # the fixed leg, if there is one
+    if first and first != last:
+        return replace(contract, asset_class="basis", underlying=f"{first} / {last}")
+    return contract if first else contract.scaled(-1.0)
 
 
 def of_resetting(constant: Leg, resetting: Leg) -> Contract | None:
@@ -47,7 +41,10 @@ def of_swaption(legs: Sequence[Leg], exercise: ql.Exercise) -> Contract | None:
 
 def of_cap(cap: ql.CapFloor, leg: Leg) -> Contract | None:
     """A collar counts as the swap that it resembles."""
-    if (contract := _periods(leg)) is None or cap.type() == ql.CapFloor.Collar:
+    if not _is_alive(leg):
+        return None
+    contract = _periods(leg)
+    if cap.type() == ql.CapFloor.Collar:
         return contract
     sign, strikes = (1.0, cap.capRates()) if cap.type() == ql.CapFloor.Cap else (-1.0, cap.floorRates())
     return replace(contract, strike=strikes[-1], right=Right(sign, None, _accrual(leg)))
@@ -61,24 +58,42 @@ def of_spot(underlying: str, strike: float, expiry: float, sign: float | None = 
 
 def of_credit(leg: Leg, reference: str) -> Contract | None:
     """`leg` holds the premiums or the bond's flows: whoever receives them has sold protection."""
-    contract = _periods(leg)
-    return contract and replace(contract.scaled(-1.0), asset_class="credit", underlying=reference)
-
-
-def _periods(leg: Leg) -> Contract | None:
-    origin = today().serialNumber()
-    unpaid = [flow for flow in leg.cash_flows if flow.date().serialNumber() > origin]
-    if not unpaid:
+    if not _is_alive(leg):
         return None
-    if not (coupons := [coupon for coupon in map(ql.as_coupon, unpaid) if coupon]):
-        amount, end = sum(flow.amount() for flow in unpaid), max(years(flow.date()) for flow in unpaid)
-        return Contract("rates", leg.currency, leg.currency, np.array([leg.sign * amount]), np.array([end]))
-    notionals = leg.sign * np.array([coupon.nominal() for coupon in coupons])
-    ends = to_years([coupon.date().serialNumber() - origin for coupon in coupons])
-    start, fixed = max(years(coupons[0].accrualStartDate()), 0.0), ql.as_fixed_rate_coupon(coupons[0])
-    return Contract(
-        "rates", leg.currency, leg.currency, notionals, ends, start, fixed.rate() if fixed else 0.0
+    return replace(_periods(leg).scaled(-1.0), asset_class="credit", underlying=reference)
+
+
+def _of_exchange(first: Leg, second: Leg) -> Contract:
+    contract = _periods(first)
+    return replace(
+        contract,
+        asset_class="cross_currency" if any(map(ql.as_coupon, first.cash_flows)) else "fx",
+        underlying=first.currency + second.currency,
+        strike=abs(_periods(second).notionals[0] / (contract.notionals[0] or 1.0)),
     )
+
+
+def _is_alive(leg: Leg) -> bool:
+    origin = today().serialNumber()
+    return any(flow.date().serialNumber() > origin for flow in reversed(leg.cash_flows))
+
+
+def _periods(leg: Leg) -> Contract:
+    """Those that are still to be paid, of which there must be one."""
+    origin, currency = today().serialNumber(), leg.currency
+    unpaid = [(flow, day) for flow in leg.cash_flows if (day := flow.date().serialNumber() - origin) > 0]
+    coupons = [(coupon, day) for flow, day in unpaid if (coupon := ql.as_coupon(flow))]
+    if not coupons:
+        amount = leg.sign * sum(flow.amount() for flow, _ in unpaid)
+        return Contract(
+            "rates", currency, currency, np.array([amount]), to_years([max(day for _, day in unpaid)])
+        )
+    notionals = leg.sign * np.array([coupon.nominal() for coupon, _ in coupons])
+    ends = to_years([day for _, day in coupons])
+    first = coupons[0][0]
+    start = max(years(first.accrualStartDate()), 0.0)
+    fixed = ql.as_fixed_rate_coupon(first)
+    return Contract("rates", currency, currency, notionals, ends, start, fixed.rate() if fixed else 0.0)
 
 
 def _accrual(leg: Leg) -> float:

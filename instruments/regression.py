@@ -8,7 +8,8 @@ from typing import Any
 import QuantLib as ql
 
 from xvaql.errors import InputError, require_finite, require_whole
-from xvaql.exposure.claims.scripted.claim import GridBundling, RegressionClaim, RegressionMethod
+from xvaql.exposure.claims.scripted.claim import RegressionClaim
+from xvaql.exposure.claims.scripted.methods import GridBundling, RegressionMethod
 from xvaql.exposure.claims.scripted.script import PathDate, Script
 from xvaql.exposure.payoff import BASE, Payoff
 from xvaql.market.dates import DateLike, to_quantlib, today

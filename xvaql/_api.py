@@ -36,7 +36,7 @@ from xvaql.engines.vulnerable_option import (
     VulnerableVolatilityEngine,
 )
 from xvaql.errors import InputError, XvaqlWarning
-from xvaql.exposure.claims.scripted.claim import GridBundling, LongstaffSchwartz
+from xvaql.exposure.claims.scripted.methods import GridBundling, LongstaffSchwartz
 from xvaql.exposure.margin.initial import DynamicMargin, InitialMargin
 from xvaql.exposure.margin.schedule import ScheduleMargin
 from xvaql.instruments.breaks import Break

@@ -13,7 +13,8 @@ from xvaql.market.handles import read_curve, rearm
 from xvaql.models.cross_asset import Market
 from xvaql.numerics.arrays import Ints
 
-CURVE, SPOTS = ql.RelinkableYieldTermStructureHandle, (ql.SimpleQuote, ql.RelinkableQuoteHandle)
+CURVE = ql.RelinkableYieldTermStructureHandle
+SPOTS = ql.SimpleQuote, ql.RelinkableQuoteHandle
 
 # Days from a future date at which the model's move of a curve is exact; a cubic spline joins them.
 _PILLARS = np.rint(
@@ -41,21 +42,26 @@ class FutureMarket:
                     item.linkTo(quote)
         self._moves: list[tuple[Any, ...]] = []
 
+    @property
+    def handles(self) -> list[Any]:
+        """Those of the curves that move."""
+        return [handle for _, handle, _ in self._curves]
+
     def go_to(self, day: int, before_payments: bool = False) -> None:
         """Make it `day` days from today, with every curve rolled along its forwards."""
         settings, date = ql.Settings.instance(), self._asof + day
         settings.evaluationDate = date
         settings.includeReferenceDateEvents = settings.includeTodaysCashFlows = before_payments
-        self._moves, dates = [], ql.DateVector([date + int(days) for days in _PILLARS])
+        dates = ql.DateVector([date + int(days) for days in _PILLARS])
+        self._moves = []
         for name, handle, copy in self._curves:
             rolled = ql.ImpliedTermStructure(copy, date)
             rolled.enableExtrapolation()
             if factor := self._rates.get(name):
                 loadings, moments = factor.loading(to_years(_PILLARS)), factor.moments(day / 365)
                 shift = loadings * (moments.xi + loadings * moments.xx / 2)
-                self._moves.append(
-                    (name, handle, ql.YieldTermStructureHandle(rolled), dates, loadings, shift)
-                )
+                base = ql.YieldTermStructureHandle(rolled)
+                self._moves.append((name, handle, base, dates, loadings, shift))
             else:
                 handle.linkTo(rolled)
 

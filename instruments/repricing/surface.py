@@ -126,9 +126,8 @@ class SurfaceBuilder:
         axes[0] = (start + end + (end - start) * axes[0]) / 2
         nodes = list(product(*(axis.round(12).tolist() for axis in axes)))
         if new := [node for node in nodes if node not in self._known]:
-            self._known.update(
-                zip(new, map(self._function, self._box.from_unit(np.array(new).T).T), strict=True)
-            )
+            points = self._box.from_unit(np.array(new).T).T
+            self._known.update(zip(new, map(self._function, points), strict=True))
         values = np.reshape([self._known[node] for node in nodes], shape)
         for size in shape:  # each pass transforms the first axis and moves it to the back
             values = np.tensordot(values, _nodes(size)[1], (0, 1))

@@ -56,7 +56,7 @@ def test_steps_leave_no_bias_in_the_covariance(a, tolerance):
     generator = PathGenerator(Dynamics({"EUR": factor}), 10.0, seed=0)
     shocks, state = UnitShocks(generator.ticks), np.zeros((2, 2 * len(generator.ticks)))
     for start, end in pairwise(generator.ticks):
-        state = generator.advance(state, shocks, start, end)
+        state = generator.transitions.advance(state, shocks, start, end)
 
     xx, xi, ii = factor.moments(generator.skeleton[-1])
     assert state @ state.T == pytest.approx(np.array([[xx, xi], [xi, ii]]), rel=tolerance, abs=0)

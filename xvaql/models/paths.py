@@ -1,38 +1,22 @@
-"""Paths of the cross-asset model, without time-stepping bias.
+"""Paths of the cross-asset model, read at any time.
 
-The state holds x and I for each rate (see `hull_white`), and for each exchange rate the logarithm of the
-martingale Z = exp(int sigma dW - int sigma^2 dt / 2), which is the foreign bank account in the base currency,
-deflated by the base one. An equity has such a Z too: the share with its dividends, deflated in its own currency.
-Under the base measure the driver of a foreign rate or equity gains the drift -rho sigma_FX.
-
-The state is carried along a skeleton of times that depends on the model alone, and any other time is one step
-from the skeleton. Over a step of length h each part of the state moves by an integral of a smooth kernel
-against dW, which the step's W and its integral determine up to a share (a h)^4 / 720 of the variance:
-1e-12 at a = 0.03, and never above 2e-7.
+The state of `transitions` is carried along a skeleton of times that depends on the model alone, and any other time is
+one step from the skeleton.
 """
 
 from bisect import bisect_right
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from xvaql.models.cross_asset import Dynamics, Market
 from xvaql.models.intensities.paths import FactorPaths, even_times
+from xvaql.models.transitions import Transitions, skeleton_ticks
 from xvaql.numerics.arrays import Floats
-from xvaql.numerics.brownian import TICKS_A_DAY, TICKS_A_YEAR, BrownianPaths, BrownianSource, to_ticks
-from xvaql.numerics.quadrature import gauss_legendre
+from xvaql.numerics.brownian import TICKS_A_YEAR, BrownianPaths, BrownianSource, to_ticks
 from xvaql.numerics.sampling import Block
 
-_LONGEST_STEP = 64 * TICKS_A_DAY
 _INTENSITY_STEP_DAYS = 16
-
-
-class _Step(NamedTuple):
-    """The new state is `weights` times (state, W and J before; W and J after), plus `drift`."""
-
-    weights: Floats
-    drift: Floats
 
 
 class PathGenerator:
@@ -40,19 +24,12 @@ class PathGenerator:
 
     def __init__(self, dynamics: Dynamics, horizon: float, seed: int) -> None:
         self.dynamics, self.seed = dynamics, seed
-        gaussian = list(
-            dynamics.volatilities
-        )  # reference names take spare motions, and so change no other path
-        self.source = BrownianSource(len(gaussian), seed)
+        # Reference names take spare motions, and so change no other path.
+        self.source = BrownianSource(len(dynamics.volatilities), seed)
         self.root = dynamics.correlation.root(dynamics.drivers)
-        self.ticks = _skeleton(dynamics, horizon)
+        self.transitions = Transitions(dynamics, self.root)
+        self.ticks = skeleton_ticks(dynamics, horizon)
         self.skeleton = np.array(self.ticks) / TICKS_A_YEAR
-        # Each driver's first row in the state: a rate has two.
-        sizes = [2 if driver in dynamics.rates else 1 for driver in gaussian]
-        *firsts, self.rows = np.cumsum([0, *sizes]).tolist()
-        self.first_row: dict[str, int] = dict(zip(gaussian, firsts, strict=True))
-        self._changes = _changes(dynamics)
-        self._steps: dict[tuple[int, int], _Step] = {}  # by length, and by the volatilities that hold
 
     def paths(self, block: Block) -> "Paths":
         return Paths(self, block)
@@ -61,51 +38,19 @@ class PathGenerator:
         """One more motion, numbered on from the market's."""
         return BrownianSource(1, self.seed, first=factor)
 
-    def advance(self, state: Floats, brownian: BrownianPaths, start: int, end: int) -> Floats:
-        """The state at tick `end`, from that at `start`. No volatility may change in between."""
-        if (kind := (end - start, bisect_right(self._changes, start))) not in self._steps:
-            self._steps[kind] = self._step(start, end)
-        weights, drift = self._steps[kind]
-        ends = (brownian.at(tick).reshape(-1, state.shape[1]) for tick in (start, end))
-        return np.asarray(weights @ np.concatenate([state, *ends]) + drift)
-
-    def _step(self, start: int, end: int) -> _Step:
-        h, dynamics = (end - start) / TICKS_A_YEAR, self.dynamics
-        sigmas = {name: v.at((start + end) / 2 / TICKS_A_YEAR) for name, v in dynamics.volatilities.items()}
-        nodes, weights = gauss_legendre(0, 1, 4)
-        # A kernel's projection on the increment of W and on H = int (1/2 - u/h) dW, whose variance is h / 12,
-        # then those two in terms of (W, J) before and after.
-        projection = np.array([weights, 12 * weights * (0.5 - nodes)]).T
-        from_ends = np.array([[-1, 0, 1, 0], [-0.5, -1 / h, -0.5, 1 / h]])
-        transition, drift = np.eye(self.rows), np.zeros(self.rows)
-        noise = np.zeros((self.rows, 2, len(sigmas), 2))
-        root = self.root[: len(sigmas), : len(sigmas)]
-        for mix, (driver, sigma) in zip(root, sigmas.items(), strict=True):
-            row = self.first_row[driver]
-            if factor := dynamics.rates.get(driver):
-                kernels = np.array([factor.decay(h - h * nodes), factor.loading(h - h * nodes)])
-                transition[row : row + 2, row] = factor.decay(h), factor.loading(h)
-            else:
-                kernels = np.ones((1, len(nodes)))
-                drift[row] = -(sigma**2) * h / 2
-            rows, loadings = slice(row, row + len(kernels)), sigma * kernels @ projection
-            noise[rows] = (loadings @ from_ends).reshape(-1, 2, 1, 2) * mix[:, None]
-            if pair := dynamics.quanto_pair(driver):
-                drift[rows] -= loadings[:, 0] * h * dynamics.correlation(driver, pair) * sigmas[pair]
-        return _Step(np.hstack([transition, noise.reshape(self.rows, -1)]), drift[:, None])
-
 
 class Paths:
     """One block of paths, read at any time in years. Every array ends in the path axis."""
 
     def __init__(self, generator: PathGenerator, block: Block, brownian: BrownianPaths | None = None) -> None:
         self.generator, self.block = generator, block
+        self._transitions = generator.transitions
         self.brownian = brownian or BrownianPaths(generator.source, block)
         self._sources = {0: self.brownian}
         self._motions: dict[tuple[int, int], Floats] = {}
         self._parts: dict[tuple[str, float], Floats] = {}
         self._intensities: dict[str, FactorPaths] = {}
-        self._latest: tuple[int, Floats] = (0, np.zeros((generator.rows, block.size)))
+        self._latest: tuple[int, Floats] = (0, np.zeros((self._transitions.rows, block.size)))
 
     def rate(self, currency: str, time: float) -> Floats:
         """x and I, shaped (2, paths)."""
@@ -113,7 +58,7 @@ class Paths:
 
     def rate_on_skeleton(self, currency: str) -> Floats:
         """x and I at every time of the skeleton, shaped (times, 2, paths)."""
-        row = self.generator.first_row[currency]
+        row = self._transitions.first_row[currency]
         return self._on_skeleton[:, row : row + 2]
 
     def brownian_mix(self, loadings: Floats, times: Floats) -> Floats:
@@ -134,10 +79,8 @@ class Paths:
     def intensity(self, name: str, horizon: float) -> FactorPaths:
         """A reference name's factor, on even steps to at least `horizon`."""
         if name not in self._intensities or self._intensities[name].times[-1] <= horizon:
-            factor, times = (
-                self.generator.dynamics.references[name],
-                even_times(horizon, _INTENSITY_STEP_DAYS),
-            )
+            factor = self.generator.dynamics.references[name]
+            times = even_times(horizon, _INTENSITY_STEP_DAYS)
             self._intensities[name] = FactorPaths.simulate(factor, times, self._driver(name, times))
         return self._intensities[name]
 
@@ -179,21 +122,16 @@ class Paths:
         if asset in market.dynamics.rates:
             deflated = self.deflated_unit(market, asset, times)
         else:
-            deflated = market.delivery_value(asset, times)[:, None] * np.exp(
-                [self.log_share(asset, t) for t in times]
-            )
+            growth = np.exp([self.log_share(asset, time) for time in times])
+            deflated = market.delivery_value(asset, times)[:, None] * growth
         return np.asarray(deflated / self.deflated_unit(market, currency, times))
 
     def markov_state(self, market: Market, times: Floats) -> Floats:
         """Each rate's x and each exchange rate and share price, shaped (times, drivers, paths)."""
-        dynamics = market.dynamics
-        rates = [
-            np.array([self.rate(currency, time)[0] for time in times.tolist()]) for currency in dynamics.rates
-        ]
-        spots = [
-            self.spot(market, name, times) for name in dynamics.volatilities if name not in dynamics.rates
-        ]
-        return np.stack([*rates, *spots], axis=1)
+        rates, drivers = market.dynamics.rates, market.dynamics.volatilities
+        states = [np.array([self.rate(currency, time)[0] for time in times.tolist()]) for currency in rates]
+        spots = [self.spot(market, name, times) for name in drivers if name not in rates]
+        return np.stack([*states, *spots], axis=1)
 
     def short_rate(self, market: Market, currency: str, times: Floats) -> Floats:
         """r(t) = f(0, t) + x(t) + Cov(x, I), with the forward rate f taken over the next day."""
@@ -211,9 +149,9 @@ class Paths:
     @cached_property
     def _on_skeleton(self) -> Floats:
         ticks = self.generator.ticks
-        states = np.zeros((len(ticks), self.generator.rows, self.block.size))
+        states = np.zeros((len(ticks), self._transitions.rows, self.block.size))
         for k in range(1, len(ticks)):
-            states[k] = self.generator.advance(states[k - 1], self.brownian, ticks[k - 1], ticks[k])
+            states[k] = self._transitions.advance(states[k - 1], self.brownian, ticks[k - 1], ticks[k])
         return states
 
     def _driver(self, name: str, times: Floats) -> Floats:
@@ -229,7 +167,7 @@ class Paths:
     def _part(self, driver: str, rows: int, time: float) -> Floats:
         # Kept by driver, because a fixing date needs only its own currency and there can be thousands.
         if (driver, time) not in self._parts:
-            first = self.generator.first_row[driver]
+            first = self._transitions.first_row[driver]
             self._parts[driver, time] = self._state(round(time * TICKS_A_YEAR))[first : first + rows].copy()
         return self._parts[driver, time]
 
@@ -241,25 +179,7 @@ class Paths:
             k = bisect_right(ticks, tick) - 1
             state = self._on_skeleton[k]
             if tick > ticks[k]:
-                state = self.generator.advance(state, self.brownian, ticks[k], tick)
+                state = self._transitions.advance(state, self.brownian, ticks[k], tick)
                 self._motion(0, tick)  # weights on these paths would otherwise draw it again
             self._latest = tick, state
         return self._latest[1]
-
-
-def _skeleton(dynamics: Dynamics, horizon: float) -> list[int]:
-    """Ticks from 0 to beyond `horizon`: every change of volatility, and steps of at most an eighth of the time."""
-    longest, fastest = _LONGEST_STEP, max(abs(factor.mean_reversion) for factor in dynamics.rates.values())
-    while fastest * longest > 0.1 * TICKS_A_YEAR and longest > TICKS_A_DAY:
-        longest //= 2
-    ticks, step = [0], TICKS_A_DAY
-    while ticks[-1] <= horizon * TICKS_A_YEAR + 1:
-        if ticks[-1] == 16 * step and step < longest:
-            step *= 2
-        ticks.append(ticks[-1] + step)
-    return sorted({*ticks, *(tick for tick in _changes(dynamics) if tick < ticks[-1])})
-
-
-def _changes(dynamics: Dynamics) -> list[int]:
-    """The ticks at which a volatility changes."""
-    return sorted(to_ticks([time for one in dynamics.volatilities.values() for time in one.times]).tolist())
