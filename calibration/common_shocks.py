@@ -65,19 +65,18 @@ class _Problem:
         if not (groups and tranches and all(isinstance(one, Tranche) for one in tranches)):
             raise InputError("the calibration needs at least one group of names, and one xq.Tranche")
         payoffs = [tranche.resolve() for tranche in tranches]
-        if not all(
-            one.swap.runningSpread() > 0 and payoff.holdings
-            for one, payoff in zip(tranches, payoffs, strict=True)
-        ):
+        quoted = zip(tranches, payoffs, strict=True)
+        if not all(one.swap.runningSpread() > 0 and payoff.holdings for one, payoff in quoted):
             raise InputError("each quoted tranche needs a positive running spread, and a coupon still to pay")
-        pool, self.edges = pool_of(payoffs), np.unique([0, *(payoff.maturity for payoff in payoffs)])
+        pool = pool_of(payoffs)
+        self.edges = np.unique([0, *(payoff.maturity for payoff in payoffs)])
         numbers = {one.name: k for k, one in enumerate(pool)}
         self._groups = [frozenset(CommonShock(group, 0.0).names) for group in groups]
-        for name in sorted(frozenset().union(*self._groups) - numbers.keys())[:1]:
+        if strangers := frozenset().union(*self._groups) - numbers.keys():
+            name = min(strangers)
             raise InputError(f"{name} is in a group, but in no tranche's pool. {did_you_mean(name, numbers)}")
-        self._singles = [
-            Shock(frozenset([one.name]), one.survival) for one in pool
-        ]  # no factor moves today's prices
+        # Without their factors, which do not move today's prices.
+        self._singles = [Shock(frozenset([one.name]), one.survival) for one in pool]
         days, role = to_days(self.edges), "the discount curve"
         hazards = 365 * np.diff(DailyRates.of([one.survival for one in pool], self.edges[-1]).integrals)
         lowest = np.minimum.reduceat(hazards[:, : days[-1]], days[:-1], axis=1)
@@ -109,8 +108,6 @@ class _Problem:
 
 
 def _row(tranche: Tranche, error: float) -> FitRow:
-    layer, spread = (
-        f"{100 * tranche.attachment:g}-{100 * tranche.detachment:g}%",
-        tranche.swap.runningSpread(),
-    )
+    layer = f"{100 * tranche.attachment:g}-{100 * tranche.detachment:g}%"
+    spread = tranche.swap.runningSpread()
     return FitRow("tranche", "", tranche.swap.protectionEndDate().ISO(), layer, spread, (1 + error) * spread)

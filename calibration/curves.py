@@ -111,7 +111,9 @@ def _ois(terms: IndexConvention, tenor: ql.Period, quote: ql.QuoteHandle, discou
 def _swap(terms: IndexConvention, tenor: ql.Period, quote: ql.QuoteHandle, discount: Any) -> ql.RateHelper:
     index = terms.index()
     fixed_leg = ql.Period(terms.fixed_tenor).frequency(), ql.ModifiedFollowing, terms.fixed_day_count
-    calendar, no_spread, from_spot = index.fixingCalendar(), ql.QuoteHandle(), ql.Period("0D")
+    calendar = index.fixingCalendar()
+    no_spread = ql.QuoteHandle()
+    from_spot = ql.Period("0D")
     # Counted from a holiday, spot would put the first fixing in the past.
     days = terms.spot_days + calendar.isHoliday(today())
     return ql.SwapRateHelper(quote, tenor, calendar, *fixed_leg, index, no_spread, from_spot, discount, days)

@@ -63,7 +63,8 @@ def rows_table(rows: Iterable[FitRow]) -> Display:
 
 def fit_chart(rows: Sequence[FitRow]) -> Figure:
     """Quote against model, for the quotes of one type and name."""
-    pillars, kind = [plain(_pillar(row)) for row in rows], rows[0].type
+    pillars = [plain(_pillar(row)) for row in rows]
+    kind = rows[0].type
     names = (
         ("Factor before its shift", "Curve's average hazard rate") if kind == SHIFTED else ("Model", "Quote")
     )

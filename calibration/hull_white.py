@@ -113,7 +113,8 @@ def _from_matrix(
 
 
 def _fit(curve: Any, chosen: _Swaptions, mean_reversion: Quoted | None) -> Fit[HullWhite]:
-    name, warnings = chosen.currency or "", list[str]()
+    name = chosen.currency or ""
+    warnings: list[str] = []
     if mean_reversion is None:
         speed = _fit_mean_reversion(chosen.across_tenors, curve)
         if any(math.isclose(speed, bound, abs_tol=1e-4) for bound in _MEAN_REVERSIONS):
@@ -139,9 +140,8 @@ def _fit(curve: Any, chosen: _Swaptions, mean_reversion: Quoted | None) -> Fit[H
             f"the {name} volatility is floored at 0 before the expiries {', '.join(floored)}: earlier ones already "
             "give more than is quoted there. Check the quotes, or raise the mean reversion"
         )
-    return Fit(
-        model, rows, warnings + poor_fit(rows, "Try another mean reversion, or one tenor for each expiry")
-    )
+    warnings += poor_fit(rows, "Try another mean reversion, or one tenor for each expiry")
+    return Fit(model, rows, warnings)
 
 
 def _best_scales(basket: Basket, loadings: Floats, shape: Floats, groups: Ints) -> Floats:
@@ -154,9 +154,8 @@ def _best_scales(basket: Basket, loadings: Floats, shape: Floats, groups: Ints) 
         at = np.minimum(scales, widest)
         model, bumped = (basket.volatilities(loadings, shape * at[groups] * k) for k in (1, 1 + 1e-5))
         response = (bumped - model) / 1e-5
-        step = np.bincount(groups, response * (basket.quotes - model)) / (
-            np.bincount(groups, response**2) + 1e-300
-        )
+        curvature = np.bincount(groups, response**2) + 1e-300
+        step = np.bincount(groups, response * (basket.quotes - model)) / curvature
         scales = np.minimum(at * (1 + np.clip(step, -0.5, 1)), widest)
         if np.allclose(scales, at, rtol=1e-7, atol=0):
             break
@@ -192,6 +191,5 @@ def _fit_mean_reversion(swaptions: Sequence[QuotedSwaption], curve: Any) -> floa
         deviations = shape * _best_scales(basket, loadings, shape, groups)[groups]
         return float(np.sum((basket.volatilities(loadings, deviations) - basket.quotes) ** 2))
 
-    return float(
-        minimize_scalar(misfit, bounds=_MEAN_REVERSIONS, method="bounded", options={"xatol": 1e-7}).x
-    )
+    found = minimize_scalar(misfit, bounds=_MEAN_REVERSIONS, method="bounded", options={"xatol": 1e-7})
+    return float(found.x)

@@ -124,7 +124,7 @@ def _fit_options(
     """
     from scipy.optimize import least_squares
 
-    names = ["volatility", *{"mean_reversion"} - held.keys()]
+    names = ["volatility"] if "mean_reversion" in held else ["volatility", "mean_reversion"]
 
     def factor(logs: Floats) -> Intensity:
         return target.fit(kind, {**held, **dict(zip(names, np.exp(logs).tolist(), strict=True))})

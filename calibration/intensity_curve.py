@@ -39,9 +39,8 @@ class CurveTarget:
 
     def misfit(self, factor: Intensity) -> float:
         """The root mean square of the shift up to the horizon, as a share of the hazard rate."""
-        return (
-            float(np.sqrt(np.mean(self.shifts(factor, np.linspace(0, self.horizon, 41)) ** 2))) / self.level
-        )
+        shifts = self.shifts(factor, np.linspace(0, self.horizon, 41))
+        return float(np.sqrt(np.mean(shifts**2))) / self.level
 
     def fit(self, make: Callable[..., Intensity], held: Mapping[str, float]) -> Intensity:
         """Least squares on the shift, in the parameters not `held`. It is kept at or above 0 if it can be."""
@@ -89,7 +88,8 @@ def _largest_share(lowest_shift: Callable[[float], float]) -> float:
     """How much of the fitted levels can stay if the shift is not to be negative; 0 if lowering them does not help."""
     from scipy.optimize import brentq
 
-    margin, least = 1e-7, 1e-3
+    margin = 1e-7
+    least = 1e-3
     if lowest_shift(1.0) >= -margin:
         return 1.0
     if lowest_shift(least) < -margin:

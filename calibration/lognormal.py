@@ -94,7 +94,8 @@ def _fit_spot_volatility(
     rows = []
     unit = [Kernel(driver, PiecewiseVolatility.constant(1.0))]
     for pillar in black_pillars(driver, kind, quotes):
-        start, end = times[-1] if times else 0.0, years(pillar.date)
+        start = times[-1] if times else 0.0
+        end = years(pillar.date)
         others = [Kernel(driver, PiecewiseVolatility(times, [*sigmas, 0.0])), *bonds(end)]
         # In the new piece's sigma, the variance is least + (end - start) (sigma - best)^2.
         best = -float(covariance(unit, others, correlation, start, end)) / (end - start)

@@ -77,10 +77,14 @@ def standard_swaption(
 
 def read_helper(helper: Any) -> QuotedSwaption:
     """A user's `ql.SwaptionHelper`, at any strike, with its market price as a normal volatility."""
-    swap, exercise, strike = helper.underlying(), helper.swaptionExpiryDate(), helper.swaptionStrike()
+    swap = helper.underlying()
+    exercise = helper.swaptionExpiryDate()
+    strike = helper.swaptionStrike()
     months = max(round((helper.swaptionMaturityDate() - swap.startDate()) * 12 / 365.25), 1)
     labels = exercise.ISO(), f"{months}M" if months % 12 else f"{months // 12}Y"
-    where, expiry, quote = f"the swaption {' x '.join(labels)}", years(exercise), helper.volatility().value()
+    where = f"the swaption {' x '.join(labels)}"
+    expiry = years(exercise)
+    quote = helper.volatility().value()
     if expiry <= 0:
         raise QuoteError(f"{where} has expired. Remove it", helper)
     coupons = map(ql.as_coupon, swap.fixedLeg())
@@ -111,7 +115,8 @@ class Basket:
         self.quotes = np.array([one.normal_volatility for one in swaptions])
         paid = np.concatenate([leg.pay for one in swaptions for leg in (one.floating, one.annuity)])
         discount = read_curve(curve, paid, "the discount curve")
-        swaps, self._moneyness = [], []
+        swaps = []
+        self._moneyness = []
         for one in swaptions:
             floating, annuity = (leg.scaled(discount(leg.pay)) for leg in (one.floating, one.annuity))
             level = annuity.amount.sum()

@@ -55,7 +55,9 @@ def _overnight(coupon: Any) -> Limits:
 
 
 def _term(coupon: Any) -> Limits:
-    gearing, spread, pricer = coupon.gearing(), coupon.spread(), coupon.pricer()
+    gearing = coupon.gearing()
+    spread = coupon.spread()
+    pricer = coupon.pricer()
     levels = [None if strike is None else gearing * strike + spread for strike in _index_strikes(coupon)]
     cap, floor = levels if gearing > 0 else reversed(levels)
     if cap is not None and floor is not None:

@@ -16,7 +16,8 @@ from xvaql.instruments.coupons import CappedCouponError, read_leg
 
 def resolve_capped_leg(leg: Any, currency: str) -> Payoff:
     """A capped or floored coupon is the plain one, plus a floorlet, less a caplet."""
-    flows, limited = list[Flow](), list[Limits]()
+    flows: list[Flow] = []
+    limited: list[Limits] = []
     for cash_flow in leg:
         try:
             flows += read_leg([cash_flow])
@@ -35,7 +36,9 @@ def resolve_capped_leg(leg: Any, currency: str) -> Payoff:
 
 def coupon_options(struck: Iterable[tuple[Any, float]], sign: float, currency: str) -> Payoff:
     """For each plain floating coupon and strike, nominal x accrual x (`sign` (coupon rate - strike))+."""
-    settled, floating, known = list[Flow](), list[Flow](), list[float]()
+    settled: list[Flow] = []
+    floating: list[Flow] = []
+    known: list[float] = []
     for cash_flow, strike in struck:
         coupon = ql.as_coupon(cash_flow)
         if not (flows := list(read_leg([cash_flow]))):

@@ -121,9 +121,8 @@ def _term(coupon: Any, pay: float, days: tuple[int, int, int], span: float) -> I
             return iter([Flow.known(coupon.amount(), pay)])
     if days[0] < 0 or (fixed and (holds_option or coupon.index().hasHistoricalFixing(today()))):
         return iter([Flow.known(coupon.amount(), pay)])
-    return _floating(
-        coupon, pay, days, span, overnight=False
-    )  # also if it fixes today, and is still a forecast
+    # Also if it fixes today, and is still a forecast.
+    return _floating(coupon, pay, days, span, overnight=False)
 
 
 def _floating(

@@ -69,7 +69,9 @@ def read_bond(bond: ql.Bond, recovery: float, *, of_market_value: bool = False) 
 def read_cds(cds: ql.CreditDefaultSwap, recovery: float) -> CreditFlows:
     """From the swap's own side. The claim is the face value: the bindings do not show any other."""
     sign = 1.0 if cds.side() == ql.Protection.Buyer else -1.0
-    premium, protection, loss = [], [], sign * (1 - recovery) * cds.notional()
+    premium = []
+    protection = []
+    loss = sign * (1 - recovery) * cds.notional()
     for number, coupon in enumerate(map(ql.as_coupon, cds.coupons())):
         if (pay := years(coupon.date())) <= 0:
             continue

@@ -55,10 +55,12 @@ class FundedDeal(LazyInstrument[DealEngine, DealResults]):
         if not legs:
             raise InputError("every trade of the deal has expired")
         stocks = [self._stock(contract) for _, contract in sorted(legs, key=lambda leg: leg[1].expiry)]
-        warnings = [
-            "the process is not flat, so all trades take the rates and the volatility of the last one"
-        ]
-        return StockDeal(stocks[-1], legs, self.terms), warnings * bool(np.ptp(stocks, axis=0).max() > 1e-6)
+        warnings = []
+        if np.ptp(stocks, axis=0).max() > 1e-6:
+            warnings.append(
+                "the process is not flat, so all trades take the rates and the volatility of the last one"
+            )
+        return StockDeal(stocks[-1], legs, self.terms), warnings
 
     def observables(self) -> list[Any]:
         return [self.process]

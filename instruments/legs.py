@@ -66,6 +66,7 @@ def _leg(cash_flows: Any, sign: float, paid_in: str | None) -> Leg:
 
 
 def _exchange(forward: ql.FxForward) -> Iterator[Leg]:
-    sign, day = -1.0 if forward.paySourceCurrency() else 1.0, forward.maturityDate()
+    sign = -1.0 if forward.paySourceCurrency() else 1.0
+    day = forward.maturityDate()
     yield Leg([ql.SimpleCashFlow(forward.sourceNominal(), day)], sign, forward.sourceCurrency().code())
     yield Leg([ql.SimpleCashFlow(forward.targetNominal(), day)], -sign, forward.targetCurrency().code())

@@ -44,14 +44,17 @@ def resolve_swaption(legs: Sequence[Leg], exercise: ql.Exercise, physical: bool)
             "an option on a cross-currency swap cannot be valued on paths. Use a RegressionTrade"
         )
     dates = [day for day in exercise.dates() if day >= today()]
-    serials, flows, last_exercise = [day.serialNumber() for day in dates], list[Flow](), list[int]()
+    serials = [day.serialNumber() for day in dates]
+    flows: list[Flow] = []
+    last_exercise: list[int] = []
     for leg in legs:
         for cash_flow in leg.cash_flows:
             coupon = ql.as_coupon(cash_flow)
             start = coupon.accrualStartDate() if coupon else cash_flow.date() - 1
             if (last := int(np.searchsorted(serials, start.serialNumber(), side="right")) - 1) >= 0:
                 read = [flow._replace(amount=leg.sign * flow.amount) for flow in read_leg([cash_flow])]
-                flows, last_exercise = flows + read, last_exercise + [last] * len(read)
+                flows += read
+                last_exercise += [last] * len(read)
     if not flows:
         reason = (
             "no period starts on or after an exercise date" if dates else "its last exercise date has passed"
@@ -78,7 +81,8 @@ def is_physical(swaption: ql.Swaption | ql.NonstandardSwaption) -> bool:
 
 def resolve_cap(cap: ql.CapFloor, currency: str) -> Payoff:
     """A collar is a long cap and a short floor."""
-    leg, parts = cap.floatingLeg(), []
+    leg = cap.floatingLeg()
+    parts = []
     if cap.type() != ql.CapFloor.Floor:
         parts.append(coupon_options(zip(leg, cap.capRates(), strict=False), 1.0, currency))
     if cap.type() != ql.CapFloor.Cap:

@@ -55,7 +55,8 @@ class RegressionTrade:
         currency = currency_code(self.currency) if self.currency else BASE
         script = Script(self.function, asof, tuple(day for day in dates if day >= asof), currency, self.state)
         rehearsal = script.run()
-        terms, warnings = rehearsal.outline.terms, []
+        terms = rehearsal.outline.terms
+        warnings = []
         if not terms:
             return Payoff(warnings=["it sets no payment or right from today on, so it is worth 0"])
         if dates[0] < asof:

@@ -52,14 +52,13 @@ class ResettingSwap:
         return cls(constant, swap.constantLegNotional(), list(_coupons(swap)), swap.legCurrency(1 - k).code())
 
     def resolve(self) -> Payoff:
-        unpaid, sign = [one for one in self.coupons if one.coupon.date() > today()], -self.constant.sign
+        unpaid = [one for one in self.coupons if one.coupon.date() > today()]
+        sign = -self.constant.sign
         known = [one.unit_flows().scaled(sign * one.notional) for one in unpaid if one.notional is not None]
         parts = [self.constant.resolve(), Payoff(flows={self.currency: Flows.join(known)})]
-        if periods := [
-            Period(one.unit_flows(), years(one.reset), years(one.delivery))
-            for one in unpaid
-            if one.notional is None
-        ]:
+        to_reset = [one for one in unpaid if one.notional is None]
+        periods = [Period(one.unit_flows(), years(one.reset), years(one.delivery)) for one in to_reset]
+        if periods:
             loan = ResettingLoan(self.currency, self.constant.currency, periods)
             parts.append(Payoff.of(loan).scaled(sign * self.notional))
         other = Leg([one.coupon for one in self.coupons], sign, self.currency)

@@ -29,11 +29,9 @@ class EquityForward:
     def resolve(self) -> Payoff:
         expiry = years(to_quantlib(self.maturity))
         terms = self.underlying, self.strike, expiry
-        return (
-            Payoff.of(SpotContract(*terms, optional=False), contracts.of_spot(*terms))
-            if expiry > 0
-            else Payoff()
-        )
+        if expiry <= 0:
+            return Payoff()
+        return Payoff.of(SpotContract(*terms, optional=False), contracts.of_spot(*terms))
 
     def observables(self) -> list[Any]:
         return []
@@ -55,9 +53,8 @@ def resolve_option(option: ql.VanillaOption, underlying: str | None) -> Payoff:
     sign = 1.0 if payoff.optionType() == ql.Option.Call else -1.0
     terms, times = (underlying, payoff.strike(), expiry, sign), _exercise_times(exercise)
     european = SpotContract(*terms)
-    return Payoff.of(
-        EarlyExercise(european, times) if len(times) > 1 else european, contracts.of_spot(*terms)
-    )
+    claim = EarlyExercise(european, times) if len(times) > 1 else european
+    return Payoff.of(claim, contracts.of_spot(*terms))
 
 
 def _exercise_times(exercise: ql.Exercise) -> Floats:

@@ -72,14 +72,13 @@ class Trade:
 
     def annuity(self) -> Payoff:
         """A rate of 1 that we receive on the fixed coupons, or else on those of the leg that we receive."""
-        legs = sorted(
-            self.legs() if has_legs(self.instrument) else [], key=lambda leg: (not _is_fixed(leg), -leg.sign)
-        )
-        for leg in legs:
-            coupons = [coupon for coupon in map(ql.as_coupon, leg.cash_flows) if coupon]
-            if paid := [
+        legs = self.legs() if has_legs(self.instrument) else []
+        for leg in sorted(legs, key=lambda leg: (not _is_fixed(leg), -leg.sign)):
+            coupons = filter(None, map(ql.as_coupon, leg.cash_flows))
+            paid = [
                 ql.SimpleCashFlow(abs(one.nominal()) * one.accrualPeriod(), one.date()) for one in coupons
-            ]:
+            ]
+            if paid:
                 return Leg(paid, abs(self.quantity), leg.currency).resolve()
         return Payoff()
 

@@ -64,10 +64,12 @@ class VulnerableOption(LazyInstrument[VulnerableEngine, VulnerableResults]):
         ):
             if not isinstance(given, kind):
                 raise InputError(f"{name} must be {wanted}, got {type(given).__name__}")
-        self._payoff, exercise = ql.as_plain_vanilla_payoff(option.payoff()), option.exercise()
+        self._payoff = ql.as_plain_vanilla_payoff(option.payoff())
+        exercise = option.exercise()
         if self._payoff is None or exercise.type() != ql.Exercise.European:
             raise InputError("a VulnerableOption needs a ql.PlainVanillaPayoff and a ql.EuropeanExercise")
-        self._expiry, self._process, self._seller = exercise.lastDate(), process, seller
+        self._expiry = exercise.lastDate()
+        self._process, self._seller = process, seller
         self._asset, self._rates, self._rate_correlation = asset, rates, rate_correlation
         self._correlation = self._read_correlation()
 

@@ -10,7 +10,7 @@ from _cases import Row, run
 from _credit import adjustment, case_of, continuous
 
 from xvaql.exposure.flows import Flows
-from xvaql.exposure.pool_values import Contract, PoolTrades
+from xvaql.exposure.pool_values import BasketFlows, PoolTrades
 from xvaql.models.curve import Curve
 from xvaql.models.pools.dynamic_copula import CopulaModel
 from xvaql.models.pools.states import Basket, DailyRates, PoolStates
@@ -54,7 +54,7 @@ def read_equation(case: tuple, *, premiums: bool = True) -> CopulaEquation:
     ]
     hazards = DailyRates.of([Curve.flat(spread / loss) for spread in spreads], maturity)
     contracts = [
-        Contract(single(name), continuous(maturity, loss, premiums * spreads[name]), nominal, discount)
+        BasketFlows(single(name), continuous(maturity, loss, premiums * spreads[name]), nominal, discount)
         for name, nominal in enumerate(row.numbers("nominals"), start=FIRST_REFERENCE)
     ]
     terms = CreditTerms(

@@ -11,7 +11,7 @@ from _credit import adjustment, case_of, continuous
 
 import xvaql as xq
 from xvaql.exposure.flows import Flows
-from xvaql.exposure.pool_values import Contract, PoolTrades
+from xvaql.exposure.pool_values import BasketFlows, PoolTrades
 from xvaql.models.curve import Curve
 from xvaql.models.pools.common_shocks import Shock, ShockModel
 from xvaql.models.pools.states import Basket, DailyRates
@@ -77,7 +77,9 @@ def read_equation(case: tuple) -> ShockEquation:
     loss = 1 - row.number("recovery")
     basket = Basket(np.arange(model.size), np.ones(model.size, dtype=int), low / loss, high / loss)
     flows = continuous(row.number("maturity"), row.number("nominal_per_name") * (high - low))
-    trades = PoolTrades([Contract(basket, flows, row.number("position"), discount)], Flows.of([]), discount)
+    trades = PoolTrades(
+        [BasketFlows(basket, flows, row.number("position"), discount)], Flows.of([]), discount
+    )
     parties = (int(row.number(column)) - 1 for column in ("counterparty_name", "bank_name"))
     return ShockEquation(model, trades, read_terms(row), *parties)
 

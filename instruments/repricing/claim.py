@@ -113,7 +113,8 @@ class _RepricedValues:
     slices: list[Slice | None]
 
     def __call__(self, paths: Paths) -> Floats:
-        values, factors = np.zeros((self.rows, paths.block.size)), self.factors
+        values = np.zeros((self.rows, paths.block.size))
+        factors = self.factors
         for row, one in enumerate(self.slices):
             values[row] = one(factors.states(paths, one.time)) if one else self.npv
         if self.slices:

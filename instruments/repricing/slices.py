@@ -37,7 +37,8 @@ class SliceFitter:
         self.error = self.size = 0.0
 
     def fit(self, day: int, before_payments: bool) -> Slice:
-        repricer, factors, time = self._repricer, self._repricer.factors, day / 365
+        repricer, factors = self._repricer, self._repricer.factors
+        time = day / 365
         repricer.go_to(day, before_payments)
         if day == repricer.last_day and not repricer.can_price():
             repricer.go_to(day - 1)

@@ -78,7 +78,8 @@ class Surface:
         return np.clip(values, *self.bounds)
 
     def _inside(self, points: Floats) -> Floats:
-        unit, values = self.box.to_unit(points), np.empty(points.shape[1])
+        unit = self.box.to_unit(points)
+        values = np.empty(points.shape[1])
         numbers = np.searchsorted([panel.end for panel in self.panels[:-1]], unit[0])
         for number, panel in enumerate(self.panels):
             if len(rows := np.flatnonzero(numbers == number)):
@@ -96,7 +97,9 @@ class SurfaceBuilder:
     def __init__(
         self, function: Callable[[Floats], float], sample: Floats, logs: Bools, tolerance: float, size: float
     ) -> None:
-        self._function, self._box, self.tolerance = function, Box.around(sample, logs), tolerance
+        self._function = function
+        self._box = Box.around(sample, logs)
+        self.tolerance = tolerance
         self._sample = np.clip(self._box.to_unit(sample), -1, 1)
         self._known: dict[tuple[float, ...], float] = {}
         self.size = size

@@ -41,9 +41,8 @@ class AddOns:
         weights, weighted = np.zeros((2, len(times)))
         trades = collect(partial(_read, one, market, rules, position.name) for one in alive)
         for payoff, (contract, lines) in zip(alive, trades, strict=True):
-            size = (
-                np.abs(contract.outstanding(times)) * market.spot(contract.asset) * (times < payoff.maturity)
-            )
+            size = np.abs(contract.outstanding(times)) * market.spot(contract.asset)
+            size[times >= payoff.maturity] = 0
             weights, weighted = weights + size, weighted + size * (payoff.maturity - times)
             for line in lines:
                 self._add(line, rules)
@@ -56,21 +55,21 @@ class AddOns:
         if line.contract.right is None:
             netted |= {key: netted.get(key, 0.0) + size for key, size in notionals.items()}
             return
-        delta = (
-            RateDelta(line, self._market, times, rules.rate_shifts.get(asset, 0.0))
-            if len(line.exercises)
-            else SpotDelta(line, self._market, times)
-        )
+        delta: SpotDelta | RateDelta
+        if len(line.exercises):
+            delta = RateDelta(line, self._market, times, rules.rate_shifts.get(asset, 0.0))
+        else:
+            delta = SpotDelta(line, self._market, times)
         self._options[line.risk.hedging_set].append(_Option(notionals, delta))
         netted |= {key: np.zeros((2, len(self._times), 1)) for key in notionals if key not in netted}
 
     def __call__(self, paths: Paths) -> dict[str, Floats]:
         """By asset class, with each trade's maturity factor and with none: (2, times, paths or 1)."""
-        prices, by_class = cache(partial(self._price, paths)), dict[str, dict[str, Floats]]()
+        prices = cache(partial(self._price, paths))
+        by_class: dict[str, dict[str, Floats]] = {}
         for key, linear in self._linear.items():
-            asset, amount = _netted(
-                self._with_options(key, paths, prices) if key in self._options else linear, prices
-            )
+            notionals = self._with_options(key, paths, prices) if key in self._options else linear
+            asset, amount = _netted(notionals, prices)
             by_asset = by_class.setdefault(key[0], {})
             by_asset[asset] = by_asset.get(asset, 0.0) + amount
         return {
@@ -106,7 +105,7 @@ def _netted(notionals: _Notionals, prices: Prices) -> tuple[str, Floats]:
     """A hedging set's add-on and the asset that it is in: if all count the same one, its price can wait."""
     if len(assets := {asset for _, asset in notionals}) == 1:
         return assets.pop(), add_on({risk: size for (risk, _), size in notionals.items()})
-    converted = dict[Risk, Floats]()
+    converted: dict[Risk, Floats] = {}
     for (risk, asset), size in notionals.items():
         converted[risk] = converted.get(risk, 0.0) + size * prices(asset)
     return "", add_on(converted)

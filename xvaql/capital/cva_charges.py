@@ -117,10 +117,12 @@ def cva_charge(
         return obligors[name].basic_weight if basic else obligors[name].standardised_weight
 
     sizes = np.array([weight(one.counterparty) * one.size for one in exposures]) / (ALPHA if basic else 1)
-    gross = dict[str, float]()
+    gross: dict[str, float] = {}
     for one, size in zip(exposures, sizes.tolist(), strict=True):
         gross[one.counterparty] = gross.get(one.counterparty, 0.0) + size
-    net, index, mismatch = dict(gross), 0.0, 0.0
+    net = dict(gross)
+    index = 0.0
+    mismatch = 0.0
     for hedge in hedges:
         size = weight(hedge.reference) * hedge.notional * float(annuity(hedge.maturity))
         if hedge.relation == "index":

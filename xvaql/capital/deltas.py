@@ -19,7 +19,8 @@ class SpotDelta:
     def __init__(self, line: Line, market: Market, times: Floats) -> None:
         assert line.contract.right is not None
         self._risk, self._sign, self._strike = line.risk, line.contract.right.sign, line.contract.strike
-        self._assets, expiry = market.dynamics.assets_of(line.contract.underlying), line.contract.ends[-1]
+        self._assets = market.dynamics.assets_of(line.contract.underlying)
+        expiry = line.contract.ends[-1]
         asset, currency = (
             market.curves[name].log(expiry) - market.curves[name].log(times) for name in self._assets
         )
@@ -39,25 +40,25 @@ class RateDelta:
     def __init__(self, line: Line, market: Market, times: Floats, shift: float) -> None:
         contract, expiry = line.contract, line.exercises[-1]
         assert contract.right is not None
-        self._risk, self._sign, self._strike = line.risk, contract.right.sign, contract.strike + shift
+        self._risk, self._sign = line.risk, contract.right.sign
+        self._strike = contract.strike + shift
         self._currency, self._left = contract.asset, (expiry - times[times < expiry])[:, None]
         self._expired = len(times) - len(self._left)
         self._seen = seen = np.unique(np.minimum(times, expiry))
-        factor, curve, end = (
-            market.dynamics.rates[contract.asset],
-            market.curves[contract.asset],
-            contract.ends[-1],
-        )
+        factor = market.dynamics.rates[contract.asset]
+        curve = market.curves[contract.asset]
+        end = contract.ends[-1]
         start = np.minimum(line.start(seen), end - 1e-6)
-        near, far, moments = factor.loading(start - seen), factor.loading(end - seen), factor.moments(seen)
+        near = factor.loading(start - seen)
+        far = factor.loading(end - seen)
+        moments = factor.moments(seen)
         slope, zero = (far - near) / (end - start), (curve.log(start) - curve.log(end)) / (end - start)
         level = line.forward + shift + zero - zero[0] + slope * (moments.xi + (far + near) * moments.xx / 2)
         self._level, self._slope = level[:, None], slope[:, None]
 
     def __call__(self, paths: Paths, prices: Prices) -> Floats:
-        rates = self._level + self._slope * [
-            paths.rate(self._currency, time)[0] for time in self._seen.tolist()
-        ]
+        states = np.array([paths.rate(self._currency, time)[0] for time in self._seen.tolist()])
+        rates = self._level + self._slope * states
         pending = self._risk.delta(self._sign, rates[: len(self._left)], self._strike, self._left)
         exercised = self._sign * (self._sign * (rates[-1] - self._strike) > 0)
         return np.concatenate([pending, np.tile(exercised, (self._expired, 1))])

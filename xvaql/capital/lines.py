@@ -78,9 +78,8 @@ def _risk(contract: Contract, rules: Capital) -> Risk:
         case "credit":
             return Risk("credit", name, rules.obligor(name).credit_subclass)
         case "equity":
-            return Risk(
-                "equity", name, "index" if name in rules.obligors and rules.obligor(name).index else "single"
-            )
+            index = name in rules.obligors and rules.obligor(name).index
+            return Risk("equity", name, "index" if index else "single")
     return Risk("fx", name)
 
 
@@ -115,15 +114,12 @@ def _swaption(line: Line, quantity: float, claim: Swaption, market: Market) -> L
 def _caplets(line: Line, quantity: float, claim: Caplets) -> Iterator[Line]:
     cap, flows = line.contract, claim.floating
     assert cap.right is not None
-    expiries, notionals = (
-        np.where(flows.overnight, flows.end, flows.fixing),
-        cap.outstanding(flows.pay - 1e-9),
-    )
+    expiries = np.where(flows.overnight, flows.end, flows.fixing)
+    notionals = cap.outstanding(flows.pay - 1e-9)
     for k in np.flatnonzero(notionals).tolist():
         right, span = Right(float(np.sign(flows.amount[k])), expiries[k]), flows.end[k] - flows.start[k]
-        in_the_money = (
-            quantity * (flows.amount[k] + claim.known[k]) / (notionals[k] * span * cap.right.accrual)
-        )
+        accrued = notionals[k] * span * cap.right.accrual
+        in_the_money = quantity * (flows.amount[k] + claim.known[k]) / accrued
         one = slice(k, k + 1)
         caplet = replace(
             cap, notionals=notionals[one], ends=flows.end[one], start=flows.start[k], right=right

@@ -49,10 +49,12 @@ class HedgeProblem:
         """The notionals bought. Without `short` none is negative, which moves the others too."""
         from scipy.optimize import nnls
 
-        m, d, names = self.hedge_weights, self.cds_deltas, len(self.exposures)
+        m, d = self.hedge_weights, self.cds_deltas
+        names = len(self.exposures)
         curvature = np.outer(d, d) * self.covariance[:names, :names] + np.outer(m, m) * self._correlations
         slope = m * (self._correlations @ self.exposures) - d * (self.covariance @ self.deltas)[:names]
-        notionals, traded = np.zeros(names), np.flatnonzero(m)
+        notionals = np.zeros(names)
+        traded = np.flatnonzero(m)
         if len(traded):
             root = np.linalg.cholesky(curvature[np.ix_(traded, traded)])
             target = np.linalg.solve(root, slope[traded])

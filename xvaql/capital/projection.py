@@ -85,7 +85,8 @@ class _Projection:
     ) -> dict[str, Floats]:
         position, grid = netted.position, netted.position.grid
         add_ons = sum(self._add_ons(netted.paths).values(), np.zeros((2, len(grid), 1)))
-        value, received = netted.value(grid), margins.received if margins else 0.0
+        value = netted.value(grid)
+        received = margins.received if margins else 0.0
 
         def eads(csa: Csa | None) -> list[Floats]:
             """With the guarantee, and then without it if there is one."""

@@ -26,7 +26,8 @@ class MarginAdjoint:
     """How the balances of cash in the base currency, without rounding, respond to the values that are called on."""
 
     def __init__(self, csa: Csa, calls: MarginCalls, values: Floats) -> None:
-        self._csa, self._calls, self._values, self._due = csa, calls, values, csa.due(values)
+        self._csa, self._calls, self._values = csa, calls, values
+        self._due = csa.due(values)
         self._limits = csa.mta, -(csa.mta if csa.mta_pay is None else csa.mta_pay)
         self._opening, self.balances = csa.collateral_balance, balances(csa, values)
         self._moves = self._due[1:] - self.balances[:-1]
@@ -50,17 +51,21 @@ class MarginAdjoint:
         adjoint = np.zeros((len(on_held), *self._due.shape))
         for date, call in enumerate(self._calls.held.tolist()):
             adjoint[:, call] += on_held[:, date]
-        jumps = self._jumps(loss) if loss is not None and any(self._limits) else None
-        for k in reversed(range(1, len(self._due)) if any(self._limits) else ()):
+        if any(self._limits):
+            self._carry_back(adjoint, None if loss is None else self._jumps(loss))
+        if self._opening is not None:
+            adjoint[:, 0] = 0
+        adjoint *= self._follows
+        return adjoint
+
+    def _carry_back(self, adjoint: Floats, jumps: Floats | None) -> None:
+        """Where a call made no transfer, the balance is the one before it."""
+        for k in reversed(range(1, len(self._due))):
             carried = adjoint[:, k] * ~self._made[k - 1]
             if jumps is not None:
                 carried -= jumps[:, k - 1]
             adjoint[:, k] -= carried
             adjoint[:, k - 1] += carried
-        if self._opening is not None:
-            adjoint[:, 0] = 0
-        adjoint *= self._follows
-        return adjoint
 
     def _transfers(self, moves: Floats) -> Bools:
         return np.asarray((moves >= self._limits[0]) | (moves <= self._limits[1]))
@@ -83,7 +88,9 @@ class MarginAdjoint:
         """
         due, held = self._due[1:], self.balances[:-1]
         stuck, single = np.zeros((2, *due.shape), dtype=bool)
-        for k in range(1, len(due) if (due == 0).any() else 0):
+        if not (due == 0).any():
+            return np.asarray(stuck)
+        for k in range(1, len(due)):
             stuck[k] = ~self._made[k - 1] & (stuck[k - 1] | (due[k - 1] == 0))
             single[k] = np.where(self._made[k - 1], held[k - 1] == 0, single[k - 1])
         single &= abs(limit) <= min(map(abs, self._limits))
@@ -92,7 +99,8 @@ class MarginAdjoint:
     def _effect_of_transfer(self, loss: Loss, call: Ints, path: Ints, limit: float) -> Floats:
         """Follows the balance with and without it, until a later call makes the two equal."""
         bounds = np.searchsorted(self._calls.held, np.arange(len(self._due) + 1))
-        effect, rows = np.zeros((len(loss.signs), len(call))), np.arange(len(call))
+        effect = np.zeros((len(loss.signs), len(call)))
+        rows = np.arange(len(call))
         due, held = self._due[call, path], self.balances[call - 1, path]
         # Later returns depend on which side of a limit a balance lies, so each sample is put on the boundary:
         # by shifting the rest of its path if the call adds collateral, and else by changing what is held.
@@ -103,14 +111,14 @@ class MarginAdjoint:
             for lag in range(int(np.diff(bounds).max())):
                 holding = bounds[call] + lag < bounds[call + 1]
                 date, column = bounds[call[holding]] + lag, path[holding]
-                exposed = np.maximum(
-                    loss.signs[:, None, None]
-                    * (loss.uncalled[date, column] + shift[rows[holding]] - both[:, holding]),
-                    0,
-                )
+                uncovered = loss.uncalled[date, column] + shift[rows[holding]] - both[:, holding]
+                exposed = np.maximum(loss.signs[:, None, None] * uncovered, 0)
                 effect[:, rows[holding]] += loss.weights[:, date, column] * (exposed[:, 0] - exposed[:, 1])
             apart = (call + 1 < len(self._due)) & (both[0] != both[1])
-            rows, call, path, both = rows[apart], call[apart] + 1, path[apart], both[:, apart]
+            rows = rows[apart]
+            call = call[apart] + 1
+            path = path[apart]
+            both = both[:, apart]
             due = self._csa.due(self._values[call, path] + shift[rows])
             both = np.where(self._transfers(due - both), due, both)
         return effect

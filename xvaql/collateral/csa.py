@@ -81,12 +81,9 @@ class Csa:
         if self.mpor_days != int(self.mpor_days):
             raise InputError(f"mpor_days must be a whole number of days, got {self.mpor_days}")
         require_choices(self)
-        if self.call_frequency is not None and not re.fullmatch(
-            r"0*[1-9]\d*[DWMY]", self.call_frequency.upper()
-        ):
-            raise InputError(
-                f"call_frequency must be a tenor such as '1D' or '1W', got {self.call_frequency!r}"
-            )
+        frequency = self.call_frequency
+        if frequency is not None and not re.fullmatch(r"0*[1-9]\d*[DWMY]", frequency.upper()):
+            raise InputError(f"call_frequency must be a tenor such as '1D' or '1W', got {frequency!r}")
         if not self.eligible or not all(isinstance(one, Collateral) for one in self.eligible):
             raise InputError("eligible must list at least one xq.Collateral")
         self._check_balance()

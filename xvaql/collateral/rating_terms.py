@@ -48,7 +48,8 @@ class RatingTerms:
 
     def postings(self, ratings: Sequence[str], untriggered: Posting) -> dict[str, Posting]:
         """For each of `ratings`, which run from the best down."""
-        found, current = {}, untriggered
+        found = {}
+        current = untriggered
         for rating in ratings:
             threshold = self.thresholds.get(rating, current.threshold)
             amount = self.independent_amounts.get(rating, current.independent_amount)

@@ -54,12 +54,9 @@ def _between_the_parties(netted: NettedPaths, csa: Csa | None, margins: Margins 
     if margins is not None:
         positive, negative = positive - margins.received, negative - margins.posted
         amounts |= {"im_received": margins.received, "im_posted": margins.posted}
-    return (
-        amounts
-        | {"uncovered": positive, "owed": negative}
-        | {"epe": np.maximum(positive, 0), "ene": np.maximum(negative, 0)}
-        | _split(funded, "borrowed", "lent")
-    )
+    amounts |= {"uncovered": positive, "owed": negative}
+    amounts |= {"epe": np.maximum(positive, 0), "ene": np.maximum(negative, 0)}
+    return amounts | _split(funded, "borrowed", "lent")
 
 
 def _split(amount: Floats, positive: str, negative: str) -> dict[str, Floats]:
@@ -74,10 +71,9 @@ def _claims_at_default(netted: NettedPaths, csa: Csa, value: Floats) -> tuple[Fl
     grid, times = netted.position.grid, netted.position.withheld_payments
     first, last = (np.searchsorted(times, edge, side="right") for edge in (before(grid, csa.mpor_days), grid))
     payments = np.vstack([np.zeros(value.shape[1]), netted.payments(times)])
-    incoming, outgoing = (
-        np.cumsum(part, axis=0) for part in (np.maximum(payments, 0), np.minimum(payments, 0))
-    )
-    incoming, outgoing = incoming[last] - incoming[first], outgoing[last] - outgoing[first]
+    received = np.cumsum(np.maximum(payments, 0), axis=0)
+    paid = np.cumsum(np.minimum(payments, 0), axis=0)
+    incoming, outgoing = received[last] - received[first], paid[last] - paid[first]
     if csa.mpor_flows == "survivor":
         return value + incoming, value + outgoing
     return value + incoming + outgoing, value + incoming + outgoing
@@ -92,16 +88,13 @@ def _collateral(netted: NettedPaths, csa: Csa) -> dict[str, Floats]:
     rates = np.array([_exchange_rate(netted, one, calls.times) for one in eligible])
     growth = _chosen(rates[:, 1:] / rates[:, :-1], choice[:-1])
     units = balances(csa, netted.value(calls.times), growth) / _chosen(rates, choice)
-    units, choice = (
-        (units / np.array([1 - one.haircut for one in eligible])[choice])[calls.held],
-        choice[calls.held],
-    )
+    units /= np.array([1 - one.haircut for one in eligible])[choice]
+    units, choice = units[calls.held], choice[calls.held]
     held = units * _chosen(np.array([_exchange_rate(netted, one, grid) for one in eligible]), choice)
     amounts = {"collateral": held + csa.independent_amount}
     if any(one.spread is not None or one.floor is not None for one in eligible):
-        amounts["collateral_interest"] = held * _chosen(
-            np.array([_earned(netted, one, grid) for one in eligible]), choice
-        )
+        earned = np.array([_earned(netted, one, grid) for one in eligible])
+        amounts["collateral_interest"] = held * _chosen(earned, choice)
     if any(one.floor is not None for one in eligible):
         spreads = np.array([one.spread or 0.0 for one in eligible])[choice]
         amounts["floor_interest"] = amounts["collateral_interest"] - held * spreads

@@ -61,7 +61,8 @@ class CreditFlows:
         ended = np.isfinite(self.until)
         flows = Flows.join([self.flows, self.flows[ended].scaled(-1.0)])
         after, leg = np.append(self.after, self.until[ended]), np.append(self.leg, self.leg[ended])
-        order, never = np.argsort(flows.pay, kind="stable"), np.full(len(flows), np.inf)
+        order = np.argsort(flows.pay, kind="stable")
+        never = np.full(len(flows), np.inf)
         return replace(self, flows=flows[order], after=after[order], until=never, leg=leg[order])
 
     def by_leg(self, values: Floats) -> Floats:

@@ -36,7 +36,8 @@ class KeyBonds:
     """
 
     def __init__(self, factor: RateFactor, times: Floats, owners: int, held: Bonds, passing: Bonds) -> None:
-        self._owners, moments = owners, factor.moments(times)
+        self._owners = owners
+        moments = factor.moments(times)
         # A loading b on one date is B(step) + exp(-a step) b on the date before.
         offset, scale = factor.loading(np.diff(times)), factor.decay(np.diff(times))
         self._centre, self._radius = _ranges(offset, scale, held, passing)
@@ -46,9 +47,8 @@ class KeyBonds:
 
         # Walking back, the next date's key bonds stand in for all that is paid later: flows are touched once.
         earlier = offset[:, None] + scale[:, None] * self.loadings[1:]
-        self._carry = chebyshev.lagrange_weights(
-            (earlier - self._centre[:-1, None]) / self._radius[:-1, None], self._rank
-        )
+        points = (earlier - self._centre[:-1, None]) / self._radius[:-1, None]
+        self._carry = chebyshev.lagrange_weights(points, self._rank)
         self.weights = self._spread(held)
         for k in reversed(range(len(times) - 1)):
             self.weights[k] += self.weights[k + 1] @ self._carry[k]
@@ -59,7 +59,8 @@ class KeyBonds:
     def values(self, date: int, x: Floats, log_discount: Floats, out: Floats) -> None:
         """Write f of each key bond on each path to `out`."""
         states = np.empty((3, len(x)))
-        states[0], states[1], states[2] = x, log_discount, 1
+        states[0], states[1] = x, log_discount
+        states[2] = 1
         np.exp(np.matmul(self._exponents[date], states, out=out), out=out)
 
     def pull_back(self, on_weights: Floats, held: Bonds, passing: Bonds) -> tuple[Floats, Floats]:
@@ -81,9 +82,8 @@ class KeyBonds:
     def _spread(self, bonds: Bonds) -> Floats:
         points = self._points(bonds)
         shape = (len(self._centre) * self._owners, self._rank)
-        weights = chebyshev.spread_to_nodes(
-            points, bonds.value, bonds.date * self._owners + bonds.owner, shape
-        )
+        cells = bonds.date * self._owners + bonds.owner
+        weights = chebyshev.spread_to_nodes(points, bonds.value, cells, shape)
         return weights.reshape(-1, self._owners, self._rank)
 
 
@@ -93,9 +93,8 @@ def fewer_bonds(values: Floats, loadings: Floats, deviation: float) -> tuple[Flo
     centre, radius = (distinct[-1] + distinct[0]) / 2, (distinct[-1] - distinct[0]) / 2
     if len(distinct) <= (rank := _rank(2 * radius * deviation)):
         return np.asarray(np.bincount(group, values), dtype=float), distinct
-    return values @ chebyshev.lagrange_weights(
-        (loadings - centre) / radius, rank
-    ), centre + radius * chebyshev.nodes(rank)
+    shares = chebyshev.lagrange_weights((loadings - centre) / radius, rank)
+    return values @ shares, centre + radius * chebyshev.nodes(rank)
 
 
 def _ranges(offset: Floats, scale: Floats, held: Bonds, passing: Bonds) -> tuple[Floats, Floats]:
@@ -117,9 +116,8 @@ def _rank(width: float) -> int:
     f He_n(z - u), and |He_n(y)| <= (y^2 + n)^(n/2), which gives the usual Chebyshev bound.
     """
     for n in range(2, _LARGEST_RANK):
-        if 2 * (
-            width / 4 * math.hypot(_DEVIATIONS + width, math.sqrt(n))
-        ) ** n <= _TOLERANCE * math.factorial(n):
+        reach = math.hypot(_DEVIATIONS + width, math.sqrt(n))
+        if 2 * (width / 4 * reach) ** n <= _TOLERANCE * math.factorial(n):
             return n
     raise InputError(
         f"the model gives the longest bond a log standard deviation of {width:.3g}, too wide to simulate. "

@@ -47,10 +47,7 @@ class LinearValuation:
             # One currency at a time, so that its basis stays in the processor's cache.
             for part in self._parts:
                 if date < len(part.weights):
-                    part.basis(
-                        date, paths, basis := np.empty((part.weights[date].shape[1], paths.block.size))
-                    )
-                    values[:, date] += part.weights[date] @ basis
+                    values[:, date] += part.weights[date] @ part.basis(date, paths)
         return values
 
     def pull_back(self, paths: Paths, seeds: Sequence[Seeds]) -> list[list[list[Singles]]]:
@@ -63,10 +60,7 @@ class LinearValuation:
             on_date = [one.on(date, paths.block.size) for one in seeds]
             for k, part in enumerate(self._parts):
                 if date < len(part.weights):
-                    part.basis(
-                        date, paths, basis := np.empty((part.weights[date].shape[1], paths.block.size))
-                    )
-                    single = basis.astype(np.float32)
+                    single = part.basis(date, paths).astype(np.float32)
                     for target, one, rows in zip(gradients, seeds, on_date, strict=True):
                         target[k].append(one.against(single, rows, self._owners))
         return gradients
@@ -77,13 +71,10 @@ class LinearValuation:
         """Sums of `pull_back` as derivatives in the amounts of the same `flows`: (flows, rows, replicates)."""
         found: list[dict[str, Floats]] = [{} for _ in flows]
         for part, by_date in zip(self._parts, gradients, strict=True):
-            gradient = part.flow_gradient(
-                [one.reshape(*one.shape[:2], -1).astype(float) for one in by_date], flows
-            )
+            on_weights = [one.reshape(*one.shape[:2], -1).astype(float) for one in by_date]
+            gradient = part.flow_gradient(on_weights, flows).reshape(-1, *by_date[0].shape[2:])
             ends = np.cumsum([len(one.get(part.currency, ())) for one in flows])
-            for target, own in zip(
-                found, np.split(gradient.reshape(-1, *by_date[0].shape[2:]), ends[:-1]), strict=True
-            ):
+            for target, own in zip(found, np.split(gradient, ends[:-1]), strict=True):
                 target[part.currency] = own
         return found
 
@@ -113,15 +104,10 @@ class _CurrencyFlows:
     ) -> None:
         factor, owners = generator.dynamics.rates[currency], len(by_owner)
         times, unfixed, running, _ = split_flows(by_owner, currency, times, factor)
-        self.currency, self._times, self._factor, self._moments = (
-            currency,
-            times,
-            factor,
-            factor.moments(times),
-        )
-        self._exact = exact = bridged[running.owner] | (
-            running.linearisation_error > _LINEARISATION_TOLERANCE
-        )
+        self.currency, self._times, self._factor = currency, times, factor
+        self._moments = factor.moments(times)
+        exact = bridged[running.owner] | (running.linearisation_error > _LINEARISATION_TOLERANCE)
+        self._exact = exact
 
         self.key_bonds = KeyBonds(factor, times, owners, unfixed, running[~exact].as_bonds())
         self._conditional = ConditionalCoupons(running[~exact], times, generator.skeleton, owners)
@@ -133,8 +119,9 @@ class _CurrencyFlows:
         self.weights = [np.hstack(group) for group in groups]
         self._splits = [(keys.shape[1], keys.shape[1] + netted.shape[1]) for keys, netted, _ in groups]
 
-    def basis(self, date: int, paths: Paths, out: Floats) -> None:
-        """Write to `out` the random variables, by path, that `weights[date]` applies to."""
+    def basis(self, date: int, paths: Paths) -> Floats:
+        """The random variables, by path, that `weights[date]` applies to."""
+        out = np.empty((self.weights[date].shape[1], paths.block.size))
         state = paths.rate(self.currency, self._times[date])
         log_discount = paths.log_discount(self.currency, self._times[date])
         keys, netted = self._splits[date]
@@ -142,28 +129,24 @@ class _CurrencyFlows:
         if netted > keys:
             cash = np.exp(log_discount - self._moments.ii[date] / 2)
             factors = np.array([cash, -cash * (state[0] + self._moments.xi[date])])
-            self._conditional.values(
-                date, state, paths.rate_on_skeleton(self.currency), factors, out[keys:netted]
-            )
+            on_skeleton = paths.rate_on_skeleton(self.currency)
+            self._conditional.values(date, state, on_skeleton, factors, out[keys:netted])
         if len(out) > netted:
             self._bridged.values(date, paths, log_discount, out[netted:])
+        return out
 
     def flow_gradient(self, on_weights: Sequence[Floats], by_owner: Sequence[Mapping[str, Flows]]) -> Floats:
         """Derivatives in the flows' amounts, from those in `weights`, which have one more axis at the end."""
         _, unfixed, running, row = split_flows(by_owner, self.currency, self._times, self._factor)
-        keys, netted, bridged = zip(
-            *(np.split(one, split, axis=1) for one, split in zip(on_weights, self._splits, strict=True)),
-            strict=True,
-        )
-        conditional, exact, width = running[~self._exact], running[self._exact], on_weights[0].shape[-1]
+        parts = (np.split(one, split, axis=1) for one, split in zip(on_weights, self._splits, strict=True))
+        keys, netted, bridged = zip(*parts, strict=True)
+        conditional = running[~self._exact]
+        exact = running[self._exact]
+        width = on_weights[0].shape[-1]
         gradient, on_running = self.key_bonds.pull_back(np.array(keys), unfixed, conditional.as_bonds())
-        on_running += self._conditional.pull_back(
-            np.concatenate([one.reshape(-1, width) for one in netted]), conditional
-        )
+        on_netted = np.concatenate([one.reshape(-1, width) for one in netted])
+        on_running += self._conditional.pull_back(on_netted, conditional)
         np.add.at(gradient, row[~self._exact], on_running)
-        np.add.at(
-            gradient,
-            row[self._exact],
-            np.concatenate(bridged, axis=1)[exact.owner, np.arange(len(exact.owner))],
-        )
+        on_bridged = np.concatenate(bridged, axis=1)[exact.owner, np.arange(len(exact.owner))]
+        np.add.at(gradient, row[self._exact], on_bridged)
         return gradient

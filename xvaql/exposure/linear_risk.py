@@ -33,9 +33,8 @@ class LinearRisk:
         self._parts = {currency: _derivatives(flows, currency, times, dynamics) for currency in currencies}
         drivers = [name for currency in currencies for name in (currency, dynamics.pair(currency))]
         # The base currency's exchange rate is a driver that never moves.
-        sigmas = np.array(
-            [v(times + 1e-9) if (v := dynamics.volatilities.get(name)) else 0 * times for name in drivers]
-        )
+        known = dynamics.volatilities
+        sigmas = np.array([known[name](times + 1e-9) if name in known else 0 * times for name in drivers])
         self._covariances = [dynamics.correlation.matrix(drivers) * np.outer(one, one) for one in sigmas.T]
 
     def moves(self, paths: Paths) -> Moves:
@@ -46,16 +45,18 @@ class LinearRisk:
             gradient = terms[:, :2].reshape(2 * len(terms), -1)
             direction = self._covariances[date] @ gradient
             variance = np.maximum(np.einsum("dp,dp->p", gradient, direction), 1e-200)
-            (slope, level, curvature), rate, fx = terms.swapaxes(0, 1), direction[::2], direction[1::2]
-            along = np.einsum("cp,cp->p", rate, curvature * rate + 2 * slope * fx) + np.einsum(
-                "cp,cp->p", fx, level * fx
-            )
+            slope, level, curvature = terms.swapaxes(0, 1)
+            rate = direction[::2]
+            fx = direction[1::2]
+            along = np.einsum("cp,cp->p", rate, curvature * rate + 2 * slope * fx)
+            along += np.einsum("cp,cp->p", fx, level * fx)
             moves[:, :, date] = np.reshape([np.sqrt(variance), along / variance], (2, self._owners, -1))
         return Moves(*moves)
 
     def _terms(self, date: int, paths: Paths) -> Floats:
         """By currency: dV/dx, V (which is also dV/d ln X) and d2V/dx2, each over netting sets and paths."""
-        terms, time = np.zeros((len(self._parts), 3 * self._owners, paths.block.size)), self._times[date]
+        terms = np.zeros((len(self._parts), 3 * self._owners, paths.block.size))
+        time = self._times[date]
         for target, (currency, (keys, weights)) in zip(terms, self._parts.items(), strict=True):
             if date < len(weights):
                 basis = np.empty((weights.shape[-1], paths.block.size))
@@ -75,8 +76,7 @@ def _derivatives(
     copies = [
         bonds._replace(owner=bonds.owner + owners * k, value=bonds.value * p) for k, p in enumerate(powers, 1)
     ]
-    keys = KeyBonds(
-        factor, times, 4 * owners, unfixed, Bonds(*map(np.concatenate, zip(*copies, strict=True)))
-    )
+    passing = Bonds(*map(np.concatenate, zip(*copies, strict=True)))
+    keys = KeyBonds(factor, times, 4 * owners, unfixed, passing)
     held, loadings = keys.weights[:, :owners], keys.loadings[:, None]
     return keys, np.hstack([-loadings * held, held, loadings**2 * held]) + keys.weights[:, owners:]

@@ -28,10 +28,11 @@ from xvaql.numerics.arrays import Floats
 # Gauss-Lobatto nodes, as shares of the time left that remain after each.
 _NODES = (1 + np.array([-1, -math.sqrt(3 / 7), 0, math.sqrt(3 / 7), 1])) / 2
 _WEIGHTS = np.linalg.inv(np.vander(_NODES, increasing=True).T)
+_POWERS = np.arange(len(_NODES))[:, None]
 _STATES_TIMES_NAMES = 2**15  # valued at once
 
 
-class Contract:
+class BasketFlows:
     """One basket's flows, discounted to today."""
 
     def __init__(self, basket: Basket, rows: CreditFlows, quantity: float, discount: Curve) -> None:
@@ -39,12 +40,9 @@ class Contract:
         self.basket, self.coupon_dates = basket, rows.after[~on_loss]
         self.dates, place = np.unique(np.append(rows.after, rows.until[on_loss]), return_inverse=True)
         self._weights = np.bincount(place, np.append(amounts, -amounts[on_loss])).astype(float)
-        self._on_loss = -_tails(
-            np.bincount(place, np.append(amounts * on_loss, -amounts[on_loss])).astype(float)
-        )
-        self._moments = _tails(
-            self._weights * (self.dates[-1] - self.dates) ** np.arange(len(_NODES))[:, None]
-        )
+        on_loss_weights = np.bincount(place, np.append(amounts * on_loss, -amounts[on_loss]))
+        self._on_loss = -_tails(on_loss_weights.astype(float))
+        self._moments = _tails(self._weights * (self.dates[-1] - self.dates) ** _POWERS)
         between = self._weights[:-1][self.dates[:-1] > 0]
         self._bullet = np.abs(between).sum() < 1e-10 * np.abs(amounts).max()
 
@@ -60,9 +58,7 @@ class Contract:
         elif self._bullet:
             dates, weights = (after.times + left)[None], self._moments[:1, last]
         else:
-            weights = _WEIGHTS @ (
-                self._moments[:, last] / np.maximum(left, 1e-9) ** np.arange(len(_NODES))[:, None]
-            )
+            weights = _WEIGHTS @ (self._moments[:, last] / np.maximum(left, 1e-9) ** _POWERS)
             value += weights[-1] * now
             dates, weights = after.times + left * (1 - _NODES[:-1, None]), weights[:-1]
         return np.asarray(value + (weights * outlook(self.basket, dates)).sum(axis=0))
@@ -76,7 +72,7 @@ class Contract:
 class PoolTrades:
     """`contracts`, and `certain` flows that no default of a reference name stops."""
 
-    contracts: Sequence[Contract]
+    contracts: Sequence[BasketFlows]
     certain: Flows
     discount: Curve
     names: Mapping[str, int] = field(default_factory=dict)
@@ -85,7 +81,7 @@ class PoolTrades:
     def of(cls, payoffs: Sequence[Payoff], names: Mapping[str, int], discount: Curve) -> "PoolTrades":
         """Of payoffs without `obstacles`. `names` numbers the model's."""
         contracts = [
-            Contract(_basket(claim, names), claim.rows, quantity, discount)
+            BasketFlows(_basket(claim, names), claim.rows, quantity, discount)
             for payoff in payoffs
             for quantity, claim in payoff.holdings
             if isinstance(claim, DefaultableFlows | TrancheFlows)
@@ -107,10 +103,8 @@ class PoolTrades:
         """The clean value; or, in the money of `before`, the value in `after` with what has gone unpaid since."""
         after, size = after or before, max((len(one.basket.names) for one in self.contracts), default=1)
         paid = self.certain.amount * self.discount(self.certain.pay)
-        values, width = (
-            paid @ (self.certain.pay[:, None] > before.times),
-            _STATES_TIMES_NAMES // len(after.defaults) + 1,
-        )
+        values = paid @ (self.certain.pay[:, None] > before.times)
+        width = _STATES_TIMES_NAMES // len(after.defaults) + 1
         for part in (slice(first, first + width) for first in range(0, len(values), width)):
             outlook = model.outlook(after.take(part), size)
             for contract in self.contracts:
@@ -156,11 +150,9 @@ def _basket(claim: DefaultableFlows | TrancheFlows, names: Mapping[str, int]) ->
     members = np.array([names[reference.name] for reference in _references(claim)])
     if isinstance(claim, DefaultableFlows):
         return Basket(members, np.ones(1, dtype=np.int64))
-    unit = (
-        claim.losses[0]
-        if np.ptp(claim.losses) == 0
-        else np.gcd.reduce(np.rint(100 * claim.losses).astype(int)) / 100
-    )
+    unit = claim.losses[0]
+    if np.ptp(claim.losses):
+        unit = np.gcd.reduce(np.rint(100 * claim.losses).astype(int)) / 100
     units = np.rint(claim.losses / max(unit, 1e-9)).astype(np.int64)
     if not np.allclose(units * unit, claim.losses, rtol=0, atol=1e-9):
         raise InputError("the recoveries in a tranche's pool must be equal, or whole percentages. Round them")

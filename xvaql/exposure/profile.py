@@ -22,15 +22,12 @@ class Profile:
 
     def columns(self) -> dict[str, Floats]:
         epe, ene = self.means["epe"], self.means["ene"]
-        columns = {
+        return {
+            "time": self.times,
             "epe": epe.value,
             "ene": ene.value,
             "pfe": self.pfe,
             "epe_error": epe.error,
             "ene_error": ene.error,
+            **{name: self.means[name].value for name in _SHOWN if name in self.means},
         }
-        return (
-            {"time": self.times}
-            | columns
-            | {name: self.means[name].value for name in _SHOWN if name in self.means}
-        )

@@ -49,7 +49,9 @@ class RatingMix:
         PFE is a quantile of "epe", which averaging would narrow, so there each path draws one regime, and "ene"
         follows it. No adjustment is paid on those two.
         """
-        paths, mixed, passed = netted.paths, dict[str, Floats](), np.zeros((len(netted.position.grid), 1))
+        paths = netted.paths
+        mixed: dict[str, Floats] = {}
+        passed = np.zeros((len(netted.position.grid), 1))
         draws = np.random.default_rng([paths.generator.seed, paths.block.number]).random(paths.block.size)
         for regime in self.regimes:
             amounts, surviving = close_out(netted, regime.csa, margins), regime.surviving[:, None]

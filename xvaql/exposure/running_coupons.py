@@ -51,7 +51,8 @@ class RunningCoupons:
     @classmethod
     def of(cls, flows: Flows, owner: Ints, date: Ints, times: Floats, factor: RateFactor) -> Self:
         """Row by row, `flows` of the netting sets `owner` on the dates `times[date]`."""
-        t, s, overnight = times[date], flows.fixing, flows.overnight
+        t = times[date]
+        s, overnight = flows.fixing, flows.overnight
         until = np.minimum(t, flows.end)
         loading = factor.loading(flows.pay - t) - overnight * factor.loading(flows.end - until)
         beta = ~overnight * flows.fixing_loading(factor)

@@ -27,11 +27,8 @@ class Seeds:
         parts = self._by_date[date]
         places = [(owner, row) for owner, part in parts for row in range(len(part))]
         owners, rows = np.array(places, dtype=np.int64).reshape(-1, 2).T
-        return (
-            owners,
-            rows,
-            np.concatenate([np.zeros((0, paths), dtype=np.float32), *(part for _, part in parts)]),
-        )
+        empty = np.zeros((0, paths), dtype=np.float32)
+        return owners, rows, np.concatenate([empty, *(part for _, part in parts)])
 
     def against(self, basis: Singles, on_date: OnDate, netting_sets: int) -> Singles:
         """The sums over paths of their products, shaped (netting sets, basis, rows, replicates)."""

@@ -49,14 +49,13 @@ class ExposureSimulation:
             for one in positions
         ]
         self._capital = collect(partial(_capital_rule, one, market) for one in positions)
-        self.groups: dict[tuple[int, ...], Group] = (
-            like.groups
-            if like and self._nets_like(like)
-            else {
-                members: Group([positions[k] for k in members], market, self.generator, exact_fixings)
-                for members in _alike(positions)
-            }
-        )
+        self.groups: dict[tuple[int, ...], Group] = {}
+        if like and self._nets_like(like):
+            self.groups = like.groups
+        else:
+            for members in _alike(positions):
+                chosen = [positions[k] for k in members]
+                self.groups[members] = Group(chosen, market, self.generator, exact_fixings)
 
     def _nets_like(self, other: "ExposureSimulation") -> bool:
         """Netted weights know nothing of correlations or of other drivers' volatilities, unless margin does."""
@@ -109,7 +108,8 @@ class ExposureSimulation:
     def amounts(self, number: int, netted: NettedPaths) -> dict[str, Floats]:
         """What is at risk, funded and posted under its agreements, as `close_out` names them, and any capital."""
         rule, capital = self._margins[number], self._capital[number]
-        position, margins = netted.position, rule(netted) if rule else None
+        position = netted.position
+        margins = rule(netted) if rule else None
         mix = position.ratings
         amounts = mix.amounts(netted, margins) if mix else close_out(netted, position.csa, margins)
         return amounts | capital(netted, amounts, margins) if capital else amounts
@@ -131,9 +131,8 @@ class Group:
             or sum(part.floating.sum() for part in one.values()) <= _FEW_COUPONS
             for position, one in zip(positions, flows, strict=True)
         ]
-        self.linear = LinearValuation(
-            flows, np.array(few if exact is None else [exact] * len(few)), self.times, generator
-        )
+        bridged = np.array(few if exact is None else [exact] * len(few))
+        self.linear = LinearValuation(flows, bridged, self.times, generator)
 
     @cached_property
     def _risk(self) -> LinearRisk:

@@ -45,7 +45,10 @@ class PreparedTrades:
 
 def prepare_trades(position: Position, market: Market, generator: PathGenerator) -> PreparedTrades:
     """For values at `position.times`. An error lists every trade that the model cannot value."""
-    npvs, claims, problems, times = {}, {}, list[str](), position.times
+    npvs = {}
+    claims = {}
+    problems: list[str] = []
+    times = position.times
     for payoff in position.payoffs:
         try:
             held = [
@@ -68,7 +71,8 @@ class TradeValues:
     def __init__(
         self, payoffs: Sequence[Payoff], market: Market, times: Floats, generator: PathGenerator
     ) -> None:
-        self.times, self._npvs = times, [payoff.linear_npv(market) for payoff in payoffs]
+        self.times = times
+        self._npvs = [payoff.linear_npv(market) for payoff in payoffs]
         flows = [Position("", [payoff], times).present_flows(market) for payoff in payoffs]
         self._linear = LinearValuation(flows, np.ones(len(flows), dtype=bool), times, generator)
         self._claims = [

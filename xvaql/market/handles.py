@@ -1,6 +1,6 @@
 """QuantLib's quotes and term structures, read into numbers and arrays."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, TypeAlias
 
@@ -79,15 +79,13 @@ def read_curve(handle: Any, times: ArrayLike, role: str) -> Curve:
     """
     if not handle:
         raise InputError(f"{role} is an empty handle. Link it to a curve")
-    factor: Callable[[ql.Date, bool], float]
-    factor = (
-        handle.discount if isinstance(handle, ql.YieldTermStructureHandle) else handle.survivalProbability
-    )
+    is_yield = isinstance(handle, ql.YieldTermStructureHandle)
+    factor = handle.discount if is_yield else handle.survivalProbability
     try:
-        nodes = (
-            [max(day - today(), 0) for day in handle.node_dates()] if isinstance(handle, _LogLinear) else None
-        )
-        days = np.union1d(to_days(times) if nodes is None else nodes, [0, 1])
+        if isinstance(handle, _LogLinear):
+            days = np.union1d([max(day - today(), 0) for day in handle.node_dates()], [0, 1])
+        else:
+            days = np.union1d(to_days(times), [0, 1])
         serials = np.maximum(today().serialNumber() + days, handle.referenceDate().serialNumber())
         logs = np.log(np.maximum([factor(ql.Date(serial), True) for serial in serials.tolist()], _SMALLEST))
     except RuntimeError as error:

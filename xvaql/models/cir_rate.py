@@ -85,7 +85,9 @@ class CirSwap:
         def value(rate: float) -> float:
             return float(self._value(k, np.array([rate]))[0])
 
-        model, time, loadings = self.short_rate, float(self.times[k]), np.append(0, self._bonds(k)[1])
+        model = self.short_rate
+        time = float(self.times[k])
+        loadings = np.append(0, self._bonds(k)[1])
         if not time or not model.volatility:
             certain = float(expected_level(model, time))
             return np.full(len(loadings), float(value(certain) > 0))

@@ -56,7 +56,8 @@ class Transitions:
         # then those two in terms of (W, J) before and after.
         projection = np.array([weights, 12 * weights * (0.5 - nodes)]).T
         from_ends = np.array([[-1, 0, 1, 0], [-0.5, -1 / h, -0.5, 1 / h]])
-        transition, drift = np.eye(self.rows), np.zeros(self.rows)
+        transition = np.eye(self.rows)
+        drift = np.zeros(self.rows)
         noise = np.zeros((self.rows, 2, len(sigmas), 2))
         root = self._root[: len(sigmas), : len(sigmas)]
         for mix, (driver, sigma) in zip(root, sigmas.items(), strict=True):

@@ -50,7 +50,8 @@ class MarkedBranching:
         if (limit := forest.explosion_time(coefficients)) <= equation.maturity:
             raise _explosion(f"after about {limit:.3g} years, before the maturity of {equation.maturity:.3g}")
         values = forest.values(roots, coefficients)
-        found, warnings = mean_of(values), []
+        found = mean_of(values)
+        warnings = []
         centred = values - found.value * roots.weight / roots.weight.mean()  # the score has mean 0
         reached = abs(found.value - (0 if roots.kink is None else np.median(roots.kink)))
         if self.polynomial_range and reached > self.polynomial_range:
@@ -85,7 +86,8 @@ class _Forest:
 
     def coefficients(self, arrival: Arrival) -> Floats:
         """Of each power, times the particle's weight; shaped (powers, particles)."""
-        zero, reach = np.zeros(len(arrival.weight)), self._reach or self._size
+        zero = np.zeros(len(arrival.weight))
+        reach = self._reach or self._size
         centre = arrival.kink if self._reach and arrival.kink is not None else zero
         hedge = reach * self._equation.hedge_scale
         fitted = self._projection @ [

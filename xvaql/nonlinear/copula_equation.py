@@ -39,8 +39,9 @@ class CopulaEquation(CreditEquation[CopulaModel]):
         if not chance and party == self.own:
             return
         when = np.minimum(self.model.default_times(party, -np.log1p(-chance * draw(1)[0])), self.maturity)
-        count, cure = _VISITS_BEFORE_DEFAULT * self.terms.has_running_costs, self.terms.cure_period
-        times = np.vstack([strata(when, max(count, 1), draw)[:count], when, *[when + cure] * (cure > 0)])
+        count = _VISITS_BEFORE_DEFAULT if self.terms.has_running_costs else 0
+        cured = [when + self.terms.cure_period] if self.terms.cure_period > 0 else []
+        times = np.vstack([strata(when, max(count, 1), draw)[:count], when, *cured])
         states = self.model.simulate(times, draw, (party, when))
         yield from (Visit(earlier, when / count, 0.0) for earlier in states[:count])
         before = states[count]._replace(defaults=states[count].defaults.copy())

@@ -104,7 +104,8 @@ class CreditEquation(ABC, Generic[ModelT]):
 
     def exposure(self, times: Floats, draws: SobolDraws) -> dict[str, Floats]:
         """The ordinary profile, given that both parties survive: it knows nothing of the gap."""
-        rows, last = [], np.minimum(times, self.maturity)
+        rows = []
+        last = np.minimum(times, self.maturity)
         for time, visit in zip(times, self.history(np.outer(last, np.ones(draws.paths)), draws), strict=True):
             states, weights = visit.states, visit.weight * np.exp(-visit.hazard)
             clean = self.trades.values(self.model, states)
@@ -118,7 +119,9 @@ class CreditEquation(ABC, Generic[ModelT]):
         return dict(zip(names, np.array(rows).T, strict=True))
 
     def _sample(self, draws: SobolDraws) -> Samples:
-        parts, discounting, funding = defaultdict(list), [], []
+        parts = defaultdict(list)
+        discounting = []
+        funding = []
         for route in self.routes(draws):
             covered, accrued = np.zeros((2, draws.paths))
             for visit in route:

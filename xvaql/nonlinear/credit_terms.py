@@ -78,17 +78,14 @@ class CreditTerms:
         return bool(self.rates.integrals[1:].any() or self.collateral_spread or self.funder_loss)
 
     def funding(self, times: Floats, clean: Floats, own_intensity: Floats | float) -> Funding:
-        (_, borrow, lend), held, posted = (
-            self.rates.rate(times),
-            self.variation_margin(clean),
-            self.posted(times),
-        )
+        _, borrow, lend = self.rates.rate(times)
+        held = self.variation_margin(clean)
+        posted = self.posted(times)
         borrow = borrow - self.funder_loss * own_intensity
         if not self.segregated:
             held = held + self.received(times) - posted
-        return Funding(
-            clean - held, borrow, lend, self.collateral_spread * held, self.segregated * borrow * posted
-        )
+        mva = borrow * posted if self.segregated else np.zeros_like(posted)
+        return Funding(clean - held, borrow, lend, self.collateral_spread * held, mva)
 
     def default_gains(self, times: Floats, gap: Floats) -> tuple[Floats, Floats]:
         """Ours at their default and at our own, from Q - V."""

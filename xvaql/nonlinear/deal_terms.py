@@ -23,6 +23,8 @@ import numpy as np
 from xvaql.errors import InputError, require_choices, require_finite, require_non_negative
 from xvaql.numerics.arrays import Floats
 
+_RATES = ("borrow_rate", "lend_rate", "repo_rate", "collateral_rate")
+
 
 class Point(NamedTuple):
     """Where a driver is evaluated: the time, the stock, the clean value, and the adjusted value and its hedge."""
@@ -67,17 +69,11 @@ class DealTerms:
 
     def __post_init__(self) -> None:
         require_choices(self)
-        require_finite(
-            **{
-                name: getattr(self, name)
-                for name in ("borrow_rate", "lend_rate", "repo_rate", "collateral_rate")
-            }
-        )
+        require_finite(**{name: getattr(self, name) for name in _RATES})
         require_non_negative(
-            **{
-                name: getattr(self, name)
-                for name in ("collateral_fraction", "own_hazard", "counterparty_hazard")
-            }
+            collateral_fraction=self.collateral_fraction,
+            own_hazard=self.own_hazard,
+            counterparty_hazard=self.counterparty_hazard,
         )
         if not (0 <= self.own_recovery <= 1 and 0 <= self.counterparty_recovery <= 1):
             raise InputError("a recovery lies outside [0, 1]. Use a decimal, such as 0.4 for 40%")
@@ -87,16 +83,12 @@ class DealTerms:
 
     def with_rates(self, rate: float) -> Self:
         """With the risk-free `rate` for every rate that was left out."""
-        names = ("borrow_rate", "lend_rate", "repo_rate", "collateral_rate")
-        return replace(self, **{name: rate for name in names if getattr(self, name) is None})  # type: ignore[arg-type]
+        return replace(self, **{name: rate for name in _RATES if getattr(self, name) is None})  # type: ignore[arg-type]
 
     def driver(self, point: Point, rate: float) -> Floats:
         """g, less the dividends' term, and the default terms. The rates must have been filled in."""
         _, _, clean, value, hedge = point
-        borrow, lend, repo, paid = (
-            float(one or 0)
-            for one in (self.borrow_rate, self.lend_rate, self.repo_rate, self.collateral_rate)
-        )
+        borrow, lend, repo, paid = (float(getattr(self, name) or 0) for name in _RATES)
         held, settled = self._collateral(clean, value), self._settled(clean, value)
         raised = self.reuse * held + (hedge if self.hedge == "treasury" else 0)
         base = (value if self.funded == "adjusted" else settled) - raised
@@ -123,10 +115,8 @@ class DealTerms:
 
     def _defaults(self, clean: Floats, value: Floats, theirs: float, ours: float) -> Floats:
         settled, held = self._settled(clean, value), self._collateral(clean, value)
-        above, below = (
-            np.maximum(settled, 0) - np.maximum(held, 0),
-            np.minimum(settled, 0) - np.minimum(held, 0),
-        )
+        above = np.maximum(settled, 0) - np.maximum(held, 0)
+        below = np.minimum(settled, 0) - np.minimum(held, 0)
         lost = np.maximum(above, 0) + self.reuse * np.maximum(below, 0)
         spared = np.minimum(below, 0) + self.reuse * np.minimum(above, 0)
         losses = theirs * (1 - self.counterparty_recovery) * lost + ours * (1 - self.own_recovery) * spared

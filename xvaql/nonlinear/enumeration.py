@@ -45,7 +45,8 @@ def _solve(equation: ShockEquation, steps: int) -> float:
     """State k has the defaults of its binary digits."""
     model, trades = equation.model, equation.trades
     others = [name for name in range(model.size) if name not in (equation.counterparty, equation.own)]
-    digits, numbers = np.zeros(model.size, dtype=int), np.arange(2 ** len(others))
+    digits = np.zeros(model.size, dtype=int)
+    numbers = np.arange(2 ** len(others))
     digits[others] = 2 ** np.arange(len(others))
     targets = numbers | np.append(digits, model.members @ digits)[~equation.fatal, None]
     coupons = [trades.certain.pay, *(contract.coupon_dates for contract in trades.contracts)]

@@ -33,43 +33,42 @@ class FiniteDifferences:
     def solve(self, equation: StockEquation) -> Solution:
         if not isinstance(equation, StockEquation):
             raise InputError("FiniteDifferences solves deals on one stock only")
-        coarse, (value, hedge) = (_Grid(equation, self.nodes // k).solve(self.steps / k) for k in (2, 1))
-        error = abs(value - coarse[0]) / 3
-        warnings = [f"the grid's error is about {error:.3g}. Use more nodes and steps"] * (
-            error > _COARSE * equation.spot
-        )
+        coarse, _ = _Grid(equation, self.nodes // 2).solve(self.steps / 2)
+        value, hedge = _Grid(equation, self.nodes).solve(self.steps)
+        error = abs(value - coarse) / 3
+        warnings = []
+        if error > _COARSE * equation.spot:
+            warnings.append(f"the grid's error is about {error:.3g}. Use more nodes and steps")
         return Solution(value=value, error=error, hedge=hedge, warnings=tuple(warnings))
 
 
 class _Grid:
     def __init__(self, equation: StockEquation, nodes: int) -> None:
-        self._equation, variance = equation, equation.volatility**2
+        self._equation = equation
+        variance = equation.volatility**2
         drift = equation.growth - variance / 2
-        self._dx = (
-            _DEVIATIONS * math.sqrt(variance * equation.maturity) + abs(drift) * equation.maturity
-        ) / nodes
+        reach = _DEVIATIONS * math.sqrt(variance * equation.maturity) + abs(drift) * equation.maturity
+        self._dx = reach / nodes
         self._spots = equation.spot * np.exp(self._dx * np.arange(-nodes, nodes + 1))
         diffusion, flow = variance / 2 / self._dx**2, drift / 2 / self._dx
-        self._bands = np.outer(
-            [diffusion - flow, -2 * diffusion, diffusion + flow], np.ones(len(self._spots))
-        )
+        stencil = [diffusion - flow, -2 * diffusion, diffusion + flow]
+        self._bands = np.outer(stencil, np.ones(len(self._spots)))
         # At both ends w is taken to be linear in the stock.
         low, high = equation.growth / math.expm1(self._dx), equation.growth / math.expm1(-self._dx)
         self._bands[:, 0], self._bands[:, -1] = (0, -low, low), (high, -high, 0)
 
     def solve(self, steps: float) -> tuple[float, float]:
-        equation, w = self._equation, np.zeros(len(self._spots))
+        equation = self._equation
+        w = np.zeros(len(self._spots))
         for start, end in reversed(list(pairwise([0.0, *equation.breaks]))):
             if end in equation.jump_times:
                 w = w + equation.jump(end, self._spots)(w, self._hedge(w))
             count = math.ceil(steps * math.sqrt((end - start) / equation.maturity))
             trend = np.zeros_like(w)
-            for later, earlier in pairwise(
-                (end - (end - start) * np.linspace(0, 1, count + 1) ** 2).tolist()
-            ):
-                before = self._step(
-                    w, trend, equation.driver((earlier + later) / 2, self._spots), later - earlier
-                )
+            times = end - (end - start) * np.linspace(0, 1, count + 1) ** 2
+            for later, earlier in pairwise(times.tolist()):
+                driver = equation.driver((earlier + later) / 2, self._spots)
+                before = self._step(w, trend, driver, later - earlier)
                 w, trend = before, (before - w) / (later - earlier)
         return float(w[len(w) // 2]), float(self._hedge(w)[len(w) // 2])
 

@@ -97,7 +97,8 @@ class _Recursion:
         return np.asarray(borrowed - lent + adjustment)
 
     def step(self, date: int, adjustment: Floats, borrowing: Bools) -> None:
-        amounts, costs = {name: amount[date] for name, amount in self._cube.amounts.items()}, self._costs
+        amounts = {name: amount[date] for name, amount in self._cube.amounts.items()}
+        costs = self._costs
         settled = adjustment * np.array([[self._replacement], [0]])
         theirs = amounts.get("uncovered", amounts["epe"] - amounts["ene"])
         gain = costs["dva"][date] * np.maximum(amounts.get("owed", -theirs) - settled, 0)

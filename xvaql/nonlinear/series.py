@@ -88,7 +88,8 @@ class FujiiTakahashi:
             parts, discounting, funding = equation.samples(whole_scrambles(self.paths), self.seed)
             driver, slope = np.sum(list(parts.values()), axis=0), -(discounting + funding)
             sums = [(driver * slope**k).sum(axis=0) / math.factorial(k) for k in range(self.order)]
-            terms, hedge = mean_of(np.array(sums)), None
+            terms = mean_of(np.array(sums))
+            hedge = None
         return Solution(
             value=float(terms.total().value),
             error=float(terms.total().error),

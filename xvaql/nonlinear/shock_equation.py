@@ -51,14 +51,13 @@ class ShockEquation(CreditEquation[ShockModel]):
         return np.asarray(self.model.intensities(states)[self.model.hitting(self.own)].sum(axis=0))
 
     def history(self, times: Floats, draw: Draw) -> Iterator[Visit]:
-        states, hazard = self.model.start(times.shape[1]), np.zeros(times.shape[1])
+        states = self.model.start(times.shape[1])
+        hazard = np.zeros(times.shape[1])
         budgets, weight = self._budgets(states.times, states.times + self.maturity, draw, sparing=True)
         for until in times:
             states, spent = self.model.advance(states, until, budgets, draw)
-            budgets, hazard = (
-                np.where(spent > budgets, np.inf, budgets - spent),
-                hazard + spent[self.fatal].sum(axis=0),
-            )
+            budgets = np.where(spent > budgets, np.inf, budgets - spent)
+            hazard = hazard + spent[self.fatal].sum(axis=0)
             yield Visit(states, 0.0, weight, hazard=hazard)
 
     def routes(self, draw: Draw) -> Iterator[Iterable[Visit]]:
@@ -85,22 +84,21 @@ class ShockEquation(CreditEquation[ShockModel]):
     def driver(self, states: PoolStates, draw: Draw) -> ShockDriver:
         clean = self.trades.values(self.model, states)
         gains = self.default_gains(Visit(states, 0.0, 0.0, self._close_outs(states, 1.0, draw)), clean)
-        decay = self.terms.rates.rate(states.times)[0] + self.model.intensities(states)[self.fatal].sum(
-            axis=0
-        )
+        hazard = self.model.intensities(states)[self.fatal].sum(axis=0)
+        decay = self.terms.rates.rate(states.times)[0] + hazard
         return ShockDriver(gains["cva"] + gains["dva"], decay, self.funding(states, clean))
 
     def _close_outs(self, states: PoolStates, weight: Floats | float, draw: Draw) -> list[CloseOut]:
-        intensities, cure, found = self.model.intensities(states), self.terms.cure_period, []
+        intensities = self.model.intensities(states)
+        cure = self.terms.cure_period
+        found = []
         costly = self.fatal if cure or self.terms.own_loss else self.model.hitting(self.counterparty)
         for shock in np.flatnonzero(costly & intensities.any(axis=1)).tolist():
             after, chance = self.model.struck(states, shock), weight * intensities[shock]
             if cure:
                 budgets, ratio = self._budgets(states.times, states.times + cure, draw, sparing=False)
-                after, chance = (
-                    self.model.advance(after, states.times + cure, budgets, draw)[0],
-                    chance * ratio,
-                )
+                after, _ = self.model.advance(after, states.times + cure, budgets, draw)
+                chance = chance * ratio
             found.append(CloseOut(chance, after))
         return found
 
@@ -110,11 +108,9 @@ class ShockEquation(CreditEquation[ShockModel]):
         chances = np.clip(-np.expm1(mean.integral(start) - mean.integral(end)), 0, 0.5) * ~stopped[:, None]
         least = np.full((len(chances), 1), _RARE_SHOCKS / len(chances))
         least[self.model.size :] = _RARE_GROUP if sparing else least[0]
+        drawn = np.maximum(chances, least * (chances > 0))
         # The largest groups matter most, so they take the first and most even coordinates.
-        drawn, uniforms = (
-            np.maximum(chances, least * (chances > 0)),
-            np.roll(draw(len(chances)), self.model.size, 0),
-        )
+        uniforms = np.roll(draw(len(chances)), self.model.size, 0)
         early = uniforms < drawn
         ratios = np.where(early, chances, 1 - chances) / np.where(early, drawn, 1 - drawn)
         budgets = -np.log(np.where(early, 1 - uniforms * ratios, (1 - uniforms) * ratios))

@@ -1,1 +1,1 @@
-"""Quadrature, interpolation, regression and random numbers: no finance."""
+"""The normal distribution, quadrature, interpolation, regression and random numbers: no finance."""

@@ -33,7 +33,8 @@ class SobolDraws:
         self._generator = np.random.default_rng([seed, stream])
 
     def __call__(self, dimensions: int) -> Floats:
-        first, self._used = self._used, self._used + dimensions
+        first = self._used
+        self._used = self._used + dimensions
         if self._used > _SOBOL_DIMENSIONS:
             return self.plain(self.paths)(dimensions)
         directions = direction_numbers(_SOBOL_DIMENSIONS)[:, first : self._used]

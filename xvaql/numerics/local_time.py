@@ -60,8 +60,13 @@ def _excess(values: Floats, loadings: Floats, u: Floats, points: int) -> Floats:
     m = (values @ basis).reshape(-1, points)
     place, cell = np.nonzero((m[:, 1:] > 0) != (m[:, :-1] > 0))
     row, case, node = np.unravel_index(place, shape := (*values.shape[:2], len(u)))
-    left, right, low, high = m[place, cell], m[place, cell + 1], scan[cell], scan[cell + 1]
-    y, v, a = low + (high - low) * left / (left - right), values[row, case], loadings[row] * u[node, None]
+    left = m[place, cell]
+    right = m[place, cell + 1]
+    low = scan[cell]
+    high = scan[cell + 1]
+    y = low + (high - low) * left / (left - right)
+    v = values[row, case]
+    a = loadings[row] * u[node, None]
     for _ in range(_NEWTON_STEPS):
         terms = v * growth(a, y[:, None])
         slope = np.einsum("rt,rt->r", terms, a)

@@ -72,11 +72,9 @@ def fit_polynomial(
     weighted = basis if weights is None else basis * weights
     gram, moments = weighted @ basis.T, targets @ weighted.T
     linear = slice(1 + len(z))
-    slopes = (
-        _solve(gram[linear, linear], moments[..., linear])[..., 1:]
-        if degree
-        else np.zeros((*targets.shape[:-1], len(z)))
-    )
+    slopes = np.zeros((*targets.shape[:-1], len(z)))
+    if degree:
+        slopes = _solve(gram[linear, linear], moments[..., linear])[..., 1:]
     bounds = z.min(axis=1, keepdims=True), z.max(axis=1, keepdims=True)
     return Polynomial(degree, active, centre[active], scale[active], bounds, _solve(gram, moments), slopes)
 
@@ -117,7 +115,8 @@ def misfit(keys: Floats, residuals: Floats, buckets: int = 40) -> float:
     buckets = min(buckets, len(residuals) // _SAMPLES_A_TERM)
     if not buckets:
         return 0.0
-    size, worst = len(residuals) // buckets, 0.0
+    size = len(residuals) // buckets
+    worst = 0.0
     for key in np.atleast_2d(keys):
         grouped = residuals[np.argsort(key)[: buckets * size]].reshape(buckets, size)
         noise = grouped.var(axis=1, ddof=1) / size

@@ -123,7 +123,8 @@ class UpperQuantile:
     """
 
     def __init__(self, level: float) -> None:
-        self._level, self.count = level, 0
+        self._level = level
+        self.count = 0
         self._parts: list[Floats] = []
 
     def tail(self, samples: Floats, count: int | None = None) -> Floats:

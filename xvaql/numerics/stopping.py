@@ -38,14 +38,18 @@ class Plane:
 
     def expected(self, values: Floats, step: Floats) -> Floats:
         """The mean of `values` a step later. `step` holds Var z, Cov(z, w), Var w and the share by which w shrinks."""
-        dz, dw, rows = self.z[1] - self.z[0], self.w[1] - self.w[0], len(self.w)
+        dz = self.z[1] - self.z[0]
+        dw = self.w[1] - self.w[0]
+        rows = len(self.w)
         (zz, zw, ww, pull), (first, second, inward) = step.tolist(), _differences(rows)
         parts = max(math.ceil(1.5 * zz / dz**2 + 2 * ww / dw**2 + rows * abs(pull)), 1)
         along_w = second * (ww / (2 * dw**2 * parts)) + inward * (pull / parts)
         across, along_z = first * (zw / (2 * dz * dw * parts)), zz / (2 * dz**2 * parts)
         for _ in range(parts):
             rises = values[:, 1:] - values[:, :-1]
-            left, right, values = rises[:, :-1], rises[:, 1:], values + along_w @ values
+            left = rises[:, :-1]
+            right = rises[:, 1:]
+            values = values + along_w @ values
             values[:, 1:-1] += along_z * (right - left) + across @ (right + left)
         return values
 
@@ -60,7 +64,9 @@ class Plane:
 
         An empty interval lies where the gain is highest, so that the ends can be interpolated in w.
         """
-        positive, rows, last = gains > 0, np.arange(len(self.w)), len(self.z) - 1
+        positive = gains > 0
+        rows = np.arange(len(self.w))
+        last = len(self.z) - 1
         inside = np.array([positive.argmax(axis=1), last - positive[:, ::-1].argmax(axis=1)])
         outside = np.clip(inside + _OUTWARD, 0, last)
         high, low = gains[rows, inside], gains[rows, outside]

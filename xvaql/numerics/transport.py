@@ -63,8 +63,10 @@ def _tie_breaks(demand: Floats, paths: int) -> Floats:
 def _likely_links(reduced: Floats, demand: Floats, supply: Floats) -> Bools:
     """Each path's best state, and for each state the paths that are nearest to joining it or to leaving it."""
     paths, best = np.arange(len(supply)), reduced.argmin(axis=0)
-    gaps, links = reduced - reduced[best, paths], np.zeros(reduced.shape, dtype=bool)
-    gaps[best, paths], links[best, paths] = np.inf, True
+    gaps = reduced - reduced[best, paths]
+    links = np.zeros(reduced.shape, dtype=bool)
+    gaps[best, paths] = np.inf
+    links[best, paths] = True
     short, second = demand - np.bincount(best, supply, len(demand)), gaps.argmin(axis=0)
     exits = np.where(links, gaps[second, paths], np.inf)
     leaving = (links & _least_in_rows(exits, np.maximum(-short, 0) + _margin(demand))).any(axis=0)
@@ -93,7 +95,9 @@ def _solve(costs: Floats, demand: Floats, supply: Floats, links: Bools) -> Float
 
     home, count = np.where(links, costs, np.inf).argmin(axis=0), len(demand)
     state, path = np.nonzero(links & (np.arange(count)[:, None] != home))
-    moves, ones, size = np.arange(len(path)), np.ones(len(path)), len(path) + 2 * count
+    moves = np.arange(len(path))
+    ones = np.ones(len(path))
+    size = len(path) + 2 * count
     arriving, leaving = (coo_array((ones, (k, moves)), shape=(count, len(path))) for k in (state, home[path]))
     shared, row = np.unique(path, return_inverse=True)
     plan = linprog(  # type: ignore[call-overload]  # the stubs do not know that it takes sparse matrices

@@ -48,10 +48,9 @@ class Request(NamedTuple):
 
     @property
     def needs_all_paths(self) -> bool:
-        bounds = self.comparison is not None and (
-            self.comparison.bounds or bool(self.comparison.default_times)
-        )
-        return bounds or any(isinstance(method, PathSurvival) for method in self.methods.values())
+        if self.comparison and (self.comparison.bounds or self.comparison.default_times):
+            return True
+        return any(isinstance(method, PathSurvival) for method in self.methods.values())
 
 
 class WrongWayAnalysis:
@@ -143,7 +142,9 @@ class WrongWayAnalysis:
 
     def _charges(self, variant: Hashable, amounts: Mapping[str, object]) -> dict[str, Charge]:
         charges = self._parties.charges(self._grid, self._discount, amounts, self._drivers.get(variant, ()))
-        wanted = charges if variant is _MAIN else ("cva",) if isinstance(variant, int) else ("cva", "dva")
+        if variant is _MAIN:
+            return charges
+        wanted = ("cva",) if isinstance(variant, int) else ("cva", "dva")
         return {name: charge for name, charge in charges.items() if name in wanted}
 
     def _tally(self, variant: Hashable, weights: BlockWeights, amounts: Mapping[str, Floats]) -> Sums:
@@ -171,8 +172,8 @@ class WrongWayAnalysis:
             yield from self._bounds[: len(self._bounds) // 2]
             yield row("independent", independent)
             for label in self._request.comparison.methods:
-                yield row(
-                    label,
-                    {name: independent[name] + one.add_on.total() for name, one in shifts(label).items()},
-                )
+                adjusted = {
+                    name: independent[name] + one.add_on.total() for name, one in shifts(label).items()
+                }
+                yield row(label, adjusted)
             yield from self._bounds[len(self._bounds) // 2 :]

@@ -50,7 +50,8 @@ class Comparison:
 
     def bound_rows(self, cube: Cube, parties: Parties, charges: Mapping[str, Charge]) -> list[ComparisonRow]:
         """For this sample of paths: the lower bounds, and then the upper ones."""
-        theirs, own = parties.counterparty, parties.own if parties.first_to_default else None
+        theirs = parties.counterparty
+        own = parties.own if parties.first_to_default else None
         sides = [(theirs, own, "cva"), (own, theirs, "dva")] if own else [(theirs, None, "cva")]
         exposures = cube.discounted()
         costs = [(1 - theirs.recovery) * exposures["epe"]]

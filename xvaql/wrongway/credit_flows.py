@@ -63,7 +63,8 @@ class ClaimSimulation:
     """
 
     def __init__(self, claims: SurvivalClaims, method: JointSimulation, seed: int) -> None:
-        self._claims, dynamics, flows = claims, claims.market.dynamics, claims.rows.flows
+        self._claims = claims
+        dynamics, flows = claims.market.dynamics, claims.rows.flows
         self._generator = PathGenerator(dynamics, claims.rows.times.max(), seed)
         grid, self._horizon = np.unique(claims.rows.after, return_inverse=True)
         self._weights = method.prepare(claims.parties, Position("", [], grid), self._generator)
@@ -76,12 +77,12 @@ class ClaimSimulation:
 
     def __call__(self, block: Block) -> Floats:
         claims, paths = self._claims, self._generator.paths(block)
-        deflated, base = np.empty((len(self._horizon), block.size)), claims.market.dynamics.base
+        deflated = np.empty((len(self._horizon), block.size))
+        base = claims.market.dynamics.base
         for date, out in enumerate(np.split(deflated, self._splits)):
             self._paid.values(date, paths, paths.log_discount(base, self._pay_times[date]), out)
-        excess = self._weights(paths)(frozenset({(claims.parties.counterparty.name, 0)})).excess[
-            self._horizon
-        ]
+        survival = frozenset({(claims.parties.counterparty.name, 0)})
+        excess = self._weights(paths)(survival).excess[self._horizon]
         q, values = claims.rows.lost_share, claims.on_curves[:, None]
         powered = (1 + excess) ** q
         parts = powered - q * excess, (deflated - 1) * (powered - 1)

@@ -81,19 +81,18 @@ class _Kernels:
     """One factor's integrals as matrices on the increments of M over `steps`, for the horizons `grid`."""
 
     def __init__(self, factor: Intensity, steps: Floats, grid: Floats, resummed: bool) -> None:
-        kappa, self.spans = factor.mean_reversion, np.diff(steps)
+        kappa = factor.mean_reversion
+        self.spans = np.diff(steps)
         nodes, weights = gauss_legendre(steps[:-1], steps[1:], 2)
         weights /= self.spans[:, None]
         diffusion = factor.diffusion(expected_level(factor, nodes))
         self.v, self.slope, self.curvature = ((part * weights).sum(axis=1)[:, None] for part in diffusion)
         # Step averages of b by horizon, and of the decay from one step to another.
-        self.loading = (decay_integral(kappa, np.maximum(grid[:, None, None] - nodes, 0)) * weights).sum(
-            axis=-1
-        )
+        to_horizon = np.maximum(grid[:, None, None] - nodes, 0)
+        self.loading = (decay_integral(kappa, to_horizon) * weights).sum(axis=-1)
         share = decay_integral(kappa, self.spans) / self.spans
-        self.decay = np.tril(
-            np.exp(-kappa * np.maximum(steps[:-1, None] - steps[1:], 0)) * np.outer(share, share), -1
-        )
+        apart = np.maximum(steps[:-1, None] - steps[1:], 0)
+        self.decay = np.tril(np.exp(-kappa * apart) * np.outer(share, share), -1)
         self.within = np.exp(-kappa * self.spans / 3)[:, None] / 2
         np.fill_diagonal(self.decay, self.within[:, 0])
         variance = self._seen_variance() + self.within * (1 - self.within) * self.v**2 * self.spans[:, None]
@@ -195,7 +194,8 @@ class _ExpansionWeights:
         }
         halves = [(kernel**2 @ spans)[:, None] / 2 for kernel in first.values()]
         scale = 1 / np.prod([1 + half for half in halves], axis=0)
-        (rest, mean, next_mean), cross = np.zeros((3, *scale.shape)), {}
+        rest, mean, next_mean = np.zeros((3, *scale.shape))
+        cross = {}
         for name, lag in lags.items():
             to_rest = spans * sum(self._unexplained(name, other) * first[other] for other in lags)
             rest += (to_rest * first[name]).sum(axis=1, keepdims=True)

@@ -46,7 +46,9 @@ def _exposures_at_default(
 ) -> Iterator[tuple[str, Floats]]:
     """The profiles that give the adjusted CVA and DVA when put into the independent sums."""
     for name in (name for name in ("cva", "dva") if name in shifts):
-        amount, cost, add_on = charges[name].amount, charges[name].cost, shifts[name].add_on.value
+        amount = charges[name].amount
+        cost = charges[name].cost
+        add_on = shifts[name].add_on.value
         gain = np.divide(add_on, cost, out=np.zeros_like(cost), where=cost > 1e-14)
         yield f"{amount}_wrong_way", profile.means[amount].value + gain
 

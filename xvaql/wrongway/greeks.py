@@ -146,7 +146,8 @@ class _Factor:
     """One factor on the nodes. `b` and `exposure` = b v are shaped (rows, nodes), and 0 beyond the horizon."""
 
     def __init__(self, survival: Survival, rows: slice, panels: Panels) -> None:
-        kappa, self._weights = survival.factor.mean_reversion, panels.weights
+        kappa = survival.factor.mean_reversion
+        self._weights = panels.weights
         self.v, self.slope, self.curvature = survival.factor.diffusion(
             expected_level(survival.factor, panels.nodes)
         )
@@ -185,7 +186,8 @@ def _integrals(
     panels = Panels(max(horizons.max(initial=0), 1e-6), breaks, longest)
     factors = {name: _Factor(survival, rows, panels) for name, survival in product.items()}
     alone = np.array([factor.exposure**2 @ panels.weights / 2 for factor in factors.values()])
-    totals, (between, fourth) = np.zeros((3, GREEKS, alone.shape[1])), np.zeros((2, alone.shape[1]))
+    totals = np.zeros((3, GREEKS, alone.shape[1]))
+    between, fourth = np.zeros((2, alone.shape[1]))
     for name, factor in factors.items():
         shared = np.sum([correlation(name, other) * factors[other].exposure for other in factors], axis=0)
         totals += factor.integrals(state.loading(name, rows, panels.nodes), shared)

@@ -105,7 +105,8 @@ def surviving_value(
 
     plain, by_asset = survival(np.array([0, 1], dtype=complex)).real
     value, delta = claim.derivatives(1)
-    d2, s, digital = claim.d2, claim.deviation, claim.kind.startswith("digital")
+    d2, s = claim.d2, claim.deviation
+    digital = claim.kind.startswith("digital")
     linear = plain * value + (0.0 if digital else (by_asset - plain) * delta)
     if claim.kind == "forward" or covariance == 0 or abs(d2) > _FAR:
         return float(linear)

@@ -35,7 +35,9 @@ class NodeHazard(NamedTuple):
 
 def fit_hazard(tree: Tree, curve: Curve, slope: float) -> NodeHazard:
     """The hazard with b = `slope` whose mean survival over all paths, exercised or not, is `curve`."""
-    kept, alive, level = np.exp(np.diff(curve.log(tree.times))), np.ones(1), 0.0
+    kept = np.exp(np.diff(curve.log(tree.times)))
+    alive = np.ones(1)
+    level = 0.0
     relative, levels = [], []
     for step, market in zip(tree.steps, kept.tolist(), strict=True):
         alive, exponents = step.spread(step.branches.chances * alive), slope * step.driver
@@ -56,7 +58,9 @@ class StepExposures:
     def means(self, amount: str, products: Iterable[Product]) -> dict[Product, Floats]:
         """For products of the same parties, in one pass."""
         found = {product: np.zeros(len(self.tree.times)) for product in products}
-        names, sign, prices = {name for name, _ in next(iter(found))}, SIDES[amount], np.ones(1)
+        names = {name for name, _ in next(iter(found))}
+        sign = SIDES[amount]
+        prices = np.ones(1)
         for k, step in enumerate(self.tree.steps):
             flowing = step.branches.prices * prices
             # The start's exposure is discounted only to the start, so it travels with the plain chances.
@@ -71,9 +75,8 @@ class StepExposures:
 
     def independent(self) -> dict[str, Estimate]:
         ends = np.zeros((2, len(self.tree.times)))  # of E[D V] and E[D |V|]
-        for k, (step, (start, end)) in enumerate(
-            zip(self.tree.steps, pairwise(self.tree.prices), strict=True), 1
-        ):
+        steps = zip(self.tree.steps, pairwise(self.tree.prices), strict=True)
+        for k, (step, (start, end)) in enumerate(steps, start=1):
             ends[0, k] = start @ step.opening + end @ step.closing
             ends[1, k] = start @ np.abs(step.opening) + end @ np.abs(step.closing)
         return {
@@ -92,10 +95,8 @@ class StepExposures:
             for product, means in self.means(amount, products).items()
         }
         none = np.zeros(len(self.tree.times))
-        return {
-            name: Shift(
-                Estimate.exact(np.sum([c * gains.get((amount, product), none) for c, product in terms], 0)),
-                None,
-            )
+        add_ons = {
+            name: np.sum([costs * gains.get((amount, product), none) for costs, product in terms], axis=0)
             for name, (amount, terms) in charges.items()
         }
+        return {name: Shift(Estimate.exact(add_on), None) for name, add_on in add_ons.items()}

@@ -88,9 +88,8 @@ def tally_weights(
 ) -> dict[tuple[str, Product], Floats]:
     """One block's sums by scramble behind each E[amount x weight], from its discounted amounts."""
     sums = {}
-    for amount, product in {
-        (one.amount, term.product) for one in charges for term in one.terms if term.product
-    }:
+    wanted = {(one.amount, term.product) for one in charges for term in one.terms if term.product}
+    for amount, product in wanted:
         lag, weight = _unlagged(weight_of, product)
         parts = [weight] if weight.neglected is None else [weight, weight.neglected]
         sums[amount, product] = np.array([_moments(amounts[amount], part, lag) for part in parts])
@@ -100,12 +99,12 @@ def tally_weights(
 def path_costs(charge: Charge, weight_of: BlockWeights | None) -> Floats:
     """What a unit of the charge's amount costs, by grid date and, with weights, by path."""
     costs = charge.cost[:, None]
+    if weight_of is None:
+        return costs
     for coefficients, product in (term for term in charge.terms if term.product):
-        if weight_of is not None:
-            lag, weight = _unlagged(weight_of, product)
-            costs = costs + coefficients[:, None] * lagged(
-                weight.excess - weight.control.mean(axis=1, keepdims=True), lag
-            )
+        lag, weight = _unlagged(weight_of, product)
+        centred = weight.excess - weight.control.mean(axis=1, keepdims=True)
+        costs = costs + coefficients[:, None] * lagged(centred, lag)
     return costs
 
 

@@ -43,7 +43,8 @@ _LONGEST_EXPIRY, _LARGEST_RATE_SHARE, _LARGEST_UNSEEN_SHARE = 10.1, 0.5, 0.025
 
 def step_times(expiry: float) -> Floats:
     """Every day up to `expiry`, with the step halved for a short option and doubled for a long one."""
-    days, stride = round(expiry * 365), 1.0
+    days = round(expiry * 365)
+    stride = 1.0
     while days < _FEWEST_STEPS * stride:
         stride /= 2
     while days > _MOST_STEPS * stride:
@@ -161,12 +162,15 @@ class _OptionValues:
         return np.pad(by_w, [(0, 0), (0, 0), (0, 1)], constant_values=-1), np.hstack([by_z, european])
 
     def _induce(self, chain: Ints) -> None:
-        plane, wanted, exercises = self._plane, set(self._places.tolist()), set(self._exercises[:-1].tolist())
+        plane = self._plane
+        wanted = set(self._places.tolist())
+        exercises = set(self._exercises[:-1].tolist())
         by_w, by_z = self._exercise_values(chain)
         steps = self._state.steps(chain[:-1], chain[1:])
         every = np.arange(len(self._state.times))
         part_steps = self._state.steps(every, chain[np.searchsorted(chain, every)])
-        premium, negligible = np.zeros((len(plane.w), len(plane.z))), 1e-9 * self._state.forward
+        premium = np.zeros((len(plane.w), len(plane.z)))
+        negligible = 1e-9 * self._state.forward
         for k, place in reversed(list(enumerate(chain.tolist()))):
             if place in wanted:
                 self._premiums[place] = premium.astype(np.float32)

@@ -22,7 +22,8 @@ class ExerciseState:
     """
 
     def __init__(self, option: SpotContract, market: Market, times: Floats) -> None:
-        dynamics, expiry, self.times = market.dynamics, option.expiry, times
+        dynamics, expiry = market.dynamics, option.expiry
+        self.times = times
         self.asset, self.currency = dynamics.assets_of(option.underlying)
         self._rates = {c: dynamics.rates[c] for c in (self.currency, self.asset) if c in dynamics.rates}
         self.bond = float(market.delivery_value(self.currency, expiry))
@@ -76,7 +77,9 @@ class ExerciseState:
     def _legs(self, moneyness: float) -> tuple[Floats, float]:
         """The loadings on z and w of ln S / P(t, T) and -ln P(t, T), shaped (times, 2, 2), and `unseen_share`."""
         logs = np.zeros_like(self._mix)
-        logs[:, 0, 0], logs[:, 0, 2:], logs[:, 1, 1] = 1, self._bonds[:, 1:], self._bonds[:, 0]
+        logs[:, 0, 0] = 1
+        logs[:, 0, 2:] = self._bonds[:, 1:]
+        logs[:, 1, 1] = self._bonds[:, 0]
         scales = np.sqrt(np.maximum(np.einsum("tii->ti", self.covariance), 1e-30))
         outer = scales[:, :, None] * scales[:, None]
         inverse = np.linalg.pinv(self.covariance / outer, 1e-6, hermitian=True) / outer
@@ -87,7 +90,8 @@ class ExerciseState:
 
     def on_paths(self, paths: Paths, place: int) -> Floats:
         """z and w, shaped (2, paths)."""
-        time, parts = float(self.times[place]), np.empty((1 + len(self._rates), paths.block.size))
+        time = float(self.times[place])
+        parts = np.empty((1 + len(self._rates), paths.block.size))
         logs = [] if self.is_pair else [paths.log_share(self.asset, time)]
         for k, currency in enumerate(self._rates):
             x = paths.rate(currency, time)[0]

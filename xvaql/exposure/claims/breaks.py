@@ -54,12 +54,11 @@ class Terminable(_Settled):
         return replace(whole.pricer(0), values=partial(self._values, whole, market, times))
 
     def _values(self, whole: TradeValues, market: Market, times: Floats, paths: Paths) -> Floats:
-        (values,), events = whole.values(paths), self.events[self.events <= times[-1]]
+        (values,) = whole.values(paths)
+        events = self.events[self.events <= times[-1]]
         if len(events):
-            rows, deflators = (
-                np.searchsorted(whole.times, events),
-                paths.deflated_unit(market, market.dynamics.base, events),
-            )
+            rows = np.searchsorted(whole.times, events)
+            deflators = paths.deflated_unit(market, market.dynamics.base, events)
             for row, amount in zip(rows, values[rows] / deflators, strict=True):
                 values[row:, (amount <= self.low) | (amount >= self.high)] = 0
         return np.asarray(values[np.searchsorted(whole.times, times)])
@@ -83,7 +82,8 @@ class Restruck(_Settled):
         return replace(both.pricer(0), values=partial(self._values, both, times))
 
     def _values(self, both: TradeValues, times: Floats, paths: Paths) -> Floats:
-        (value, annuity), rows = both.values(paths), np.searchsorted(both.times, times)
+        value, annuity = both.values(paths)
+        rows = np.searchsorted(both.times, times)
         resets = np.searchsorted(both.times, self.events[self.events <= times[-1]])
         moves = np.vstack([np.zeros(paths.block.size), value[resets] / annuity[resets]])
         return np.asarray(value[rows] - moves[np.searchsorted(resets, rows, side="right")] * annuity[rows])

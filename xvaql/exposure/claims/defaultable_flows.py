@@ -90,7 +90,9 @@ def _days(times: Floats | float) -> Ints:
 
 class _DefaultableValues:
     def __init__(self, claim: DefaultableFlows, market: Market, times: Floats) -> None:
-        rows, self._credit, self._size = claim.rows, claim.reference, len(times)
+        rows = claim.rows
+        self._credit = claim.reference
+        self._size = len(times)
         self._currency, self._lost_share = rows.currency or market.dynamics.base, rows.lost_share
         self._times, self._last_day = times[times < claim.maturity], int(_days(claim.maturity))
         self._name = DefaultModel(claim.reference, self._last_day, rows.lost_share)
@@ -137,7 +139,8 @@ class _DefaultableValues:
             values[date] = (flows * self._chances(k, rows, levels[k])).sum(axis=0)
             # A default is known from half a day before it is settled, so no whole day finds it unsettled.
             gone = np.flatnonzero(default <= self._days[k])
-            day, (after, until) = default[gone], self._ends[:, rows, None]
+            day = default[gone]
+            after, until = self._ends[:, rows, None]
             unsettled = time < day / 365
             owed = (after < day) & (day <= until) & (unsettled | ~self._at_once[rows, None])
             values[date, gone] *= (1 - self._lost_share) * unsettled

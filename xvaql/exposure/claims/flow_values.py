@@ -29,11 +29,11 @@ class FlowValues:
 
     def values(self, date: int, paths: Paths) -> Floats:
         """Shaped (rows, paths)."""
-        rows, unfixed, time = self._rows[date], self._unfixed[date], self._times[date]
-        values, log_discount = (
-            np.empty((len(rows), paths.block.size)),
-            paths.log_discount(self._currency, time),
-        )
+        rows = self._rows[date]
+        unfixed = self._unfixed[date]
+        time = self._times[date]
+        values = np.empty((len(rows), paths.block.size))
+        log_discount = paths.log_discount(self._currency, time)
         exponents = log_discount - self._loadings[unfixed, date, None] * paths.rate(self._currency, time)[0]
         np.exp(exponents - self._half_variances[unfixed, date, None], out=values[: len(unfixed)])
         if len(rows) > len(unfixed):

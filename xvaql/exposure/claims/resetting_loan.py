@@ -54,7 +54,9 @@ class ResettingLoan:
 
 class _LoanValues:
     def __init__(self, loan: ResettingLoan, market: Market, times: Floats, generator: PathGenerator) -> None:
-        self._currencies, self._running, margins = (loan.pegged_to, loan.currency), [], []
+        self._currencies = (loan.pegged_to, loan.currency)
+        self._running = []
+        margins = []
         for period in loan.periods:
             pegged, lent = (market.delivery_value(name, period.delivery) for name in self._currencies)
             flows = period.flows.present(market, loan.currency).scaled(pegged / lent)
@@ -62,7 +64,8 @@ class _LoanValues:
             if len(rows := np.flatnonzero((times >= period.reset) & (times < flows.pay.max()))):
                 factor = market.dynamics.rates[loan.currency]
                 self._running.append((period, rows, FlowValues(flows, loan.currency, times[rows], factor)))
-        self.npv, resets = float(sum(margins)), np.array([period.reset for period in loan.periods])
+        self.npv = float(sum(margins))
+        resets = np.array([period.reset for period in loan.periods])
         waiting = {loan.pegged_to: Flows.known(np.array(margins), resets)[resets > 0]}
         self._waiting = LinearValuation([waiting], np.ones(1, dtype=bool), times, generator)
 

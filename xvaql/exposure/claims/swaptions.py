@@ -91,18 +91,13 @@ class _Induction:
             self._bonds.append(
                 fewer_bonds(entered.amount, entered.loading(factor, time), math.sqrt(variance))
             )
-        self._european = (
-            EuropeanOption(*self._bonds[-1], self._variances[-1]) if len(self._times) == 1 else None
-        )
         self._best: dict[int, GridFunction] = {}
         self._holding: dict[int, _Outlook] = {}
-        for k in reversed(range(len(self._times) if self._european is None else 0)):
-            if k + 1 < len(self._times):
-                self._holding[k] = self.outlook(self._times[k], k + 1)
-            # The longest bond's mean lies in the tail, so the grid reaches that much further.
-            deviation = math.sqrt(self._variances[k]) + 1e-12
-            radius = deviation * (_DEVIATIONS + deviation * np.abs(self._bonds[k][1]).max())
-            self._best[k] = GridFunction(radius, np.maximum(*self.choices(k, radius * _GRID)))
+        self._european: EuropeanOption | None = None
+        if len(self._times) == 1:
+            self._european = EuropeanOption(*self._bonds[0], self._variances[0])
+        else:
+            self._induce()
 
     def choices(self, exercise: int, y: Floats) -> tuple[Floats, Floats]:
         swap = bond_sum(*self._bonds[exercise], self._variances[exercise], y)
@@ -112,21 +107,27 @@ class _Induction:
         factor, span = self._factor, self._times[exercise] - time
         xx, decay = float(factor.moments(time).xx), float(factor.decay(span))
         to_come = max(self._variances[exercise] - decay**2 * xx, 0)
-        mean = (
-            partial(self._european.given, to_come)
-            if self._european
-            else self._best[exercise].smoothed(to_come)
-        )
-        return _Outlook(time, float(factor.loading(span)), decay, xx, mean)
+        return _Outlook(time, float(factor.loading(span)), decay, xx, self._mean(exercise, to_come))
+
+    def _mean(self, exercise: int, to_come: float) -> Callable[[Floats], Floats]:
+        if self._european:
+            return partial(self._european.given, to_come)
+        return self._best[exercise].smoothed(to_come)
+
+    def _induce(self) -> None:
+        for k in reversed(range(len(self._times))):
+            if k + 1 < len(self._times):
+                self._holding[k] = self.outlook(self._times[k], k + 1)
+            # The longest bond's mean lies in the tail, so the grid reaches that much further.
+            deviation = math.sqrt(self._variances[k]) + 1e-12
+            radius = deviation * (_DEVIATIONS + deviation * np.abs(self._bonds[k][1]).max())
+            self._best[k] = GridFunction(radius, np.maximum(*self.choices(k, radius * _GRID)))
 
 
 class _SwaptionValues:
     def __init__(self, swaption: Swaption, market: Market, times: Floats) -> None:
-        self._swaption, self._times, self._currency = (
-            swaption,
-            times,
-            swaption.currency or market.dynamics.base,
-        )
+        self._swaption, self._times = swaption, times
+        self._currency = swaption.currency or market.dynamics.base
         flows, factor = swaption.flows.present(market, self._currency), market.dynamics.rates[self._currency]
         self._induction = _Induction(swaption, flows, factor)
         self._passed = np.searchsorted(swaption.exercises, times, side="right").tolist()
@@ -142,10 +143,13 @@ class _SwaptionValues:
         if self._swaption.exercises[0] > 0:
             return float(self._outlooks[0](np.zeros(1))[0])
         swap, holding = (float(value[0]) for value in self._induction.choices(0, np.zeros(1)))
-        return swap * self._swaption.physical if swap > holding else holding
+        if swap <= holding:
+            return holding
+        return swap if self._swaption.physical else 0.0  # cash that is due today counts as paid
 
     def __call__(self, paths: Paths) -> Floats:
-        values, exercised = np.zeros((len(self._times), paths.block.size)), self._first_exercise(paths)
+        values = np.zeros((len(self._times), paths.block.size))
+        exercised = self._first_exercise(paths)
         for date, outlook in enumerate(self._outlooks):
             y = paths.rate(self._currency, outlook.time)[0] + self._moments.xi[date]
             cash = np.exp(paths.log_discount(self._currency, outlook.time) - self._moments.ii[date] / 2)

@@ -41,7 +41,9 @@ class CevLaw:
     def __init__(
         self, flows: Mapping[str, Flows], market: Market, times: Floats, share: str, elasticity: float
     ) -> None:
-        self._elasticity, self._discount, self._spot = elasticity, market.discount(times), market.spot(share)
+        self._elasticity = elasticity
+        self._discount = market.discount(times)
+        self._spot = market.spot(share)
         parts = flows[share], flows[market.dynamics.base]
         self._shares, self._cash = ((times[:, None] < part.pay) @ part.amount for part in parts)
         volatility = market.dynamics.equities[share].volatility

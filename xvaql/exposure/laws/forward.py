@@ -45,7 +45,8 @@ class ForwardLaw:
     """On `times`, which start at 0. `flows` are by asset, with their values today as amounts."""
 
     def __init__(self, flows: Mapping[str, Flows], market: Market, times: Floats) -> None:
-        self.market, self.times, self._discount = market, times, market.discount(times)
+        self.market, self.times = market, times
+        self._discount = market.discount(times)
         self.flows = {market.dynamics.base: Flows.of([]), **flows}
         values, loadings, drifts = lognormal_terms(self.flows, market.dynamics, times)
         # One more term, which does not move, will hold the level.
@@ -60,7 +61,8 @@ class ForwardLaw:
 
     def delta(self, driver: str) -> "ForwardDelta":
         """Derivatives in a currency's short rate today, or in the spot price of a pair or a share."""
-        dynamics, moves = self.market.dynamics, dict[str, Flows]()
+        dynamics = self.market.dynamics
+        moves: dict[str, Flows] = {}
         for asset, flows in self.flows.items():
             if asset == driver and asset in dynamics.rates:
                 moves[asset] = flows.scaled(-flows.loading(dynamics.rates[asset], 0.0))
@@ -80,7 +82,8 @@ class ForwardLaw:
 
     def quantile(self, probability: float) -> Floats:
         """That of V under the risk-neutral measure."""
-        result, values = np.zeros(len(self.times)), self._values * np.exp(self._drifts)
+        result = np.zeros(len(self.times))
+        values = self._values * np.exp(self._drifts)
         for rows, given, weights in self._groups:
             outcomes = (values[rows, None] * given) @ growth(self._along[rows, :, None], _STRATA)
             masses = np.repeat(weights, len(_STRATA)) / len(_STRATA)
@@ -133,7 +136,8 @@ def _factors(terms: Terms) -> tuple[Floats, Floats, Floats, Floats]:
 def _groups(across: Floats, effects: Floats) -> Iterator[_Dates]:
     counts = np.minimum(_NODES[np.searchsorted(_EFFECTS, effects)], _MOST_NODES[: effects.shape[1]])
     for chosen in sorted(set(map(tuple, counts.tolist()))):
-        rows, (nodes, weights) = np.flatnonzero((counts == chosen).all(axis=1)), _product_rule(chosen)
+        rows = np.flatnonzero((counts == chosen).all(axis=1))
+        nodes, weights = _product_rule(chosen)
         given = np.exp(nodes @ across[rows].transpose(0, 2, 1))
         yield _Dates(rows, given / (weights @ given)[:, None], weights)
 

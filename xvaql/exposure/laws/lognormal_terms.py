@@ -46,11 +46,11 @@ def lognormal_terms(flows: Mapping[str, Flows], dynamics: Dynamics, times: Float
     correlation = covariance * scales[:, :, None] * scales[:, None]
     parts = [np.zeros((*block.shape[1:], deviations.shape[1])) for block in blocks]
     for k, (part, block) in enumerate(zip(parts, blocks, strict=True)):
-        part[..., 3 * k], part[..., 3 * k + 1], part[..., 3 * k + 2] = (
-            *block[1:3],
-            deviations[:, 3 * k + 2, None],
-        )
-    on_variables, (spreads, axes) = np.concatenate(parts, axis=1), np.linalg.eigh(correlation)
+        part[..., 3 * k] = block[1]
+        part[..., 3 * k + 1] = block[2]
+        part[..., 3 * k + 2] = deviations[:, 3 * k + 2, None]
+    on_variables = np.concatenate(parts, axis=1)
+    spreads, axes = np.linalg.eigh(correlation)
     return Terms(
         np.hstack([block[0] for block in blocks]),
         on_variables @ (axes * np.sqrt(np.maximum(spreads, 0))[:, None]),

@@ -55,8 +55,11 @@ class NormalLaw:
     def __init__(
         self, flows: Mapping[str, Flows], market: Market, times: Floats, quotes: ImpliedQuotes
     ) -> None:
-        self.times, self._discount, dynamics = times, market.discount(times), market.dynamics
-        self.moves, fx_deviations = dict[str, Floats](), dict[str, Floats]()
+        self.times = times
+        self._discount = market.discount(times)
+        dynamics = market.dynamics
+        self.moves: dict[str, Floats] = {}
+        fx_deviations: dict[str, Floats] = {}
         self.mean, own, bend = np.zeros((3, len(times)))
         for currency, part in flows.items():
             risk = SwapRateRisk(part, market.curves[currency], times)
@@ -117,7 +120,8 @@ def _rate_moves(
         deviations = quotes.swaptions[currency](risk.times, risk.tenors) * np.sqrt(risk.times)[:, None]
     else:
         deviations = risk.model_deviations(dynamics.rates[currency])
-    moves, correlation = risk.deltas * deviations, np.ones((len(risk.tenors),) * 2)
+    moves = risk.deltas * deviations
+    correlation = np.ones((len(risk.tenors),) * 2)
     if currency in quotes.correlations:
         # Interpolating the rates, and not their correlations, keeps the matrix semidefinite with a unit diagonal.
         covariance = quotes.correlations[currency](risk.tenors, risk.tenors)

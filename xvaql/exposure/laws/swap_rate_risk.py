@@ -34,7 +34,8 @@ class SwapRateRisk:
         self._annuities = np.cumsum(self._bonds, axis=1)
         self._rates = (1 - self._bonds) / self._annuities
         live, running = flows.amount * (flows.pay > times[:, None]), flows.fixing < times[:, None]
-        self.values, unfixed = live.sum(axis=1), live * ~running
+        self.values = live.sum(axis=1)
+        unfixed = live * ~running
         on_logs = self._spread(live, flows.pay) + self._spread(unfixed, flows.start)
         on_logs -= self._spread(unfixed, flows.end)
         along, apart = _running(flows, live * running, times)
@@ -71,13 +72,18 @@ def _running(flows: Flows, values: Floats, times: Floats) -> tuple[Floats, Float
     A term coupon bears all of its accrual until it fixes, and an overnight one what is left of it.
     """
     date, row = np.nonzero(values * flows.floating)
-    coupons, first, now = flows[row], times.copy(), np.maximum(times, 1e-9)[:, None]
+    coupons = flows[row]
+    first = times.copy()
+    now = np.maximum(times, 1e-9)[:, None]
     np.minimum.at(first, date, coupons.fixing)
     edges = np.column_stack([np.zeros(len(times)), np.linspace(first, times, _CELLS + 1, axis=1)])
-    left, widths, length = edges[date, :-1], np.diff(edges), (coupons.end - coupons.start)[:, None]
+    left = edges[date, :-1]
+    widths = np.diff(edges)
+    length = (coupons.end - coupons.start)[:, None]
     term = (coupons.fixing[:, None] - left) / np.maximum(widths[date], 1e-12)
     overnight = (coupons.end[:, None] - left - widths[date] / 2) / length
-    shares, risk = np.clip(np.where(coupons.overnight[:, None], overnight, term), 0, 1), np.zeros_like(widths)
+    shares = np.clip(np.where(coupons.overnight[:, None], overnight, term), 0, 1)
+    risk = np.zeros_like(widths)
     np.add.at(risk, date, values[date, row, None] * length * shares)
     mean = (risk * widths / now).sum(axis=1)
     return mean, np.sqrt(((risk - mean[:, None]) ** 2 * widths / now).sum(axis=1))

@@ -30,10 +30,8 @@ class _DateFit:
     def of(cls, state: Floats, gains: Floats, level: float) -> "_DateFit":
         if not gains.any():
             return cls(fit_bundled(state, gains, 0, 1), 0.0, np.zeros(2))
-        size, smallest = (
-            fit_bundled(state, np.abs(gains), 1, _BUNDLES),
-            _SMALLEST * float(np.abs(gains).mean()),
-        )
+        size = fit_bundled(state, np.abs(gains), 1, _BUNDLES)
+        smallest = _SMALLEST * float(np.abs(gains).mean())
         scaled = gains / np.maximum(size(state), smallest)
         return cls(size, smallest, np.maximum(np.quantile([scaled, -scaled], level, axis=1), 0))
 
@@ -46,10 +44,8 @@ class RegressedMargin:
 
     def __init__(self, position: Position, market: Market, seed: int, level: float, horizon: float) -> None:
         self._times, self._rows = np.unique(position.margin_times, return_inverse=True)
-        states, gains = (
-            np.concatenate(one, axis=-1)
-            for one in zip(*self._samples(position, market, seed, horizon), strict=True)
-        )
+        samples = zip(*self._samples(position, market, seed, horizon), strict=True)
+        states, gains = (np.concatenate(one, axis=-1) for one in samples)
         self._fits = [_DateFit.of(*pair, level) for pair in zip(states, gains, strict=True)]
 
     def __call__(self, netted: NettedPaths) -> Margins:
@@ -58,10 +54,9 @@ class RegressedMargin:
 
     def _state(self, netted: NettedPaths) -> Floats:
         value = netted.value(self._times)[:, None]
+        market_state = netted.paths.markov_state(netted.market, self._times)
         # A value of exactly 0 marks the paths on which options have lapsed, whatever the market does.
-        return np.concatenate(
-            [value, value == 0, netted.paths.markov_state(netted.market, self._times)], axis=1
-        )
+        return np.concatenate([value, value == 0, market_state], axis=1)
 
     def _samples(
         self, position: Position, market: Market, seed: int, horizon: float
@@ -69,17 +64,12 @@ class RegressedMargin:
         """By block, the state and the gain that follows, with the flows paid meanwhile."""
         starts, ends = self._times, np.rint((self._times + horizon) * 365) / 365
         payments = position.payments_within(starts, ends)
-        pilot = Position(
-            position.name,
-            position.payoffs,
-            np.unique(np.concatenate([starts, ends, payments, payments - INSTANT])),
-        )
+        times = np.unique(np.concatenate([starts, ends, payments, payments - INSTANT]))
+        pilot = Position(position.name, position.payoffs, times)
         simulation = ExposureSimulation(market, [pilot], seed ^ 2**63)
         first, last = (np.searchsorted(payments, edge, side="right") for edge in (starts, ends))
         for block in blocks(_PATHS):
             for _, netted in simulation.netted(simulation.generator.paths(block)):
                 paid = np.cumsum(np.vstack([np.zeros(block.size), netted.payments(payments)]), axis=0)
-                yield (
-                    self._state(netted),
-                    netted.value(ends) - netted.value(starts) + paid[last] - paid[first],
-                )
+                gains = netted.value(ends) - netted.value(starts) + paid[last] - paid[first]
+                yield self._state(netted), gains

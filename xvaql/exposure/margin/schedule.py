@@ -59,16 +59,15 @@ class _Schedule:
         for values in (trades.values(paths) for trades in self._trades):
             assets += np.maximum(values, 0).sum(axis=0)
             debts += np.maximum(-values, 0).sum(axis=0)
-        return Margins(
-            *((gross * _netting_factor(*sides))[self._rows] for sides in ((assets, debts), (debts, assets)))
-        )
+        received = gross * _netting_factor(assets, debts)
+        posted = gross * _netting_factor(debts, assets)
+        return Margins(received[self._rows], posted[self._rows])
 
 
 def _charged(contract: Contract, times: Floats) -> Floats:
     rates = np.array(_SCHEDULE.get(contract.asset_class, _RATES))
-    return np.asarray(
-        np.abs(contract.outstanding(times)) * rates[np.searchsorted([2, 5], contract.ends[-1] - times)]
-    )
+    bucket = np.searchsorted([2, 5], contract.ends[-1] - times)
+    return np.asarray(np.abs(contract.outstanding(times)) * rates[bucket])
 
 
 def _netting_factor(assets: Floats, debts: Floats) -> Floats:

@@ -26,7 +26,8 @@ def rate_tree(swaption: Swaption, market: Market, count: int, lingering: bool) -
     states, lattice = _lattice(market, times)
     swap = _Swap(swaption, market, times, states)
     numbers = {int(k): number for number, k in enumerate(np.searchsorted(times, swaption.exercises))}
-    values, steps = np.zeros(len(states[-1])), list[Step]()
+    values = np.zeros(len(states[-1]))
+    steps: list[Step] = []
     if (last := numbers.get(len(lattice))) is not None:
         values = np.maximum(swap.values(len(lattice), np.array([last]))[0], 0)
     for k, branches in reversed(list(enumerate(lattice))):
@@ -77,7 +78,8 @@ def _lattice(market: Market, times: Floats) -> tuple[list[Floats], list[Branches
     deviations, decays = np.sqrt(moments.xx[1:]), factor.decay(spans)
     # A step with next to no variance would otherwise need nodes without number.
     spacings = np.maximum(np.sqrt(3 * added), deviations / 100 + 1e-12)
-    states, lattice = [np.zeros(1)], []
+    states = [np.zeros(1)]
+    lattice = []
     for k, spacing in enumerate(spacings.tolist()):
         means = states[-1] * (decays[k] / spacing)
         reach = min(round(means[-1]), math.ceil(_DEVIATIONS * deviations[k] / spacing)) + 1
@@ -98,7 +100,8 @@ class _Swap:
     def __init__(self, swaption: Swaption, market: Market, times: Floats, states: list[Floats]) -> None:
         base = market.dynamics.base
         flows, factor = swaption.flows.present(market, base), market.dynamics.rates[base]
-        self._swaption, self._states, self._unpaid = swaption, states, flows.pay > times[:, None]
+        self._swaption, self._states = swaption, states
+        self._unpaid = flows.pay > times[:, None]
         xx, xi, _ = factor.moments(times[:, None])
         self._loadings = b = _regressed_loadings(flows, factor, times[:, None])
         self._weights = flows.amount / market.discount(times)[:, None] * np.exp(-b * (xi + b * xx / 2))
@@ -131,7 +134,8 @@ class _Swap:
         """
         masses = tree.chances
         for flow in np.flatnonzero(self._growths.any(axis=0)).tolist():
-            growths, moment = self._growths[:, flow], np.zeros(1)
+            growths = self._growths[:, flow]
+            moment = np.zeros(1)
             for k in range(int(np.flatnonzero(growths)[0]), int(self._unpaid[:, flow].sum())):
                 step, x = tree.steps[k], self._states[k]
                 moment = moment + growths[k] * (masses[k].reshape(-1, len(x)) * x).ravel()

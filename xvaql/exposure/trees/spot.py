@@ -71,7 +71,8 @@ def _even_in_variance(
     knots = np.union1d(np.linspace(0, expiry, 65), changes)
     to_come = variance(kernels, market.dynamics.correlation, knots, expiry)
     times = np.interp(np.linspace(-to_come[0], 0, count + 1), -to_come, knots)
-    times[0], times[-1] = 0, expiry
+    times[0] = 0
+    times[-1] = expiry
     return times, math.sqrt(to_come[0] / count)
 
 
@@ -88,7 +89,8 @@ def _chances(forwards: Floats, move: float) -> Floats:
 
 def _exercises(claim: SpotContract | EarlyExercise, times: Floats) -> tuple[Bools, Floats]:
     """Whether each time allows early exercise, and `Tree.events`. A Bermudan date moves to the nearest step."""
-    allowed, events = np.zeros(len(times), dtype=bool), times.copy()
+    allowed = np.zeros(len(times), dtype=bool)
+    events = times.copy()
     if isinstance(claim, EarlyExercise):
         dates, every_day = claim.exercises, step_times(claim.maturity)
         nearest = np.rint(np.interp(dates, times, np.arange(len(times)))).astype(int)
@@ -96,7 +98,8 @@ def _exercises(claim: SpotContract | EarlyExercise, times: Floats) -> tuple[Bool
         if np.array_equal(dates[1:], every_day[every_day > dates[0]]):
             allowed[nearest[0] :] = True
         else:
-            allowed[nearest], events[nearest] = True, dates
+            allowed[nearest] = True
+            events[nearest] = dates
             events[[0, -1]] = times[[0, -1]]
     return allowed, events
 

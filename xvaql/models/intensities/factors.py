@@ -154,7 +154,8 @@ class _Power(_Positive):
         """By quadrature: to about 0.005, but worse where y piles up at 0."""
         from xvaql.models.intensities.law import distributions
 
-        chances, wanted = np.zeros(len(levels)), np.flatnonzero(levels > 0)
+        chances = np.zeros(len(levels))
+        wanted = np.flatnonzero(levels > 0)
         wanted = wanted[np.argsort(times[wanted])]
         for k, (reached, masses) in zip(wanted, distributions(self, times[wanted]), strict=True):
             chances[k] = np.interp(levels[k], reached, np.cumsum(masses) - masses / 2, left=0, right=1)

@@ -22,7 +22,9 @@ def distributions(factor: Intensity, times: Floats, scale: float = 0.0) -> Itera
     probability. Nothing is random, so the result moves continuously with the parameters.
     """
     shocks, weights = gauss_hermite(_SHOCKS)
-    levels, masses, now = np.array([float(factor.initial)]), np.ones(1), 0.0
+    levels = np.array([float(factor.initial)])
+    masses = np.ones(1)
+    now = 0.0
     for time in times.tolist():
         steps = math.ceil((time - now) / min(_LONGEST_STEP, time / _FEWEST_STEPS) - 1e-9) if time > now else 0
         for _ in range(steps):
@@ -41,7 +43,9 @@ def distributions(factor: Intensity, times: Floats, scale: float = 0.0) -> Itera
 def _merged(levels: Floats, masses: Floats) -> tuple[Floats, Floats]:
     """The mean level and the mass between each two quantiles."""
     order = np.argsort(levels, kind="stable")
-    lowest, below, moment = levels[order[0]], np.zeros(len(order) + 1), np.zeros(len(order) + 1)
+    lowest = levels[order[0]]
+    below = np.zeros(len(order) + 1)
+    moment = np.zeros(len(order) + 1)
     np.cumsum(masses[order], out=below[1:])
     np.cumsum((masses * (levels - lowest))[order], out=moment[1:])
     shares = np.diff(_EDGES) * below[-1]

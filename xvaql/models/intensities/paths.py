@@ -22,7 +22,8 @@ class FactorPaths:
     @classmethod
     def simulate(cls, factor: Intensity, times: Floats, driver: Floats) -> Self:
         """From the factor's Brownian motion at `times`, which start at 0. The integral is the trapezoid's."""
-        levels, spans = np.empty_like(driver), np.diff(times)
+        levels = np.empty_like(driver)
+        spans = np.diff(times)
         levels[0] = factor.initial
         for k, span in enumerate(spans.tolist()):
             levels[k + 1] = factor.step(levels[k], span, (driver[k + 1] - driver[k]) / math.sqrt(span))

@@ -57,7 +57,9 @@ def tilt_coefficients(factor: Intensity, time: ArrayLike, order: int, scale: flo
     size, reading = _NODES, grid.reading(factor.initial)
     blocks, start = np.zeros((count, size, count, size)), np.zeros(count * size)
     rows = np.arange(count)
-    blocks[rows, :, rows], blocks[rows[1:], :, rows[:-1]], start[:size] = grid.generator, grid.tilt, 1
+    blocks[rows, :, rows] = grid.generator
+    blocks[rows[1:], :, rows[:-1]] = grid.tilt
+    start[:size] = 1
     states = _propagate(blocks.reshape(1, len(start), -1), start, spans.ravel())
     return np.asarray((states.reshape(-1, count, size) @ reading).T.reshape(count, *spans.shape))
 
@@ -138,7 +140,9 @@ class _Collocation:
         points, _, first, second = _chebyshev(count)
         width = math.asinh(math.sqrt(ceiling / typical))
         x = width * points[1:]
-        y, slope, bend = typical * np.sinh(x) ** 2, typical * np.sinh(2 * x), 2 * typical * np.cosh(2 * x)
+        y = typical * np.sinh(x) ** 2
+        slope = typical * np.sinh(2 * x)
+        bend = 2 * typical * np.cosh(2 * x)
         # The noise fades and the drift points inward at the far end, which then needs no boundary condition.
         fade = 1 - points[1:] ** 40
         noise, pull = factor.diffusion(y)[0] / slope * fade, factor.mean_reversion * factor.mean
@@ -147,9 +151,8 @@ class _Collocation:
         generator, tilt = np.empty((count, count)), np.zeros((count, count))
         tilt[1:] = (noise / width)[:, None] * first[1:]
         generator[0] = pull / (2 * typical * width**2) * second[0]
-        generator[1:] = (drift / width)[:, None] * first[1:] + ((noise / width) ** 2 / 2)[:, None] * second[
-            1:
-        ]
+        generator[1:] = (drift / width)[:, None] * first[1:]
+        generator[1:] += ((noise / width) ** 2 / 2)[:, None] * second[1:]
         generator[1:, 1:] -= np.diag(scale * y)
         return cls(generator, tilt, typical, width)
 

@@ -56,12 +56,14 @@ class ShockModel:
         self._market.integrals[: self.size] -= self.members.T @ self._market.integrals[self.size :]
         self.factors = {k: _cir(shock) for k, shock in enumerate(self._shocks) if shock.factor}
         self._check()
-        self.mean, times = DailyRates(self._market.integrals.copy()), self._market.times
+        self.mean = DailyRates(self._market.integrals.copy())
+        times = self._market.times
         for k, factor in self.factors.items():
             self.mean.integrals[k] += np.log(factor.survival(times)) + expected_integral(factor, times)
 
     def warnings(self) -> list[str]:
-        times, found = self._market.times, []
+        times = self._market.times
+        found = []
         for k, factor in self.factors.items():
             report = report_shift(factor, Curve(times, -self._market.integrals[k]), times[::30])
             found += report.warnings(f"the shock to {self._shocks[k]}")
@@ -137,9 +139,12 @@ class ShockModel:
     def _move_factors(self, states: PoolStates, until: Floats, draw: Draw) -> tuple[Floats, Floats]:
 
         gaps, cell = states.factors.copy(), np.floor(states.times / _STEP)
-        integrals, last = np.zeros_like(gaps), np.floor(until / _STEP)
+        integrals = np.zeros_like(gaps)
+        last = np.floor(until / _STEP)
         while (cell <= last).any():
-            start, end, crossing = cell * _STEP, (cell + 1) * _STEP, cell < last
+            start = cell * _STEP
+            end = (cell + 1) * _STEP
+            crossing = cell < last
             integrals += gaps * np.maximum(np.minimum(until, end) - np.maximum(states.times, start), 0)
             for gap, factor, uniforms in zip(gaps, self.factors.values(), draw(len(gaps)), strict=True):
                 level = np.maximum(gap[crossing] + expected_level(factor, start[crossing]), 0)

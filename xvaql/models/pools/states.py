@@ -104,7 +104,8 @@ def expected_outstanding(basket: Basket, chances: Floats, branches: Sequence[Bra
     shape, chances = chances.shape[1:], chances.reshape(len(chances), -1)
     mean = max(float(chances.sum(axis=0).max()), 0)
     most = min(math.ceil(mean + 6.5 * math.sqrt(mean) + 7), len(chances)) * int(basket.units.max())
-    size, found = min(most + 1, math.ceil(basket.detachment)), np.zeros(chances.shape[1])
+    size = min(most + 1, math.ceil(basket.detachment))
+    found = np.zeros(chances.shape[1])
     flat = [
         (names, np.broadcast_to(certain, shape).ravel(), np.broadcast_to(weight, shape).ravel())
         for names, certain, weight in branches
@@ -114,10 +115,8 @@ def expected_outstanding(basket: Basket, chances: Floats, branches: Sequence[Bra
         law, added, top = np.zeros((size, len(found[cells]))), 0, 1
         law[0] = 1
         for names, certain, weight in flat:
-            for chance, units in zip(
-                chances[added:names, cells], basket.units[added:names].tolist(), strict=True
-            ):
-                moved = law[:top] * chance
+            for k, units in enumerate(basket.units[added:names].tolist(), start=added):
+                moved = law[:top] * chances[k, cells]
                 law[:top] -= moved
                 top = min(top + units, size)
                 law[units:top] += moved[: max(top - units, 0)]

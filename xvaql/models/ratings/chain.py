@@ -49,7 +49,8 @@ class RatingChain:
         """The chance of each rating as a period starts, with no start so far at `termination` or below."""
         size = len(self.ratings)
         kept = np.arange(size) < (size if termination is None else self.ratings.index(termination))
-        chances, found = np.eye(size)[self.ratings.index(self.rating)], np.zeros((len(self.steps), size))
+        chances = np.eye(size)[self.ratings.index(self.rating)]
+        found = np.zeros((len(self.steps), size))
         for period, step in enumerate(self.steps):
             found[period] = chances * kept
             chances = found[period] @ step[:-1, :-1]

@@ -77,9 +77,12 @@ def require_gamma(gamma: float | None) -> None:
 def _fitted(
     matrix: RatingMatrix, ends: tuple[float, ...], curves: _Curves, gamma: float, model: str
 ) -> RatingChain:
-    rows, size = [matrix.index(rating) for rating, _ in curves], len(matrix.ratings)
+    rows = [matrix.index(rating) for rating, _ in curves]
+    size = len(matrix.ratings)
     targets, so_far = np.array([one for _, one in curves]).T, np.eye(size + 1)[rows]
-    steps, guess, worst = list[Step](), np.ones(size), 0.0
+    steps: list[Step] = []
+    guess = np.ones(size)
+    worst = 0.0
     for start, end, target in zip((0.0, *ends), ends, targets, strict=False):
         defaults = _period_defaults(matrix, so_far[:, :-1], target - so_far[:, -1], gamma)
         step = Step(np.eye(size + 1), np.zeros(size))
@@ -101,11 +104,13 @@ def _fitted(
     premiums = np.reshape([step.premiums for step in steps], (-1, size))
     for array in (matrices, premiums):
         array.setflags(write=False)
-    missed = (
-        f"no gamma from 1 to {_STEEPEST:g} meets the default probabilities of {curves[-1][0]} too: the nearest "
-        f"misses them by up to {worst:.2g}. Check that the worse rating has the wider spread"
-    )
-    return RatingChain(tuple(matrix.ratings), curves[0][0], matrices, premiums, (missed,) * (worst > 1e-6))
+    warnings = []
+    if worst > 1e-6:
+        warnings.append(
+            f"no gamma from 1 to {_STEEPEST:g} meets the default probabilities of {curves[-1][0]} too: the nearest "
+            f"misses them by up to {worst:.2g}. Check that the worse rating has the wider spread"
+        )
+    return RatingChain(tuple(matrix.ratings), curves[0][0], matrices, premiums, tuple(warnings))
 
 
 def _period_defaults(matrix: RatingMatrix, alive: Floats, due: Floats, gamma: float) -> Floats:

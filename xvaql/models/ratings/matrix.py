@@ -72,7 +72,8 @@ class RatingMatrix:
         """
         from scipy.linalg import expm
 
-        firsts, weights = sorted({0, *map(self.index, starts)}), np.ones(len(self.ratings))
+        firsts = sorted({0, *map(self.index, starts)})
+        weights = np.ones(len(self.ratings))
         if rating is not None:
             times, spans = gauss_legendre(0.0, years, 8)
             weights = spans @ expm(times[:, None, None] * self.generator)[:, self.index(rating), :-1]

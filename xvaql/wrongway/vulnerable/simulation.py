@@ -26,7 +26,9 @@ def simulate(model: VulnerableModel, *, paths: int, seed: int, step_days: int) -
     explained = float(loadings**2 @ np.diff(times))
     given_driver = model.claim.with_variance(model.claim.variance - explained)
     clean, stretch = float(model.claim.value()), math.sqrt(model.maturity * TICKS_A_YEAR / _SPAN)
-    source, sums, count = BrownianSource(1, seed), np.zeros(SCRAMBLES), 0
+    source = BrownianSource(1, seed)
+    sums = np.zeros(SCRAMBLES)
+    count = 0
     ticks = [k * _SPAN // steps for k in range(steps + 1)]
     for block in blocks(paths):
         driver = stretch * BrownianPaths(source, block).first_motion(ticks)

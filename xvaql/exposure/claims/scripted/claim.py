@@ -72,7 +72,8 @@ class _RegressionValues:
         self._rates = sorted(named.union(*map(dynamics.assets_of, self._spots)) & set(dynamics.rates))
         self._steps = np.array([term.step for term in self._terms])
         # In ticks, an instant before a date is that date: the two values then differ by its payments alone.
-        self._dates, ticks = to_ticks(script.times), to_ticks(times)
+        self._dates = to_ticks(script.times)
+        ticks = to_ticks(times)
         self._moments = self._moments_at(ticks)
         self._knots = _knots(ticks[ticks < self._dates[self._steps[-1]]], self._dates)
         self._rules = ExerciseRules(self._terms, self._dates, claim.method)
@@ -103,7 +104,8 @@ class _RegressionValues:
         }
 
     def __call__(self, paths: Paths) -> Floats:
-        run, values = self._run(paths), np.zeros((len(self._times), paths.block.size))
+        run = self._run(paths)
+        values = np.zeros((len(self._times), paths.block.size))
         exercise = self._rules.first_exercise(self._sample(paths, run, []))
         for row, moment in enumerate(self._moments):
             if len(self._knots) and moment.tick <= self._knots[-1]:
@@ -189,7 +191,9 @@ class _RegressionValues:
 
     def _check(self, sample: Sample, moments: list[Moment]) -> tuple[float, float]:
         """The largest misfit, and the largest root mean square of the fitted value, both deflated."""
-        exercise, error, size = self._rules.first_exercise(sample), 0.0, 0.0
+        exercise = self._rules.first_exercise(sample)
+        error = 0.0
+        size = 0.0
         realised = sample.values * self._rules.paid(exercise)
         for moment in moments:
             view = sample.views[moment]
@@ -203,7 +207,8 @@ class _RegressionValues:
 def _knots(ticks: Ints, dates: Ints) -> Ints:
     """Those of `ticks` that get a regression: the first and last between two dates, and enough to interpolate."""
     ticks = np.unique(ticks)
-    periods, knots = np.searchsorted(dates, ticks, "right"), list[int]()
+    periods = np.searchsorted(dates, ticks, "right")
+    knots: list[int] = []
     for k, tick in enumerate(ticks.tolist()):
         if 0 < k < len(ticks) - 1 and periods[k - 1] == periods[k + 1]:
             to_date = max(dates[periods[k]] - tick, TICKS_A_YEAR / 12)

@@ -68,7 +68,8 @@ class Script:
 
     def run(self, source: tuple[Market, Paths] | None = None) -> Run:
         """Without a market and paths this is a rehearsal on placeholders, whose outline alone has a meaning."""
-        run, now = Run(), None
+        run = Run()
+        now = None
         for step, day in enumerate(self.dates):
             now = PathDate(self, step, run, source, now.state if now else dict(self.state))
             try:
@@ -101,7 +102,8 @@ class PathDate:
     ) -> None:
         self.date, self.state = script.dates[step], state
         self._script, self._step, self._run, self._source = script, step, run, source
-        self._time, self._size = script.years(self.date), source[1].block.size if source else 2
+        self._time = script.years(self.date)
+        self._size = source[1].block.size if source else 2
 
     def spot(self, underlying: str) -> Floats:
         """An equity's price in its own currency, or the exchange rate of a pair such as "USDEUR"."""
