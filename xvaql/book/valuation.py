@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from xvaql.adjustments.results import XvaResults
@@ -101,7 +101,11 @@ class Valuation:
     def prepare(self, options: Options) -> Run:
         """On a fixed number of paths."""
         engine, snapshot = self._read(options)
-        return engine.settled(snapshot).prepare(snapshot)
+        if engine.target_error is None:
+            return engine.prepare(snapshot)
+        run = engine.simulate(snapshot)  # whose netting sets carry the warning of a missed target
+        fixed = replace(engine, paths=run.paths, target_error=None)
+        return fixed.prepare(replace(snapshot, sets=run.snapshot.sets))
 
     def results(self, options: Options) -> list[XvaResults]:
         """By the book's own engine."""

@@ -1,21 +1,26 @@
 """From a netting set's exposure profile to its results."""
 
 import datetime
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from xvaql.adjustments.costs import Charge
 from xvaql.adjustments.results import XvaResults
 from xvaql.capital import projection
 from xvaql.engines.snapshot import SetSnapshot, Snapshot
 from xvaql.errors import InputError
+from xvaql.exposure.position import Position
 from xvaql.exposure.profile import Profile
 from xvaql.exposure.trade_values import PreparedTrades
-from xvaql.market.dates import to_days
+from xvaql.market.dates import DAYS_A_YEAR, to_days
 from xvaql.nonlinear.netting_sets import Adjustments
 from xvaql.numerics.sampling import Estimate
 from xvaql.wrongway.findings import Findings
+
+_MOST_OVERHANG = 0.02  # of CVA or DVA
 
 
 def assemble(
@@ -36,6 +41,7 @@ def assemble(
         warnings += terms.warnings(one.position)
     charges = one.parties.charges(profile.times, market.discount, profile.means)
     adjustments = {measure: charge.independent(profile) for measure, charge in charges.items()}
+    warnings += _collateral_overhang(one.position, charges, profile)
     if findings is not None:
         adjustments, columns = findings.adjustments, columns | findings.columns
         warnings += [f"{name}: {text}" for text in findings.warnings]
@@ -62,6 +68,26 @@ def assemble(
         profile=columns,
         **figures,
     )
+
+
+def _collateral_overhang(position: Position, charges: Mapping[str, Charge], profile: Profile) -> list[str]:
+    """The last date stands for its whole period, though collateral comes back a margin period after the last flow."""
+    times, csa = profile.times, position.csa
+    if csa is None or len(times) < 2 or not position.maturity:
+        return []
+    late = times[-1] - max(position.maturity + csa.mpor_days / DAYS_A_YEAR, times[-2])
+    shares = {}
+    for measure in ("cva", "dva"):
+        if charge := charges.get(measure):
+            losses = charge.cost * profile.means[charge.amount].value
+            shares[measure] = late / (times[-1] - times[-2]) * losses[-1] / (losses.sum() or 1)
+    if shares[worst := max(shares, key=shares.__getitem__)] <= _MOST_OVERHANG:
+        return []
+    return [
+        f"{position.name}: about {shares[worst]:.0%} of {worst.upper()} is on collateral that counts as held until "
+        f"the last grid date, {to_days(late)} days after it is due back. Use a finer grid, or a list of dates that "
+        "has that of the last cash flow"
+    ]
 
 
 def with_nonlinear(results: XvaResults, adjustments: Adjustments) -> XvaResults:

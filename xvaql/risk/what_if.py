@@ -32,7 +32,12 @@ class KeptPaths:
             return run.simulate()
         wanted = run.simulation.generator
         kept = self._paths[0].generator if self._paths else None
-        if kept is None or kept.dynamics != wanted.dynamics or kept.ticks[-1] < wanted.ticks[-1]:
+        if (
+            kept is None
+            or kept.dynamics != wanted.dynamics
+            or kept.ticks[-1] < wanted.ticks[-1]
+            or len(self._paths) < len(run.blocks)
+        ):
             generator = PathGenerator(wanted.dynamics, max(wanted.skeleton[-1], _SPARE_YEARS), wanted.seed)
             self._paths = [generator.paths(block) for block in run.blocks]
         for tallies in map_blocks(
@@ -60,15 +65,15 @@ class WhatIf:
     """A netting set of resolved trades, valued once, to which others are then added in thought."""
 
     def __init__(self, netting_set: NettingSet, engine: MonteCarloEngine) -> None:
-        self._netting_set, self._paths = netting_set, KeptPaths()
-        self._engine = engine.settled(engine.snapshot([netting_set])) if engine.target_error else engine
-        self._before: dict[tuple[str, ...], Valued] = {}
+        self._netting_set, self._engine, self._paths = netting_set, engine, KeptPaths()
+        self._before: dict[tuple[int, tuple[str, ...]], Valued] = {}
 
     def row(
         self, added: Sequence[Payoff], annuity: Payoff | None = None
     ) -> tuple[XvaResults, tuple[object, ...]]:
         """The results with the trades, and their row under `COLUMNS`. `annuity` pays 1 a year on their coupons."""
-        before, after = self._both(added)
+        engine, warnings = self._settled(added)
+        before, after = self._both(engine, added)
         figures = [
             (getattr(after.results, name), getattr(before.results, name))
             for name in ("npv", *ADJUSTMENT_SIGNS)
@@ -83,23 +88,33 @@ class WhatIf:
             assert annuity is not None
             # A spread on other trades' coupons adds no notional, for margin or for capital.
             nothing = Contract("rates", "", "", np.zeros(1), np.array([annuity.maturity]))
-            paid = self._both([*added, replace(annuity.scaled(spread), id="spread", contract=nothing)])[1]
+            coupons = replace(annuity.scaled(spread), id="spread", contract=nothing)
+            paid = self._both(engine, [*added, coupons])[1]
             return upfront - (paid.results.adjusted_npv - after.results.adjusted_npv)
 
         spread = _secant(shortfall, upfront) if annuity is not None and annuity.maturity else None
-        return after.results, (after.results.netting_set, *changes, float(error), upfront, spread)
+        results = replace(after.results, warnings=warnings) if warnings else after.results
+        return results, (results.netting_set, *changes, float(error), upfront, spread)
 
-    def _both(self, added: Sequence[Payoff]) -> tuple[Valued, Valued]:
+    def _settled(self, added: Sequence[Payoff]) -> tuple[MonteCarloEngine, tuple[str, ...]]:
+        """With the paths that meet any target for the error once the trades are in, and that run's warnings."""
         base, engine = self._netting_set, self._engine
+        if engine.target_error is None:
+            return engine, ()
+        run = engine.simulate(engine.snapshot([replace(base, trades=[*base.trades, *added])]))
+        return replace(engine, paths=run.paths, target_error=None), run.results()[0].warnings
+
+    def _both(self, engine: MonteCarloEngine, added: Sequence[Payoff]) -> tuple[Valued, Valued]:
+        base = self._netting_set
         extended = replace(base, trades=[*base.trades, *added])
         snapshot = engine.snapshot([extended])
         # A new currency or reference name is a driver for both sides.
-        if (drivers := tuple(snapshot.market.dynamics.drivers)) not in self._before:
+        if (key := (engine.paths, tuple(snapshot.market.dynamics.drivers))) not in self._before:
             both = engine.snapshot([base, extended])
-            self._before[drivers] = Valued.of(
+            self._before[key] = Valued.of(
                 self._paths.simulate(engine.prepare(replace(both, sets=both.sets[:1]))), 0
             )
-        return self._before[drivers], Valued.of(self._paths.simulate(engine.prepare(snapshot)), 0)
+        return self._before[key], Valued.of(self._paths.simulate(engine.prepare(snapshot)), 0)
 
 
 def _secant(shortfall: Callable[[float], float], at_zero: float) -> float:

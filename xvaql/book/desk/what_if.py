@@ -7,8 +7,9 @@ from pathlib import Path
 from xvaql.adjustments.results import XvaResults
 from xvaql.book.files.tables import Folder
 from xvaql.book.inputs import with_new_trades
-from xvaql.book.problems import Problems
+from xvaql.book.problems import SETTINGS, Problems
 from xvaql.book.valuation import Options, Valuation, build
+from xvaql.errors import InputError
 from xvaql.exposure.payoff import Payoff
 from xvaql.risk.tables import Rows
 from xvaql.risk.what_if import COLUMNS, WhatIf
@@ -18,6 +19,12 @@ def what_if_tables(
     valuation: Valuation, file: Path, options: Options
 ) -> tuple[Valuation, list[XvaResults], Mapping[str, Rows]]:
     """Both sides take the model of the book with the new trades, which may be longer or in a new currency."""
+    xva = valuation.inputs.settings.xva
+    if xva.nonlinear and xva.net_funding and len(valuation.inputs.agreements) > 1:
+        raise InputError(
+            f"{SETTINGS}, xva.net_funding: it cannot be combined with a what-if, which values each netting set "
+            "alone. Remove it, or run the book with and without the new trades."
+        )
     problems = Problems()
     folder = Folder(file.parent, problems, valuation.inputs.settings.files.habits)
     inputs = with_new_trades(valuation.inputs, folder, file.name)

@@ -1,0 +1,25 @@
+"""Books with a seeded choice of features keep the identities, or are refused by name."""
+
+import pytest
+
+from tests.support import random_books
+from xvaql import InputError
+
+pytestmark = pytest.mark.filterwarnings("ignore::xvaql.XvaqlWarning")
+IDENTITIES = [
+    random_books.is_finite_on_any_workers,
+    random_books.allocations_add_up,
+    random_books.a_null_scenario_changes_nothing,
+    random_books.what_if_is_a_difference,
+]
+
+
+@pytest.mark.parametrize("seed", range(1, 13))
+def test_a_random_book(seed, tmp_path):
+    try:
+        IDENTITIES[seed % len(IDENTITIES)](random_books.random_draft(seed), tmp_path)
+    except InputError as error:
+        refusals = error.problems
+    else:
+        refusals = []
+    assert all("cannot be combined with" in problem for problem in refusals)
