@@ -3,7 +3,7 @@ import re
 import pytest
 
 from tests.support.random_books import TRADES, Draft, figures, write_table
-from xvaql import InputError
+from xvaql import InputError, read_book
 
 pytestmark = pytest.mark.filterwarnings("ignore::xvaql.XvaqlWarning")
 PAYER = TRADES["payer"]
@@ -52,3 +52,14 @@ def test_collateral_that_outlasts_the_trades_on_the_grid_is_reported_with_its_co
     (warning,) = coarse.warnings
     share = int(re.search(r"about (\d+)% of CVA .* 336 days after it is due back", warning)[1]) / 100
     assert share == pytest.approx(1 - figures(fitted)["cva"] / figures(coarse)["cva"], abs=0.01)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_cube_that_ends_before_its_trades_gives_the_figures_of_its_run(tmp_path):
+    terms = {"threshold_receive": 0, "independent_amount": 4000}
+    draft = Draft([PAYER], terms, {"simulation.grid": ["2026-09-30"]}, quotes={("hazard", "ACME"): 0})
+    simulated = draft.read(tmp_path).run(cube=tmp_path / "cube.parquet")
+    (tmp_path / "trades.csv").unlink()
+    settings = tmp_path / "run.toml"
+    settings.write_text(settings.read_text() + '\nsimulation.engine = "cube"\n')
+    assert figures(read_book(tmp_path).run()) == pytest.approx(figures(simulated), rel=1e-5)

@@ -76,6 +76,8 @@ def _collateral_overhang(position: Position, charges: Mapping[str, Charge], prof
     if csa is None or len(times) < 2 or not position.maturity:
         return []
     late = times[-1] - max(position.maturity + csa.mpor_days / DAYS_A_YEAR, times[-2])
+    if late <= 0:
+        return []
     shares = {}
     for measure in ("cva", "dva"):
         if charge := charges.get(measure):
