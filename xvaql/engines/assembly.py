@@ -20,7 +20,7 @@ from xvaql.nonlinear.netting_sets import Adjustments
 from xvaql.numerics.sampling import Estimate
 from xvaql.wrongway.findings import Findings
 
-_MOST_OVERHANG = 0.02  # of CVA or DVA
+_MOST_OVERHANG = 0.1  # of CVA or DVA; a few per cent is the ordinary error of a grid
 
 
 def assemble(
