@@ -140,5 +140,7 @@ def test_without_correlation_nothing_is_added():
 
 
 def test_collateral_is_refused():
-    with pytest.raises(xq.InputError, match="the Greeks are known only for flows in EUR, without collateral"):
+    with pytest.raises(
+        xq.InputError, match="the Greeks are known only for linear flows in EUR, without collateral"
+    ):
         in_greeks(risky(0.3), csa=xq.Csa())
