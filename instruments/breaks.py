@@ -57,7 +57,9 @@ class Break:
 def with_resets(payoff: Payoff, annuity: Payoff, dates: Sequence[DateLike]) -> Payoff:
     """A trade without coupons is struck again through its last payment."""
     if payoff.holdings:
-        raise InputError("only swaps and FX forwards can be reset to par. Use a break for this trade")
+        raise InputError(
+            "only swaps and FX forwards can be reset to par, and not with caps, floors or a resetting notional. Use a break"
+        )
     if not annuity.maturity and payoff.maturity:
         currency = next(name for name, flows in payoff.flows.items() if len(flows))
         annuity = Payoff(flows={currency: Flows.known(np.ones(1), np.array([payoff.maturity]))})

@@ -240,5 +240,5 @@ def test_a_failed_write_leaves_the_earlier_cube(file, monkeypatch):
 def test_a_missing_extra_is_named(file, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
 
-    with pytest.raises(xq.InputError, match=r"xvaql\[parquet\]"):
+    with pytest.raises(xq.InputError, match=r"parquet extra"):
         round_trip(file, ["plain"], {"paths": 16})
