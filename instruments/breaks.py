@@ -58,7 +58,8 @@ def with_resets(payoff: Payoff, annuity: Payoff, dates: Sequence[DateLike]) -> P
     """A trade without coupons is struck again through its last payment."""
     if payoff.holdings:
         raise InputError(
-            "only swaps and FX forwards can be reset to par, and not with caps, floors or a resetting notional. Use a break"
+            "only swaps and FX forwards can be reset to par, and not with caps, floors or a resetting notional. "
+            "Use a break for this trade"
         )
     if not annuity.maturity and payoff.maturity:
         currency = next(name for name, flows in payoff.flows.items() if len(flows))

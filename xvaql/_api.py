@@ -1,8 +1,8 @@
 """The public names, which `xvaql` loads on first use."""
 
 from xvaql.adjustments.rating_triggers import RatingTriggers
-from xvaql.adjustments.results import WrongWayResults, XvaResults
-from xvaql.book import read_book
+from xvaql.adjustments.results import XvaResults
+from xvaql.book import Book, BookResults, read_book
 from xvaql.calibration.common_shocks import calibrate_common_shocks
 from xvaql.calibration.fit import Fit
 from xvaql.calibration.public import (
@@ -40,7 +40,7 @@ from xvaql.exposure.claims.scripted.methods import GridBundling, LongstaffSchwar
 from xvaql.exposure.margin.initial import DynamicMargin, InitialMargin
 from xvaql.exposure.margin.schedule import ScheduleMargin
 from xvaql.instruments.breaks import Break
-from xvaql.instruments.credit import ContingentCds, CreditDefaultSwap, CreditResults, DefaultableBond
+from xvaql.instruments.credit import ContingentCds, CreditDefaultSwap, DefaultableBond
 from xvaql.instruments.funded_deal import FundedDeal
 from xvaql.instruments.netting_set import Engine, NettingSet, Portfolio
 from xvaql.instruments.regression import RegressionTrade
@@ -67,7 +67,6 @@ from xvaql.nonlinear.finite_differences import FiniteDifferences
 from xvaql.nonlinear.least_squares import LeastSquaresMonteCarlo
 from xvaql.nonlinear.netting_sets import Nonlinear
 from xvaql.nonlinear.series import FujiiTakahashi, LinearApproximation
-from xvaql.nonlinear.stock_deal import DealResults
 from xvaql.risk.public import allocation, cva_hedge, regulatory_capital, sensitivities, what_if
 from xvaql.wrongway.comparison import Comparison
 from xvaql.wrongway.expansion import Expansion
@@ -75,9 +74,10 @@ from xvaql.wrongway.exposure_copula import ExposureCopula
 from xvaql.wrongway.joint_simulation import JointSimulation
 from xvaql.wrongway.sweep import CorrelationSweep
 from xvaql.wrongway.value_hazard import ValueHazard
-from xvaql.wrongway.vulnerable.model import VulnerableResults
 
 __all__ = [
+    "Book",
+    "BookResults",
     "Break",
     "Capital",
     "Cev",
@@ -92,11 +92,9 @@ __all__ = [
     "CreditHedge",
     "CreditMonteCarloEngine",
     "CreditPortfolioEngine",
-    "CreditResults",
     "CrossAssetModel",
     "Csa",
     "CubeEngine",
-    "DealResults",
     "DealTerms",
     "DefaultableBond",
     "DynamicCopula",
@@ -153,10 +151,8 @@ __all__ = [
     "VulnerableDriftEngine",
     "VulnerableMonteCarloEngine",
     "VulnerableOption",
-    "VulnerableResults",
     "VulnerableTransformEngine",
     "VulnerableVolatilityEngine",
-    "WrongWayResults",
     "XvaResults",
     "XvaqlWarning",
     "allocation",

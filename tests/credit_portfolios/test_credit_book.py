@@ -71,7 +71,7 @@ def test_the_copula_keeps_the_single_name_value_and_correlation_raises_the_cva(b
         (
             "run.toml",
             "[credit]",
-            "xva = { allocation = true }\n[credit]",
+            'xva = { allocation = "euler" }\n[credit]',
             "xva.allocation: the credit_portfolio",
         ),
         ("trades.csv", "INDEX", "INDX", "row 2, underlying: INDX is not a pool. Did you mean INDEX"),

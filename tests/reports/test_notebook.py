@@ -9,14 +9,17 @@ import xvaql as xq
 from support.market import flat_curve, party, swap
 from support.results import book_results, set_results
 from xvaql.calibration.fit import FitRow
+from xvaql.instruments.credit import CreditResults
+from xvaql.nonlinear.stock_deal import DealResults
+from xvaql.wrongway.vulnerable.model import VulnerableResults
 
 TEXT = "<script>alert(1)</script>"
 PARTS = {"cva": 3.0, "dva": 1.0, "collateral": 0.5, "funding": 2.0, "nva": -0.25}
-DEAL = xq.DealResults(
+DEAL = DealResults(
     value=5.25, error=0.01, clean=10.0, delta=None, seller_price=6.0, warnings=(TEXT,), **PARTS
 )
-OPTION = xq.VulnerableResults(10.0, 3.0, 2.0, warnings=(TEXT,))
-CREDIT = xq.CreditResults(legs={TEXT: 7.0, "premium": -3.0}, independent=3.5)
+OPTION = VulnerableResults(10.0, 3.0, 2.0, warnings=(TEXT,))
+CREDIT = CreditResults(legs={TEXT: 7.0, "premium": -3.0}, independent=3.5)
 FIT = xq.Fit(
     None,
     [FitRow("intensity", TEXT, "", "1Y", 0.02, 0.01), FitRow("cds_option_vol", TEXT, "1Y", "5Y", 0.5, 0.51)],

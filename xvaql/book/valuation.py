@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from xvaql.adjustments.results import XvaResults
@@ -94,18 +94,15 @@ class Valuation:
     def check(self) -> None:
         """Raise what a run would in setting out. A method that weighs all paths as it does so gets the fewest."""
         if (name := self.inputs.settings.simulation.engine) == "monte_carlo":
-            self.prepare(Options(paths=16, workers=1))
+            engine, snapshot = self._read(Options(paths=16, workers=1))
+            engine.prepare(snapshot)
         elif name != CREDIT_PORTFOLIO:
             self.results(Options())
 
     def prepare(self, options: Options) -> Run:
         """On a fixed number of paths."""
         engine, snapshot = self._read(options)
-        if engine.target_error is None:
-            return engine.prepare(snapshot)
-        run = engine.simulate(snapshot)  # whose netting sets carry the warning of a missed target
-        fixed = replace(engine, paths=run.paths, target_error=None)
-        return fixed.prepare(replace(snapshot, sets=run.snapshot.sets))
+        return engine.settled(snapshot)
 
     def results(self, options: Options) -> list[XvaResults]:
         """By the book's own engine."""

@@ -104,13 +104,12 @@ class MonteCarloEngine:
         run = replace(self, paths=-(-self.paths // BLOCK_SIZE) * BLOCK_SIZE).prepare(snapshot).simulate()
         return refine(run, self.target_error, self.max_paths)
 
-    def settled(self, snapshot: Snapshot) -> "MonteCarloEngine":
-        """With the paths that meet the target in every netting set, for figures that compare runs."""
-        return (
-            replace(self, paths=self.simulate(snapshot).paths, target_error=None)
-            if self.target_error
-            else self
-        )
+    def settled(self, snapshot: Snapshot) -> Run:
+        """Prepared on the paths that meet any target in every netting set, for figures that need a fixed number."""
+        if self.target_error is None:
+            return self.prepare(snapshot)
+        run = self.simulate(snapshot)  # whose netting sets carry the warning of a missed target
+        return replace(self, paths=run.paths).prepare(replace(snapshot, sets=run.snapshot.sets))
 
     def snapshot(self, netting_sets: Sequence[NettingSet]) -> Snapshot:
         """The netting sets and the market as arrays: the only step that reads QuantLib."""

@@ -45,7 +45,7 @@ def sensitivities(
         raise InputError(f"only a ql.SimpleQuote can be bumped, and {', '.join(odd)} is not one")
     engine, sets = simulation_of(book)
     with QUANTLIB_LOCK:
-        run = engine.prepare(engine.snapshot(sets))
+        run = engine.settled(engine.snapshot(sets))
         found = Sensitivities(run, full=full).of(
             [_bump(engine, sets, [one], bump) for one in quotes.values()]
         )
@@ -65,7 +65,7 @@ def allocation(book: NettingSet | Portfolio, method: Allocation = "euler") -> "p
     both add up to the netting set's figures. "standalone" values it alone, under the netting set's terms.
     """
     engine, sets = simulation_of(book)
-    rows = allocate(run := engine.prepare(engine.snapshot(sets)), method)
+    rows = allocate(run := engine.settled(engine.snapshot(sets)), method)
     _warn_of(run)
     return rows.frame().dropna(axis="columns", how="all")
 
@@ -131,7 +131,7 @@ def cva_hedge(book: NettingSet | Portfolio, quotes: Mapping[str, Sequence[ql.Sim
     engine, sets = simulation_of(book)
     engine = replace(engine, capital=None)
     with QUANTLIB_LOCK:
-        run = engine.prepare(engine.snapshot(sets))
+        run = engine.settled(engine.snapshot(sets))
         bumps = {name: _bump(engine, sets, quotes[name], 1e-4) for name in names}
         deltas = spread_deltas(run, Sensitivities(run), bumps, rules.hedge_maturity)
     tables = hedge_rows(results, rules, deltas).values()
@@ -168,8 +168,7 @@ def _bump(
 def simulation_of(book: NettingSet | Portfolio) -> tuple[MonteCarloEngine, Sequence[NettingSet]]:
     if not isinstance(book.engine, MonteCarloEngine):
         raise InputError(f"this needs a MonteCarloEngine, not a {type(book.engine).__name__}")
-    engine, sets = book.engine, book.netting_sets if isinstance(book, Portfolio) else [book]
-    return engine.settled(engine.snapshot(sets)) if engine.target_error else engine, sets
+    return book.engine, book.netting_sets if isinstance(book, Portfolio) else [book]
 
 
 def _warn_of(run: "Run") -> None:
