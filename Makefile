@@ -10,7 +10,7 @@ demo: $(READY)
 	$(BIN)/xvaql run out/demo-book --out out/demo
 
 test: $(READY)
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: $(READY)
 	$(BIN)/ruff check .

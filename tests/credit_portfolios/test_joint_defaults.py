@@ -124,7 +124,10 @@ def test_four_dates_give_the_value_that_every_coupon_date_does():
 def test_calibration_recovers_intensities_that_step_between_maturities():
     groups, steps = [["A", "B"], list("ABCD")], [[0.02, 0.01], [0.005, 0.015]]
     layers = list(itertools.product([(0, 0.15), (0.3, 0.6)], (2, 4)))
-    dates = [TODAY, *(cds(years=years).protectionEndDate() for years in (2, 4))]
+    swaps = [
+        cds(years=years) for years in (2, 4)
+    ]  # QuantLib's date points into its swap, which must outlive it
+    dates = [TODAY, *(swap.protectionEndDate() for swap in swaps)]
     true = [
         xq.CommonShock(group, ql.HazardRateCurve(dates, [r[0], *r], YEAR))
         for group, r in zip(groups, steps, strict=True)
