@@ -7,12 +7,15 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
+import psutil
 from seeded_book import write_book
 
 ROOT = Path(__file__).parent.parent
@@ -75,6 +78,21 @@ def time_command(*command: object) -> Usage:
     return Usage(seconds, peak * _BYTES_PER_UNIT / 1e6)
 
 
+def peak_megabytes(*command: object) -> float:
+    """Of the command and its workers together, with shared pages counted once. Sampling slows it, so it is not timed."""
+    peak = 0
+    with subprocess.Popen([str(word) for word in command], stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                family = [parent := psutil.Process(process.pid), *parent.children(recursive=True)]
+                sizes = (one.memory_full_info() for one in family)
+                peak = max(peak, sum(getattr(size, "pss", size.rss) for size in sizes))
+            time.sleep(0.05)
+    if process.returncode:
+        raise CommandFailed(f"{shlex.join(process.args)} failed")
+    return peak / 1e6
+
+
 def column(report: Path, name: str) -> dict[str, float]:
     """By netting set."""
     return {row["netting_set"]: float(row[name]) for row in csv.DictReader(report.read_text().splitlines())}
@@ -103,6 +121,9 @@ class Bench:
     @cached_property
     def plain_run(self) -> Usage:
         return self.xvaql("run", self.book, "--out", self.scratch / "plain", "--paths", self.paths)
+
+    def memory(self, book: Path, paths: int) -> float:
+        return peak_megabytes(XVAQL, "run", book, "--out", self.scratch / "xvaql", "--paths", paths)
 
     def edited(self, file: str, edit: Callable[[str], str]) -> Path:
         """A copy of the book with one file changed."""

@@ -36,7 +36,9 @@ base_currency = "EUR"
 own_name = "BANK"
 discounting = {{ {", ".join(f'{currency} = "{curve}"' for currency, curve in DISCOUNTING.items())} }}
 simulation = {{ paths = 4096, seed = 1, grid = "3M" }}
-xva = {{ first_to_default = false }}
+
+[xva]
+first_to_default = false
 
 [model]
 EUR = {{ mean_reversion = 0.02, volatility = 0.0075 }}

@@ -12,7 +12,7 @@ CONVERGED = 2**17
 def measure(bench: Bench) -> Iterator[Result]:
     ours, peer = bench.plain_run, bench.peer_run
     yield Result(f"xvaql, time for {bench.paths:,} paths", ours.seconds, "s")
-    yield Result("xvaql, peak memory", ours.megabytes, "MB", under=1000)
+    yield Result("xvaql, peak memory", bench.memory(bench.book, bench.paths), "MB", under=1000)
     yield Result("peer, time", peer and peer.seconds, "s")
     yield Result("peer, peak memory", peer and peer.megabytes, "MB")
     yield Result("the peer's time over ours", peer and peer.seconds / ours.seconds, "x", at_least=60)

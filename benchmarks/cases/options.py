@@ -16,7 +16,7 @@ def measure(bench: Bench) -> Iterator[Result]:
     book, paths = write_option_book(bench.scratch / "options"), ("--paths", bench.paths)
     ours, ratio = bench.xvaql("run", book, "--out", bench.scratch / "xvaql", *paths), None
     yield Result(f"xvaql, time for {bench.paths:,} paths", ours.seconds, "s")
-    yield Result("xvaql, peak memory", ours.megabytes, "MB")
+    yield Result("xvaql, peak memory", bench.memory(book, bench.paths), "MB")
     if bench.peer:
         peer = time_command(*bench.peer, book, "--out", bench.scratch / "peer", "--engine", "amc", *paths)
         yield Result("peer, time", peer.seconds, "s")

@@ -1,6 +1,7 @@
 """Time and memory against trades, paths and workers, and the error against time."""
 
 import math
+import statistics
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -26,7 +27,12 @@ def measure(bench: Bench) -> Iterator[Result]:
         under=10,
     )
     yield Result("100,000 trades in 1,000 sets, time", by_trades[100_000].seconds, "s", under=300)
-    yield Result("100,000 trades in 1,000 sets, peak memory", by_trades[100_000].megabytes, "MB", under=4000)
+    yield Result(
+        "100,000 trades in 1,000 sets, peak memory",
+        bench.memory(books[100_000], bench.paths),
+        "MB",
+        under=4000,
+    )
     by_paths = {}
     for paths in (bench.paths // 4, bench.paths, 10 * bench.paths):
         by_paths[paths] = usage = run(bench.book, paths)
@@ -35,9 +41,18 @@ def measure(bench: Bench) -> Iterator[Result]:
         )
     few, many = by_paths[bench.paths], by_paths[10 * bench.paths]
     yield Result("ten times the paths, time", many.seconds / few.seconds, "x", under=10)
-    yield Result("ten times the paths, more memory", many.megabytes - few.megabytes, "MB")
-    one, two = (run(bench.book, 16 * bench.paths, "--workers", workers).seconds for workers in (1, 2))
-    yield Result(f"one worker's time over two's, {16 * bench.paths:,} paths", one / two, "x", at_least=1.6)
+    yield Result(
+        "ten times the paths, more memory",
+        bench.memory(bench.book, 10 * bench.paths) - bench.memory(bench.book, bench.paths),
+        "MB",
+    )
+    long = 16 * bench.paths
+    pairs = (
+        [run(bench.book, long, "--workers", workers).seconds for workers in (1, 2)]
+        for _ in range(bench.repeats)
+    )
+    speed_up = statistics.median(one / two for one, two in pairs)
+    yield Result(f"one worker's time over two's, {long:,} paths", speed_up, "x", at_least=1.6)
     bench.curves[f"trades, at {bench.paths:,} paths"] = {
         size: usage.seconds for size, usage in by_trades.items()
     }

@@ -31,7 +31,7 @@ class Book:
     """A valuation from `read_book`, with its trades resolved and its model fitted.
 
     It holds no QuantLib object, so it can be run at any time and from any thread. In each method, `paths` and `seed`
-    replace those in run.toml, `workers` (threads, by default every core, or a Dask `Client`) changes no result, and
+    replace those in run.toml, `workers` (cores, by default all, or a Dask `Client`) changes no result, and
     `progress(done, total)` counts paths. The results' warnings are also issued, as `XvaqlWarning`s.
     """
 

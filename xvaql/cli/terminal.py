@@ -82,6 +82,7 @@ class Status:
             TimeElapsedColumn(),
             console=Console(stderr=True),
             transient=True,
+            auto_refresh=False,  # its thread would keep the simulation from forking
             disable=not sys.stderr.isatty(),
         )
         self._task = self._bar.add_task(step, total=None)
@@ -89,9 +90,10 @@ class Status:
     def begin(self, step: str) -> None:
         self._bar.remove_task(self._task)
         self._task = self._bar.add_task(step, total=None)
+        self._bar.refresh()
 
     def simulated(self, done: int, total: int) -> None:
-        self._bar.update(self._task, description="Simulating", completed=done, total=total)
+        self._bar.update(self._task, description="Simulating", completed=done, total=total, refresh=True)
 
     def __enter__(self) -> Self:
         self._bar.start()

@@ -31,7 +31,7 @@ class MonteCarloEngine:
     two works best. `grid` is a tenor or a list of dates. With `first_to_default`, each party's loss counts only
     while the other survives. `exact_fixings` forces running coupons to be simulated on their fixing dates
     (True) or taken from their conditional law (False); by default netting sets of up to 200 floating coupons
-    get the first. `workers`, a number of threads (default: every core) or a Dask `Client`, changes no result.
+    get the first. `workers`, a number of cores (default: all) or a Dask `Client`, changes no result.
     `progress(done, total)` counts paths. With `target_error`, each netting set's paths are doubled, from `paths`
     up to `max_paths`, until the standard error of its CVA is at most that share of it.
 

@@ -1,4 +1,4 @@
-"""Blocks of paths spread over threads, or over a cluster."""
+"""Blocks of paths spread over this machine's cores, or over a cluster."""
 
 import os
 from collections import deque
@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from xvaql.engines.forks import can_fork, map_forked
 from xvaql.numerics.sampling import Block, Cluster, Workers
 
 T = TypeVar("T")
@@ -33,6 +34,9 @@ def map_blocks(task: Callable[[Block], T], blocks: Sequence[Block], workers: Wor
     with threadpool_limits(1, user_api="blas"):
         if (threads := local_threads(workers, len(blocks))) <= 1:
             yield from map(task, blocks)
+            return
+        if can_fork():
+            yield from map_forked(task, blocks, threads)
             return
         pool = ThreadPoolExecutor(threads)
         try:

@@ -5,7 +5,6 @@ one step from the skeleton.
 """
 
 from bisect import bisect_right
-from functools import cached_property
 
 import numpy as np
 
@@ -50,6 +49,7 @@ class Paths:
         self._motions: dict[tuple[int, int], Floats] = {}
         self._parts: dict[tuple[str, float], Floats] = {}
         self._intensities: dict[str, FactorPaths] = {}
+        self._skeleton_states: Floats | None = None
         self._latest: tuple[int, Floats] = (0, np.zeros((self._transitions.rows, block.size)))
 
     def rate(self, currency: str, time: float) -> Floats:
@@ -146,8 +146,15 @@ class Paths:
         logs += means[:, None] + np.log(market.spot(currency))
         return np.exp(logs, out=logs)
 
-    @cached_property
+    @property
     def _on_skeleton(self) -> Floats:
+        if (
+            self._skeleton_states is None
+        ):  # before Python 3.12, a cached_property would make threads take turns
+            self._skeleton_states = self._along_skeleton()
+        return self._skeleton_states
+
+    def _along_skeleton(self) -> Floats:
         ticks = self.generator.ticks
         states = np.zeros((len(ticks), self._transitions.rows, self.block.size))
         for k in range(1, len(ticks)):

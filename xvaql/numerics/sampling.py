@@ -32,7 +32,7 @@ class Cluster(Protocol):
     def nthreads(self, *arguments: Any, **options: Any) -> Any: ...
 
 
-Workers = int | Cluster | None  # a number of threads, by default one for each core, or a cluster
+Workers = int | Cluster | None  # a number of cores, by default all, or a cluster
 
 
 def check_sampling(paths: int, seed: int, workers: Workers = None) -> None:

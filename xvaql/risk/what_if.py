@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from xvaql.adjustments.results import ADJUSTMENT_SIGNS, XvaResults
 from xvaql.engines.monte_carlo import MonteCarloEngine
 from xvaql.engines.run import Run
-from xvaql.engines.workers import map_blocks
 from xvaql.exposure.contract import Contract
 from xvaql.exposure.payoff import Payoff
 from xvaql.instruments.netting_set import NettingSet
@@ -40,10 +40,10 @@ class KeptPaths:
         ):
             generator = PathGenerator(wanted.dynamics, max(wanted.skeleton[-1], _SPARE_YEARS), wanted.seed)
             self._paths = [generator.paths(block) for block in run.blocks]
-        for tallies in map_blocks(
-            lambda block: run.task.on(self._paths[block.number]), run.blocks, run.sampling.workers
-        ):
-            run.add(tallies)
+        # Here, so that the paths keep what they draw. One netting set is too little work to share out.
+        with threadpool_limits(1, user_api="blas"):
+            for block in run.blocks:
+                run.add(run.task.on(self._paths[block.number]))
         return run
 
 
