@@ -79,7 +79,7 @@ def time_command(*command: object) -> Usage:
 
 
 def peak_megabytes(*command: object) -> float:
-    """Of the command and its workers together, with shared pages counted once. Sampling slows it, so it is not timed."""
+    """Of the command and its workers together, with shared pages counted once. Sampling would spoil a timing."""
     peak = 0
     with subprocess.Popen([str(word) for word in command], stdout=subprocess.DEVNULL) as process:
         while process.poll() is None:
