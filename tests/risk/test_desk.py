@@ -146,3 +146,13 @@ def test_every_bad_shift_is_explained_before_any_run(book):
     for problem, part in zip(caught.value.problems, [*parts, "gives no mean_reversion"], strict=True):
         assert problem.startswith("scenarios.csv")
         assert part in problem
+
+
+def test_kept_values_serve_a_large_netting_set_and_longer_trades(desk):
+    """The first new trade takes it past the size up to which fixings are exact."""
+    valued, index = desk
+    old = [swap(index, 10, 0.02 + k / 500, side=(ql.Swap.Payer, ql.Swap.Receiver)[k % 2]) for k in range(10)]
+    before = valued(old)
+    for new in (swap(index, 3), swap(index, 4, 0.01), swap(index, 11)):
+        change = valued([*old, new]).results().cva - before.results().cva
+        assert xq.what_if(before, [new]).cva.iloc[0] == pytest.approx(change, abs=1e-4)

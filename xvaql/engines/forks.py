@@ -1,6 +1,8 @@
 """Blocks of paths on forked processes, which share the prepared arrays and do not wait for each other's interpreter."""
 
 import multiprocessing
+import os
+import pickle
 import signal
 import sys
 import threading
@@ -8,11 +10,9 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from itertools import cycle
-from multiprocessing.connection import Connection
-from typing import Any
+from typing import Any, BinaryIO
 
 from xvaql.errors import InputError
-from xvaql.numerics.sampling import Block
 
 
 def can_fork() -> bool:
@@ -21,12 +21,12 @@ def can_fork() -> bool:
     return sys.platform == "linux" and alone
 
 
-def map_forked(task: Callable[[Block], Any], blocks: Sequence[Block], processes: int) -> Iterator[Any]:
+def map_forked(task: Callable[[Any], Any], blocks: Sequence[Any], processes: int) -> Iterator[Any]:
     """The processes take the blocks in turn. Each waits with a result until it is read, which bounds the memory."""
-    context, readers = multiprocessing.get_context("fork"), list[Connection]()
+    context, readers = multiprocessing.get_context("fork"), list[BinaryIO]()
     with ExitStack() as stack:
         for first in range(processes):
-            reader, writer = context.Pipe(duplex=False)
+            reader, writer = _pipe()
             readers.append(stack.enter_context(reader))
             child = context.Process(
                 target=_work, args=(task, blocks[first::processes], writer, readers), daemon=True
@@ -40,24 +40,39 @@ def map_forked(task: Callable[[Block], Any], blocks: Sequence[Block], processes:
             yield _received(reader)
 
 
+def _pipe() -> tuple[BinaryIO, BinaryIO]:
+    """Plain files take large arrays several times faster than `multiprocessing.Pipe`, which copies them whole."""
+    import fcntl
+
+    read_end, write_end = os.pipe()
+    with suppress(OSError):
+        fcntl.fcntl(write_end, fcntl.F_SETPIPE_SZ, 2**20)
+    return os.fdopen(read_end, "rb"), os.fdopen(write_end, "wb")
+
+
 def _work(
-    task: Callable[[Block], Any], blocks: Sequence[Block], writer: Connection, readers: Sequence[Connection]
+    task: Callable[[Any], Any], blocks: Sequence[Any], writer: BinaryIO, readers: Sequence[BinaryIO]
 ) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     for reader in readers:  # so that writing fails, and ends us, if the parent dies
         reader.close()
-    with suppress(BrokenPipeError):
-        try:
-            for block in blocks:
-                writer.send((task(block), None))
-        except Exception as error:
-            writer.send((None, error))
+    with suppress(BrokenPipeError), writer:
+        for block in blocks:
+            pickle.dump(_outcome(task, block), writer, protocol=5)
+            writer.flush()
 
 
-def _received(reader: Connection) -> Any:
+def _outcome(task: Callable[[Any], Any], block: Any) -> tuple[Any, Exception | None]:
     try:
-        result, error = reader.recv()
-    except (EOFError, OSError):
+        return task(block), None
+    except Exception as error:
+        return None, error
+
+
+def _received(reader: BinaryIO) -> Any:
+    try:
+        result, error = pickle.load(reader)
+    except (EOFError, pickle.UnpicklingError):
         raise InputError(
             "a worker process was killed, perhaps for lack of memory. Use fewer workers"
         ) from None

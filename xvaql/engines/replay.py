@@ -15,6 +15,12 @@ _BATCH_CELLS = 2**24  # dates times paths held at once; a cell takes about 50 by
 _VALUE = "value"
 
 
+def batch_size(simulation: ExposureSimulation, paths: int) -> int:
+    """How many netting sets' cubes are held at once."""
+    dates = max((len(position.grid) for position in simulation.positions), default=1)
+    return max(_BATCH_CELLS // (dates * paths), 1)
+
+
 def cubes(
     simulation: ExposureSimulation,
     blocks: Sequence[Block],
@@ -25,7 +31,7 @@ def cubes(
     order = [number for number in simulation.order if only is None or number in only]
     paths = sum(block.size for block in blocks)
     grid = max((position.grid for position in simulation.positions), key=len, default=np.zeros(1))
-    size = max(_BATCH_CELLS // (len(grid) * paths), 1)
+    size = batch_size(simulation, paths)
     for first in range(0, len(order), size):
         replayed = map_blocks(_Replay(simulation, order[first : first + size], grid), blocks, workers)
         deflators, states, parts = zip(*replayed, strict=True)

@@ -2,16 +2,18 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
+from itertools import chain, islice
 from typing import NamedTuple, TypeVar
 
 from xvaql.adjustments.costs import Charge, Parties
 from xvaql.adjustments.results import XvaResults
 from xvaql.engines.assembly import assemble, with_nonlinear
 from xvaql.engines.memory import cube_needs, require_memory, simulation_needs
-from xvaql.engines.replay import cubes
+from xvaql.engines.replay import batch_size, cubes
 from xvaql.engines.snapshot import SetSnapshot, Snapshot
 from xvaql.engines.tally import BlockTally, BlockTask, Totals
-from xvaql.engines.workers import local_threads, map_blocks
+from xvaql.engines.workers import local_threads, map_blocks, map_locally
 from xvaql.errors import InputError
 from xvaql.exposure.profile import Profile
 from xvaql.exposure.simulation import ExposureSimulation
@@ -126,10 +128,15 @@ class Run:
 
     def _solve_nonlinear(self, terms: Nonlinear) -> list[Adjustments]:
         replayed = cubes(self.simulation, self.blocks, self.sampling.workers)
+        size = None if terms.net_funding else batch_size(self.simulation, self.paths)
         found: dict[int, Adjustments] = {}
-        for funded in [dict(replayed)] if terms.net_funding else (dict([pair]) for pair in replayed):
-            sets = [(cube, self.snapshot.sets[number].parties) for number, cube in funded.items()]
-            found |= zip(funded, solve(terms, sets, self.snapshot.market.discount), strict=True)
+        while batch := dict(islice(replayed, size)):
+            sets = [(cube, self.snapshot.sets[number].parties) for number, cube in batch.items()]
+            funded_together = [sets] if terms.net_funding else [[one] for one in sets]
+            task = partial(solve, terms, discount=self.snapshot.market.discount)
+            found |= zip(
+                batch, chain(*map_locally(task, funded_together, self.sampling.workers)), strict=True
+            )
         return [found[number] for number in sorted(found)]
 
     def charges(

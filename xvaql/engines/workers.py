@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from xvaql.engines.forks import can_fork, map_forked
 from xvaql.numerics.sampling import Block, Cluster, Workers
 
+Item = TypeVar("Item")
 T = TypeVar("T")
 
 
@@ -29,26 +30,32 @@ def map_blocks(task: Callable[[Block], T], blocks: Sequence[Block], workers: Wor
 
         with submitter(workers, task) as submit:
             yield from _in_order(submit, blocks, 2 * max(sum(workers.nthreads().values()), 1))
-        return
+    else:
+        yield from map_locally(task, blocks, workers)
+
+
+def map_locally(task: Callable[[Item], T], items: Sequence[Item], workers: Workers) -> Iterator[T]:
+    """The same for any items, on this machine's cores."""
+    workers = None if isinstance(workers, Cluster) else workers
     # The matrices are small, and BLAS threads would only fight ours.
     with threadpool_limits(1, user_api="blas"):
-        if (threads := local_threads(workers, len(blocks))) <= 1:
-            yield from map(task, blocks)
+        if (threads := local_threads(workers, len(items))) <= 1:
+            yield from map(task, items)
             return
         if can_fork():
-            yield from map_forked(task, blocks, threads)
+            yield from map_forked(task, items, threads)
             return
         pool = ThreadPoolExecutor(threads)
         try:
-            yield from _in_order(lambda block: pool.submit(task, block), blocks, threads + 1)
+            yield from _in_order(lambda item: pool.submit(task, item), items, threads + 1)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C must not wait for a long block
 
 
-def _in_order(submit: Callable[[Block], Any], blocks: Sequence[Block], at_once: int) -> Iterator[Any]:
+def _in_order(submit: Callable[[Item], Any], items: Sequence[Item], at_once: int) -> Iterator[Any]:
     waiting = deque[Any]()
-    for block in blocks:
-        waiting.append(submit(block))
+    for item in items:
+        waiting.append(submit(item))
         if len(waiting) >= at_once:
             yield waiting.popleft().result()
     while waiting:

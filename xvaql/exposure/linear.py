@@ -53,7 +53,7 @@ class LinearValuation:
     def pull_back(self, paths: Paths, seeds: Sequence[Seeds]) -> list[list[list[Singles]]]:
         """The transpose of `values`, for each of `seeds`: by currency and date, the derivatives in the weights.
 
-        They are shaped (netting sets, basis, rows, replicates), in single precision, which risk can afford.
+        They are shaped (netting sets, rows, replicates, basis), in single precision, which risk can afford.
         """
         gradients: list[list[list[Singles]]] = [[[] for _ in self._parts] for _ in seeds]
         for date in range(self._dates):
@@ -71,8 +71,11 @@ class LinearValuation:
         """Sums of `pull_back` as derivatives in the amounts of the same `flows`: (flows, rows, replicates)."""
         found: list[dict[str, Floats]] = [{} for _ in flows]
         for part, by_date in zip(self._parts, gradients, strict=True):
-            on_weights = [one.reshape(*one.shape[:2], -1).astype(float) for one in by_date]
-            gradient = part.flow_gradient(on_weights, flows).reshape(-1, *by_date[0].shape[2:])
+            on_weights = [
+                one.reshape(len(one), -1, one.shape[-1]).swapaxes(1, 2).astype(float, order="C")
+                for one in by_date
+            ]
+            gradient = part.flow_gradient(on_weights, flows).reshape(-1, *by_date[0].shape[1:3])
             ends = np.cumsum([len(one.get(part.currency, ())) for one in flows])
             for target, own in zip(found, np.split(gradient, ends[:-1]), strict=True):
                 target[part.currency] = own

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 # So short that paths do not move in it, so the fall in value over it is exactly what is paid.
 INSTANT = 1e-10
+_FEW_COUPONS = 200  # up to this many floating coupons, bridging every fixing costs little
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,14 @@ class Position:
     def maturity(self) -> float:
         """The time of the last payment; 0 if none is left."""
         return max((payoff.maturity for payoff in self.payoffs), default=0.0)
+
+    @property
+    def needs_exact_fixings(self) -> bool:
+        """By default. Options see exact fixings, so the swaps that hedge them must too."""
+        coupons = sum(
+            np.count_nonzero(flows.floating) for one in self.payoffs for flows in one.flows.values()
+        )
+        return bool(coupons <= _FEW_COUPONS) or any(payoff.holdings for payoff in self.payoffs)
 
     @cached_property
     def calls(self) -> MarginCalls:

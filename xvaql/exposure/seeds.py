@@ -31,7 +31,7 @@ class Seeds:
         return owners, rows, np.concatenate([empty, *(part for _, part in parts)])
 
     def against(self, basis: Singles, on_date: OnDate, netting_sets: int) -> Singles:
-        """The sums over paths of their products, shaped (netting sets, basis, rows, replicates)."""
+        """The sums over paths of their products, shaped (netting sets, rows, replicates, basis)."""
         owners, rows, derivatives = on_date
         left, right = (
             one.reshape(len(one), self._replicates, basis.shape[1] // self._replicates)
@@ -39,4 +39,4 @@ class Seeds:
         )
         sums = np.zeros((netting_sets, self._rows, self._replicates, len(basis)), dtype=np.float32)
         sums[owners, rows] = (left.swapaxes(0, 1) @ right.transpose(1, 2, 0)).swapaxes(0, 1)
-        return sums.transpose(0, 3, 1, 2)
+        return sums

@@ -20,7 +20,6 @@ from xvaql.numerics.arrays import Floats
 
 _GROUP_ROWS = 8192  # netting sets times dates that are valued at once: this bounds the memory of a block
 _GROUP_SIZE = 32
-_FEW_COUPONS = 200  # up to this many floating coupons, bridging every fixing costs little
 _WIDE_SPREAD = 2.5
 
 
@@ -125,13 +124,7 @@ class Group:
         self.times = np.unique(np.concatenate([position.times for position in positions]))
         self._margin_times = np.unique(np.concatenate([position.margin_times for position in positions]))
         flows = [position.present_flows(market) for position in positions]
-        # Options see exact fixings, so the swaps that hedge them must too.
-        few = [
-            any(payoff.holdings for payoff in position.payoffs)
-            or sum(part.floating.sum() for part in one.values()) <= _FEW_COUPONS
-            for position, one in zip(positions, flows, strict=True)
-        ]
-        bridged = np.array(few if exact is None else [exact] * len(few))
+        bridged = np.array([one.needs_exact_fixings if exact is None else exact for one in positions])
         self.linear = LinearValuation(flows, bridged, self.times, generator)
 
     @cached_property

@@ -96,16 +96,13 @@ def _scales(sums: dict[str, Floats]) -> Floats:
 def _fold_rests(run: Run, total: Reversed, scales: dict[int, Floats]) -> None:
     for members, by_currency in total.gradients.items():
         times = run.simulation.groups[members].times
-        by_date = np.zeros((len(times), len(members), 1, len(MEASURES), 1))
+        by_date = np.zeros((len(times), len(members), len(MEASURES), 1, 1), dtype=np.float32)
         for row, number in enumerate(members):
-            by_date[np.searchsorted(times, run.snapshot.sets[number].position.times), row, 0, :, 0] = scales[
-                number
-            ].T
+            dates = np.searchsorted(times, run.snapshot.sets[number].position.times)
+            by_date[dates, row, :, 0, 0] = scales[number].T
         for gradients in by_currency:
-            halves = (np.split(gradient, 2, axis=2) for gradient in gradients)
-            gradients[:] = [
-                own + np.float32(scale) * rest for (own, rest), scale in zip(halves, by_date, strict=False)
-            ]
+            halves = (np.split(gradient, 2, axis=1) for gradient in gradients)
+            gradients[:] = [own + scale * rest for (own, rest), scale in zip(halves, by_date, strict=False)]
 
 
 def _by_trade(

@@ -4,47 +4,19 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from xvaql.adjustments.results import ADJUSTMENT_SIGNS, XvaResults
 from xvaql.engines.monte_carlo import MonteCarloEngine
 from xvaql.engines.run import Run
+from xvaql.engines.snapshot import Snapshot
 from xvaql.exposure.contract import Contract
 from xvaql.exposure.payoff import Payoff
 from xvaql.instruments.netting_set import NettingSet
-from xvaql.models.paths import PathGenerator, Paths
-from xvaql.numerics.sampling import Cluster, Estimate
+from xvaql.numerics.sampling import Estimate
+from xvaql.risk.kept import KeptFlows, KeptPaths, can_keep
 
 COLUMNS = ("netting_set", "npv", *ADJUSTMENT_SIGNS, "cva_error", "upfront", "spread")
-_SPARE_YEARS = 30.0  # so that a longer trade finds its paths too
 _SECANT_STEPS = 3
-_MOST_KEPT = 2**14  # paths, each of which takes about 100 kB
-
-
-class KeptPaths:
-    """Simulates runs on paths that it keeps, for as long as their dynamics stay the same."""
-
-    def __init__(self) -> None:
-        self._paths: list[Paths] = []
-
-    def simulate(self, run: Run) -> Run:
-        if isinstance(run.sampling.workers, Cluster) or run.paths > _MOST_KEPT:
-            return run.simulate()
-        wanted = run.simulation.generator
-        kept = self._paths[0].generator if self._paths else None
-        if (
-            kept is None
-            or kept.dynamics != wanted.dynamics
-            or kept.ticks[-1] < wanted.ticks[-1]
-            or len(self._paths) < len(run.blocks)
-        ):
-            generator = PathGenerator(wanted.dynamics, max(wanted.skeleton[-1], _SPARE_YEARS), wanted.seed)
-            self._paths = [generator.paths(block) for block in run.blocks]
-        # Here, so that the paths keep what they draw. One netting set is too little work to share out.
-        with threadpool_limits(1, user_api="blas"):
-            for block in run.blocks:
-                run.add(run.task.on(self._paths[block.number]))
-        return run
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -67,6 +39,7 @@ class WhatIf:
     def __init__(self, netting_set: NettingSet, engine: MonteCarloEngine) -> None:
         self._netting_set, self._engine, self._paths = netting_set, engine, KeptPaths()
         self._before: dict[tuple[int, tuple[str, ...]], Valued] = {}
+        self._old: KeptFlows | None = None
 
     def row(
         self, added: Sequence[Payoff], annuity: Payoff | None = None
@@ -79,10 +52,8 @@ class WhatIf:
             for name in ("npv", *ADJUSTMENT_SIGNS)
         ]
         changes = [None if new is None else new - (old or 0) for new, old in figures]
-        error, upfront = (
-            Estimate(after.cva.replicates - before.cva.replicates).error,
-            before.adjustments - after.adjustments,
-        )
+        error = Estimate(after.cva.replicates - before.cva.replicates).error
+        upfront = before.adjustments - after.adjustments
 
         def shortfall(spread: float) -> float:
             assert annuity is not None
@@ -114,7 +85,25 @@ class WhatIf:
             self._before[key] = Valued.of(
                 self._paths.simulate(engine.prepare(replace(both, sets=both.sets[:1]))), 0
             )
-        return self._before[key], Valued.of(self._paths.simulate(engine.prepare(snapshot)), 0)
+        return self._before[key], self._after(engine, snapshot, self._before[key])
+
+    def _after(self, engine: MonteCarloEngine, snapshot: Snapshot, before: Valued) -> Valued:
+        """Where values just add up, only the new trades are valued."""
+        (one,), count = snapshot.sets, len(self._netting_set.trades)
+        position = one.position
+        linear = not (position.extras or any(payoff.holdings for payoff in position.payoffs))
+        if not (linear and can_keep(engine.paths, engine.workers)):
+            return Valued.of(self._paths.simulate(engine.prepare(snapshot)), 0)
+        bridged = position.needs_exact_fixings if engine.exact_fixings is None else engine.exact_fixings
+        if self._old is None or self._old.bridged != bridged:
+            self._old = KeptFlows(position.payoffs[:count], bridged)
+        short = replace(position, payoffs=[Payoff.of(self._old), *position.payoffs[count:]])
+        run = replace(engine, exact_fixings=bridged).prepare(
+            replace(snapshot, sets=[replace(one, position=short)])
+        )
+        after = Valued.of(self._paths.simulate(run), 0)
+        new = {payoff.id: after.results.trade_npvs[payoff.id] for payoff in position.payoffs[count:]}
+        return replace(after, results=replace(after.results, trade_npvs={**before.results.trade_npvs, **new}))
 
 
 def _secant(shortfall: Callable[[float], float], at_zero: float) -> float:
