@@ -42,10 +42,19 @@ class LinearValuation:
 
     def values(self, paths: Paths) -> Floats:
         """Shaped (netting sets, times, paths)."""
+        base = [part for part in self._parts if part.currency == paths.generator.dynamics.base]
+        foreign = [part for part in self._parts if part not in base]
         values = np.zeros((self._owners, self._dates, paths.block.size))
+        if self not in paths.base_values:
+            return self._add([*base, *foreign], paths, values)
+        if (kept := paths.base_values[self]) is None:
+            kept = paths.base_values[self] = self._add(base, paths, values)
+        return self._add(foreign, paths, kept.copy())
+
+    def _add(self, parts: Sequence["_CurrencyFlows"], paths: Paths, values: Floats) -> Floats:
         for date in range(self._dates):
             # One currency at a time, so that its basis stays in the processor's cache.
-            for part in self._parts:
+            for part in parts:
                 if date < len(part.weights):
                     values[:, date] += part.weights[date] @ part.basis(date, paths)
         return values

@@ -13,7 +13,7 @@ from xvaql.exposure.linear import LinearValuation
 from xvaql.exposure.linear_risk import LinearRisk, Moves
 from xvaql.exposure.netted_paths import NettedPaths
 from xvaql.exposure.position import Position
-from xvaql.exposure.trade_values import prepare_trades
+from xvaql.exposure.trade_values import PreparedTrades, prepare_trades
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator, Paths
 from xvaql.numerics.arrays import Floats
@@ -42,14 +42,19 @@ class ExposureSimulation:
         self.market, self.positions = market, positions
         horizon = max((position.grid[-1] for position in positions), default=0.0)
         self.generator = PathGenerator(market.dynamics, horizon, seed)
-        self.trades = collect(partial(prepare_trades, one, market, self.generator) for one in positions)
+        like = like if like and self._nets_like(like) else None
+        self.trades: list[PreparedTrades] = (
+            like.trades
+            if like
+            else collect(partial(prepare_trades, one, market, self.generator) for one in positions)
+        )
         self._margins = [
             one.initial_margin and one.initial_margin.prepare(one, market, self.generator)
             for one in positions
         ]
         self._capital = collect(partial(_capital_rule, one, market) for one in positions)
         self.groups: dict[tuple[int, ...], Group] = {}
-        if like and self._nets_like(like):
+        if like:
             self.groups = like.groups
         else:
             for members in _alike(positions):
@@ -57,7 +62,7 @@ class ExposureSimulation:
                 self.groups[members] = Group(chosen, market, self.generator, exact_fixings)
 
     def _nets_like(self, other: "ExposureSimulation") -> bool:
-        """Netted weights know nothing of correlations or of other drivers' volatilities, unless margin does."""
+        """Netted weights know nothing of correlations or of other drivers' volatilities; options and margin do."""
         ours, theirs = self.market, other.market
         same_market = (
             ours.curves is theirs.curves
@@ -65,12 +70,8 @@ class ExposureSimulation:
             and ours.dynamics.rates == theirs.dynamics.rates
         )
         same_steps = self.generator.ticks == other.generator.ticks
-        return (
-            same_market
-            and same_steps
-            and list(self.positions) == list(other.positions)
-            and not any(self._margins)
-        )
+        plain = not any(other._margins) and not any(one.claims for one in other.trades)
+        return same_market and same_steps and plain and list(self.positions) == list(other.positions)
 
     @property
     def warnings(self) -> list[str]:

@@ -45,6 +45,8 @@ class Paths:
         self.generator, self.block = generator, block
         self._transitions = generator.transitions
         self.brownian = brownian or BrownianPaths(generator.source, block)
+        # Values in the base currency alone, by their owner. No correlation moves them, so reruns may share this.
+        self.base_values: dict[object, Floats | None] = {}
         self._sources = {0: self.brownian}
         self._motions: dict[tuple[int, int], Floats] = {}
         self._parts: dict[tuple[str, float], Floats] = {}

@@ -1,5 +1,6 @@
 """Several runs on the same random numbers, each block of which is drawn once."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -8,6 +9,7 @@ from xvaql.engines.run import Run
 from xvaql.engines.tally import BlockTally, BlockTask
 from xvaql.engines.workers import map_blocks
 from xvaql.models.paths import Paths
+from xvaql.numerics.arrays import Floats
 from xvaql.numerics.brownian import BrownianPaths
 from xvaql.numerics.sampling import Block
 
@@ -34,6 +36,10 @@ class _SharedBlock:
     def __call__(self, block: Block) -> list[dict[int, BlockTally]]:
         generators = [task.simulation.generator for task in self.tasks]
         brownian, paths, tallies = BrownianPaths(generators[0].source, block, _REMEMBERED_CUTS), None, []
+        uses = Counter(group.linear for task in self.tasks for group in task.simulation.groups.values())
+        base_values: dict[object, Floats | None] = {
+            linear: None for linear, count in uses.items() if count > 1
+        }
         for task, generator in zip(self.tasks, generators, strict=True):
             if paths is None or paths.generator.dynamics != generator.dynamics:
                 longest = max(
@@ -41,5 +47,6 @@ class _SharedBlock:
                     key=lambda one: one.ticks[-1],
                 )
                 paths = Paths(longest, block, brownian)
+                paths.base_values = base_values
             tallies.append(task.on(paths))
         return tallies

@@ -4,11 +4,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
 
+import numpy as np
+
 from xvaql.adjustments.results import XvaResults
 from xvaql.engines.run import Run
 from xvaql.errors import InputError
 from xvaql.numerics.sampling import Estimate
 from xvaql.risk.allocation import MEASURES, EulerSweep, euler_shares
+from xvaql.risk.curve_risk import REPLICATES
 from xvaql.risk.reverse import simulate_with
 from xvaql.risk.sensitivities import CROSS_GAMMA
 from xvaql.risk.subsets import subset_shares
@@ -87,8 +90,15 @@ def allocation_rows(run: Run, by_set: Iterable[Mapping[str, Mapping[str, float]]
 def _flat(names: Sequence[str], changes: Changes) -> Iterator[tuple[Any, ...]]:
     by_set: dict[int, dict[str, list[tuple[Any, ...]]]] = {}
     for bumped, reached in changes:
-        for number, measures in reached.items():
-            for measure, change in measures.items():
-                row = (names[number], measure, *bumped, float(change.value) + 0.0, float(change.error))
-                by_set.setdefault(number, {}).setdefault(measure, []).append(row)
+        keys = [(number, measure) for number, measures in reached.items() for measure in measures]
+        found = Estimate(
+            np.array([reached[number][measure].replicates for number, measure in keys]).reshape(
+                -1, REPLICATES
+            )
+        )
+        for (number, measure), value, error in zip(
+            keys, found.value.tolist(), found.error.tolist(), strict=True
+        ):
+            row = (names[number], measure, *bumped, value + 0.0, error)
+            by_set.setdefault(number, {}).setdefault(measure, []).append(row)
     return (row for number in sorted(by_set) for rows in by_set[number].values() for row in rows)

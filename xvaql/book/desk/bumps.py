@@ -164,5 +164,7 @@ class Rebuilder:
         return [Projected.of(pairs)] if pairs else []
 
     def _ratio(self, market: BookMarket, index: str) -> Curve | None:
+        if market.curve(index) is self._market.curve(index):
+            return None
         old, new = (read_curve(one.curve(index), [0.0], index) for one in (self._market, market))
         return None if np.array_equal(old.logs, new.logs) else Curve(old.times, new.log(old.times) - old.logs)
