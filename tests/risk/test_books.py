@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-import pytest
-
 import xvaql as xq
 from support.books import BookFolder
 
@@ -22,7 +20,11 @@ def assert_fast_matches_full(book, paths):
 
 def test_a_reference_book():
     """It holds a coupon that fixes today, and a threshold with a minimum transfer."""
-    assert assert_fast_matches_full(xq.read_book(BOOKS / "collateral"), 1024) >= {"zero", "hazard", "recovery"}
+    assert assert_fast_matches_full(xq.read_book(BOOKS / "collateral"), 1024) >= {
+        "zero",
+        "hazard",
+        "recovery",
+    }
 
 
 def test_quotes_that_are_bootstrapped_or_calibrated_to(tmp_path):
