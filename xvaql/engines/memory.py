@@ -15,8 +15,8 @@ from xvaql.numerics.sampling import BLOCK_SIZE
 
 _LIMIT_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _ROW = 8 * BLOCK_SIZE  # bytes of one number on a block's paths
-# Bytes for each of: a weight's date, netting set and currency; and a cube's date and path. Both were measured.
-_WEIGHTS, _CUBE = 900, 120
+# Bytes for each of: a weight's date, netting set and currency; and a cube's date and path.
+_WEIGHTS, _CUBE = 900, 160
 
 
 def simulation_needs(
