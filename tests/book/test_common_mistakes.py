@@ -165,6 +165,7 @@ def test_valuing_on_many_dates_keeps_nothing_and_does_no_more_work(book):
 
     def footprint():
         calls = itertools.count()
+        gc.collect()  # or the finalisers of other tests' garbage would count as calls
         sys.setprofile(lambda *event: next(calls))
         value(0)
         sys.setprofile(None)
@@ -176,7 +177,9 @@ def test_valuing_on_many_dates_keeps_nothing_and_does_no_more_work(book):
     for days in range(30):
         value(days)
 
-    assert footprint() == pytest.approx(before, abs=25)  # less than one a date
+    assert (
+        max(after - earlier for after, earlier in zip(footprint(), before, strict=True)) <= 25
+    )  # under one a date
 
 
 @pytest.mark.filterwarnings("ignore::xvaql.errors.XvaqlWarning")
