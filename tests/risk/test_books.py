@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import pytest
+
 import xvaql as xq
 from support.books import BookFolder
 
@@ -18,9 +20,10 @@ def assert_fast_matches_full(book, paths):
     return set(both[both.sensitivity != 0].type)
 
 
-def test_a_reference_book():
-    """It holds a coupon that fixes today, and a threshold with a minimum transfer."""
-    assert assert_fast_matches_full(xq.read_book(BOOKS / "collateral"), 1024) >= {
+@pytest.mark.parametrize("name", ["swaps", "collateral"])
+def test_a_reference_book(name):
+    """They hold a coupon that fixes today, and a threshold with a minimum transfer."""
+    assert assert_fast_matches_full(xq.read_book(BOOKS / name), 1024) >= {
         "zero",
         "hazard",
         "recovery",
