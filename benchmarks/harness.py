@@ -93,6 +93,12 @@ def peak_megabytes(*command: object) -> float:
     return peak / 1e6
 
 
+def with_xva(settings: str, *keys: str) -> str:
+    """The text of a run.toml with more lines in its [xva] table."""
+    table = "\n".join(["[xva]", *keys])
+    return settings.replace("[xva]", table) if "[xva]" in settings else f"{settings}\n{table}"
+
+
 def column(report: Path, name: str) -> dict[str, float]:
     """By netting set."""
     return {row["netting_set"]: float(row[name]) for row in csv.DictReader(report.read_text().splitlines())}
@@ -121,6 +127,11 @@ class Bench:
     @cached_property
     def plain_run(self) -> Usage:
         return self.xvaql("run", self.book, "--out", self.scratch / "plain", "--paths", self.paths)
+
+    @cached_property
+    def counterparties(self) -> list[str]:
+        with (self.book / "netting.csv").open() as file:
+            return sorted({row["counterparty"] for row in csv.DictReader(file)})
 
     def memory(self, book: Path, paths: int) -> float:
         return peak_megabytes(XVAQL, "run", book, "--out", self.scratch / "xvaql", "--paths", paths)

@@ -5,7 +5,7 @@ import timeit
 from collections.abc import Iterator
 
 import QuantLib as ql
-from harness import Bench, Result
+from harness import Bench, Result, with_xva
 
 import xvaql as xq
 from xvaql.book.valuation import Options
@@ -17,17 +17,13 @@ def measure(bench: Bench) -> Iterator[Result]:
     yield Result(
         "the same with no correlations to bump", bench.over_plain_run(quotes_only, "risk"), "x", under=4
     )
-    allocated = bench.edited("run.toml", lambda text: _with_xva(text, 'allocation = "euler"'))
+    allocated = bench.edited("run.toml", lambda text: with_xva(text, 'allocation = "euler"'))
     yield Result("Euler allocation, in plain runs", bench.over_plain_run(allocated), "x", under=1.5)
     margined = bench.edited("netting.csv", _with_dynamic_margin)
     yield Result(
         "dynamic initial margin on every set, in plain runs", bench.over_plain_run(margined), "x", under=2
     )
     yield from _what_if(bench)
-
-
-def _with_xva(settings: str, key: str) -> str:
-    return settings.replace("[xva]", f"[xva]\n{key}") if "[xva]" in settings else f"{settings}\n[xva]\n{key}"
 
 
 def _with_dynamic_margin(netting: str) -> str:

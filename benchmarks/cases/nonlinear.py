@@ -1,11 +1,10 @@
 """The semilinear PDE's accuracy and time, and what nonlinear valuation adds to the plain run."""
 
-import shutil
 import timeit
 from collections.abc import Iterator
 
 import numpy as np
-from harness import Bench, Result
+from harness import Bench, Result, with_xva
 
 import xvaql as xq
 from xvaql.exposure.claims.spot_options import SpotContract
@@ -25,12 +24,7 @@ def measure(bench: Bench) -> Iterator[Result]:
     seconds = min(timeit.repeat(lambda: solver.solve(deal.equation()), number=1, repeat=5))
     yield Result("its time", seconds, "s", under=0.1)
 
-    book = shutil.copytree(bench.book, bench.scratch / "nonlinear")
-    settings, keys = (book / "run.toml").read_text(), ("nonlinear = true", 'close_out = "replacement"')
-    if "xva = {" in settings:
-        settings = settings.replace("xva = {", f"xva = {{ {', '.join(keys)},")
-    else:
-        settings += "" if "[xva]" in settings else "\n[xva]"
-        settings = settings.replace("[xva]", "\n".join(["[xva]", *keys]))
-    (book / "run.toml").write_text(settings)
+    book = bench.edited(
+        "run.toml", lambda text: with_xva(text, "nonlinear = true", 'close_out = "replacement"')
+    )
     yield Result("the nonlinear run, over the plain run", bench.over_plain_run(book), "x", under=3)

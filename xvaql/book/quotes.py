@@ -106,11 +106,12 @@ def _pillar(quote: Quote) -> tuple[object, ...]:
     if QUOTE_TYPES[quote.type].name is cells.pair:
         name = min(name, inverse(name))
     terms = () if quote.type == "equity" else (quote.expiry, quote.tenor)  # its tenor holds a currency
-    return (
-        quote.family,
-        name,
-        *(tenor_years(t) if isinstance(t, str) and t[:1].isdigit() else t for t in terms),
-    )
+    return quote.family, name, *map(comparable, terms)
+
+
+def comparable(term: str | datetime.date) -> object:
+    """A tenor as its length, so that 12M is 1Y; anything else as it is."""
+    return tenor_years(term) if isinstance(term, str) and term[:1].isdigit() else term
 
 
 def inverse(pair: str) -> str:

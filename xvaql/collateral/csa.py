@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import Literal
 
 import numpy as np
@@ -98,6 +98,12 @@ class Csa:
         """The values that call for no variation margin."""
         low = -math.inf if self.threshold_pay is None else -self.threshold_pay
         return low, math.inf if self.threshold_receive is None else self.threshold_receive
+
+    def terms_beyond(self, known: Collection[str]) -> list[str]:
+        """The names of the terms that are set, other than those that a method knows."""
+        given = [one.name for one in fields(self) if getattr(self, one.name) != one.default]
+        # An mta_pay of 0 asks for nothing by itself.
+        return [name for name in given if name not in known and (name != "mta_pay" or self.mta_pay)]
 
     def due(self, value: Floats) -> Floats:
         """The variation margin that a value calls for: (V - threshold_receive)+ - (-V - threshold_pay)+."""

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cache
 from typing import Any, Protocol
 
@@ -83,10 +83,7 @@ class AnalyticEngine(ABC):
         yield from (
             f"trade {payoff.id}, which is not linear" for payoff in position.payoffs if payoff.holdings
         )
-        csa, plain = position.csa or Csa(), Csa()
-        terms = [one.name for one in fields(csa) if getattr(csa, one.name) != getattr(plain, one.name)]
-        terms = [name for name in terms if name not in _INSTANT_TERMS and (name != "mta_pay" or csa.mta_pay)]
-        yield from (f"the CSA's {name}" for name in terms)
+        yield from (f"the CSA's {name}" for name in (position.csa or Csa()).terms_beyond(_INSTANT_TERMS))
         yield from (f"its {name}" for name in position.extras)
         if position.csa and self.wrong_way:
             yield "wrong-way risk together with a CSA"

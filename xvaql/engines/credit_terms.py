@@ -40,13 +40,8 @@ def obstacles(netting_set: NettingSet, payoffs: Sequence[Payoff]) -> Iterator[st
     for party in filter(None, (netting_set.counterparty, netting_set.own)):
         names = ["correlation", "borrow_factor", "lend_factor"]
         unused += [f"the {name} of {party.name}" for name in names if getattr(party, name)]
-    csa, plain = netting_set.csa or Csa(), Csa()
-    names = [
-        one.name
-        for one in fields(csa)
-        if one.name not in _CSA_TERMS and (one.name != "mta_pay" or csa.mta_pay)
-    ]
-    unused += [f"the CSA's {name}" for name in names if getattr(csa, name) != getattr(plain, name)]
+    csa = netting_set.csa or Csa()
+    unused += [f"the CSA's {name}" for name in csa.terms_beyond(_CSA_TERMS)]
     cash = [Collateral(currency, spread=csa.eligible[0].spread) for currency in (None, *currencies)]
     unused += ["collateral other than cash with a spread"] * (
         len(csa.eligible) > 1 or csa.eligible[0] not in cash

@@ -11,7 +11,7 @@ from xvaql.exposure.simulation import ExposureSimulation
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import Block, Workers, join_blocks
 
-_BATCH_CELLS = 2**24  # dates times paths held at once; a cell takes about 50 bytes
+_BATCH_CELLS = 2**24  # dates times paths held at once; `memory` has the bytes that each takes
 _VALUE = "value"
 
 

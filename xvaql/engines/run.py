@@ -71,10 +71,8 @@ class Run:
 
     def needs(self, paths: int) -> dict[str, float]:
         """Of memory, as `require_memory` takes them."""
-        positions, threads = (
-            [one.position for one in self.snapshot.sets],
-            local_threads(self.sampling.workers, -(-paths // BLOCK_SIZE)),
-        )
+        positions = [one.position for one in self.snapshot.sets]
+        threads = local_threads(self.sampling.workers, -(-paths // BLOCK_SIZE))
         needs = simulation_needs(positions, self.snapshot.market.dynamics, paths, threads)
         if self._nonlinear or self.request.needs_all_paths:
             needs |= cube_needs(positions, paths, bool(self._nonlinear and self._nonlinear.net_funding))

@@ -129,7 +129,7 @@ def _read(
     first_to_default: bool,
 ) -> SetSnapshot:
     counterparty, own, grid = netting_set.counterparty, netting_set.own, position.grid
-    maturity = max((payoff.maturity for payoff in position.payoffs), default=0.0)
+    maturity = position.maturity
     warnings = (
         model.warnings(maturity) + counterparty.warnings(maturity) + (own.warnings(maturity) if own else [])
     )

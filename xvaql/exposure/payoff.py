@@ -1,5 +1,6 @@
 """What a trade pays, free of QuantLib."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol, Self
@@ -132,3 +133,12 @@ class Payoff:
 
     def linear_npv(self, market: Market) -> float:
         return float(sum(flows.amount.sum() for _, flows in self.present_flows(market)))
+
+
+def joined_flows(payoffs: Sequence[Payoff], market: Market) -> dict[str, Flows]:
+    """All linear flows by currency, trade after trade, with today's values in the base currency as amounts."""
+    parts = defaultdict(list)
+    for payoff in payoffs:
+        for currency, flows in payoff.flows.items():
+            parts[currency or market.dynamics.base].append(flows)
+    return {currency: Flows.join(flows).present(market, currency) for currency, flows in parts.items()}

@@ -1,6 +1,5 @@
 """A netting set as arrays: all that a worker needs to simulate its exposure."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -12,7 +11,7 @@ from xvaql.collateral.csa import Csa
 from xvaql.collateral.guarantee import Guarantee
 from xvaql.collateral.variation_margin import MarginCalls, before
 from xvaql.exposure.flows import Flows
-from xvaql.exposure.payoff import Payoff
+from xvaql.exposure.payoff import Payoff, joined_flows
 from xvaql.models.cross_asset import Market
 from xvaql.numerics.arrays import Floats
 
@@ -92,9 +91,4 @@ class Position:
         return times[times > np.append(starts, np.inf)[np.searchsorted(ends, times)]]
 
     def present_flows(self, market: Market) -> dict[str, Flows]:
-        """All linear flows by currency, with today's values in the base currency as amounts."""
-        parts = defaultdict(list)
-        for payoff in self.payoffs:
-            for currency, flows in payoff.flows.items():
-                parts[currency or market.dynamics.base].append(flows)
-        return {currency: Flows.join(flows).present(market, currency) for currency, flows in parts.items()}
+        return joined_flows(self.payoffs, market)

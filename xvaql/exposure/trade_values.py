@@ -1,14 +1,13 @@
 """Trades made ready for paths: the claims of a netting set, or whole trades one by one."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from xvaql.errors import InputError
 from xvaql.exposure.linear import LinearValuation
-from xvaql.exposure.payoff import Payoff, Pricer
+from xvaql.exposure.payoff import Payoff, Pricer, joined_flows
 from xvaql.exposure.position import Position
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator, Paths
@@ -73,7 +72,7 @@ class TradeValues:
     ) -> None:
         self.times = times
         self._npvs = [payoff.linear_npv(market) for payoff in payoffs]
-        flows = [Position("", [payoff], times).present_flows(market) for payoff in payoffs]
+        flows = [joined_flows([payoff], market) for payoff in payoffs]
         self._linear = LinearValuation(flows, np.ones(len(flows), dtype=bool), times, generator)
         self._claims = [
             [(quantity, claim.prepare(market, times, generator)) for quantity, claim in payoff.holdings]
@@ -88,14 +87,12 @@ class TradeValues:
                 own += quantity * pricer.values(paths)
         return values
 
-    def pricer(self, trade: int) -> Pricer:
-        held = self._claims[trade]
+    def pricer(self, values: Callable[[Paths], Floats]) -> Pricer:
+        """One that is worth the first trade today, and has its warnings, but has these `values` on paths."""
+        held = self._claims[0]
         return Pricer(
-            self._npvs[trade] + sum(quantity * pricer.npv for quantity, pricer in held),
-            partial(self._values_of, trade),
+            self._npvs[0] + sum(quantity * pricer.npv for quantity, pricer in held),
+            values,
             [text for _, pricer in held for text in pricer.warnings],
             {name: figure for _, pricer in held for name, figure in pricer.diagnostics.items()},
         )
-
-    def _values_of(self, trade: int, paths: Paths) -> Floats:
-        return np.asarray(self.values(paths)[trade])

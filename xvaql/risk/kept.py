@@ -7,8 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from xvaql.engines.run import Run
 from xvaql.exposure.linear import LinearValuation
-from xvaql.exposure.payoff import Payoff, Pricer
-from xvaql.exposure.position import Position
+from xvaql.exposure.payoff import Payoff, Pricer, joined_flows
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator, Paths
 from xvaql.numerics.arrays import Floats
@@ -49,11 +48,9 @@ class KeptFlows:
 
     def __init__(self, payoffs: Sequence[Payoff], bridged: bool) -> None:
         self._whole, self.bridged = Payoff.join(payoffs), bridged
-        self.currencies, self.times, self.maturity = (
-            self._whole.currencies,
-            self._whole.times,
-            self._whole.maturity,
-        )
+        self.currencies = self._whole.currencies
+        self.times = self._whole.times
+        self.maturity = self._whole.maturity
         self._pricers: dict[object, Pricer] = {}
 
     def prepare(self, market: Market, times: Floats, generator: PathGenerator) -> Pricer:
@@ -62,11 +59,10 @@ class KeptFlows:
         return self._pricers[key]
 
     def _pricer(self, market: Market, times: Floats, generator: PathGenerator) -> Pricer:
-        flows = Position("", [self._whole], times).present_flows(market)
-        linear, known = (
-            LinearValuation([flows], np.array([self.bridged]), times, generator),
-            dict[Block, Floats](),
+        linear = LinearValuation(
+            [joined_flows([self._whole], market)], np.array([self.bridged]), times, generator
         )
+        known: dict[Block, Floats] = {}
 
         def values(paths: Paths) -> Floats:
             if paths.block not in known:

@@ -1,7 +1,7 @@
 """The reverse pass: how sums of exposure respond to the value today of every flow, from one set of paths."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple, Protocol
 
@@ -29,15 +29,15 @@ _PLAIN_TERMS = (
     "mta_pay",
     "independent_amount",
     "collateral_balance",
+    "call_frequency",
+    "mpor_days",
 )
-_PLAIN_TIMING = ("call_frequency", "mpor_days")
 
 
 def has_plain_terms(position: Position) -> bool:
     """Whether collateral is only cash under thresholds and minimum transfers, which `ExposureAdjoint` follows."""
     csa = position.csa or Csa()
-    plain = replace(Csa(), **{name: getattr(csa, name) for name in (*_PLAIN_TERMS, *_PLAIN_TIMING)})
-    return csa == plain and position.extras in ([], ["capital"])
+    return not csa.terms_beyond(_PLAIN_TERMS) and position.extras in ([], ["capital"])
 
 
 class ExposureAdjoint:
@@ -133,10 +133,8 @@ class Sweep(Protocol):
 
 def simulate_with(run: Run, sweeps: Sequence[Sweep]) -> list[Reversed]:
     """Simulate `run`, and take each of `sweeps` back over the same values."""
-    totals, weights = (
-        [Reversed({}, {}) for _ in sweeps],
-        sum(group.linear.size for group in run.simulation.groups.values()),
-    )
+    totals = [Reversed({}, {}) for _ in sweeps]
+    weights = sum(group.linear.size for group in run.simulation.groups.values())
     copies = local_threads(run.sampling.workers, len(run.blocks)) + 2
     gradients = 4 * weights * copies * sum(one.rows * one.replicates for one in sweeps)
     require_memory(
@@ -165,17 +163,14 @@ class _BothWays:
                 if set(one.numbers) & set(members)
             }
             for number, netted in simulation.netted(paths, members):
-                tallies[number], dates = (
-                    self.task.tally(number, netted),
-                    np.searchsorted(group.times, netted.position.times),
-                )
+                tallies[number] = self.task.tally(number, netted)
+                dates = np.searchsorted(group.times, netted.position.times)
                 for k, sweep in enumerate(self.sweeps):
                     if number in sweep.numbers:
                         on_values, found[k].others[number] = sweep.seed(self.task, number, netted)
                         seeds[k].add(members.index(number), dates, on_values, netted.deflators)
-            for k, gradients in zip(
-                seeds, group.linear.pull_back(paths, list(seeds.values())) if seeds else (), strict=True
-            ):
+            pulled = group.linear.pull_back(paths, list(seeds.values())) if seeds else ()
+            for k, gradients in zip(seeds, pulled, strict=True):
                 found[k].gradients[members] = gradients
         return tallies, found
 

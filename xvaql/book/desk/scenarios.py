@@ -8,8 +8,7 @@ from xvaql.book.files import cells
 from xvaql.book.files.tables import Folder, columns_of
 from xvaql.book.inputs import Inputs
 from xvaql.book.problems import MARKET, NETTING, SETTINGS, Place, Problem
-from xvaql.book.quotes import QUOTE_TYPES, Quote
-from xvaql.calibration.quotes import tenor_years
+from xvaql.book.quotes import QUOTE_TYPES, Quote, comparable
 from xvaql.collateral.csa import Csa
 from xvaql.errors import did_you_mean
 from xvaql.models.correlation import Correlation
@@ -94,12 +93,8 @@ def _with_quotes(inputs: Inputs, shift: Shift) -> Inputs:
 def _matches(quote: Quote, shift: Shift) -> bool:
     pairs = (quote.expiry, shift.expiry), (quote.tenor, shift.tenor)
     return shift.names(quote.name) and all(
-        not asked or _length(given) == _length(asked) for given, asked in pairs
+        not asked or comparable(given) == comparable(asked) for given, asked in pairs
     )
-
-
-def _length(when: Any) -> Any:
-    return tenor_years(when) if isinstance(when, str) and when[:1].isdigit() else when
 
 
 def _moved(quote: Quote, shift: Shift) -> Quote:

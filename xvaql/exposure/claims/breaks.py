@@ -1,7 +1,7 @@
 """Trades that end, or are struck again, at their market value."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -51,7 +51,7 @@ class Terminable(_Settled):
 
     def prepare(self, market: Market, times: Floats, generator: PathGenerator) -> Pricer:
         whole = self._prepare([self.trade], market, times, generator)
-        return replace(whole.pricer(0), values=partial(self._values, whole, market, times))
+        return whole.pricer(partial(self._values, whole, market, times))
 
     def _values(self, whole: TradeValues, market: Market, times: Floats, paths: Paths) -> Floats:
         (values,) = whole.values(paths)
@@ -79,7 +79,7 @@ class Restruck(_Settled):
 
     def prepare(self, market: Market, times: Floats, generator: PathGenerator) -> Pricer:
         both = self._prepare([self.trade, self.annuity], market, times, generator)
-        return replace(both.pricer(0), values=partial(self._values, both, times))
+        return both.pricer(partial(self._values, both, times))
 
     def _values(self, both: TradeValues, times: Floats, paths: Paths) -> Floats:
         value, annuity = both.values(paths)
