@@ -104,3 +104,17 @@ def test_an_indefinite_matrix_is_refused_by_the_drivers_at_fault():
         xq.InputError, match=r"of A, B and D cannot all hold \(A:B = 0.9, A:D = -0.9, B:D = 0.9\)"
     ):
         correlation.check(["A", "B", "C", "D"])
+
+
+def test_paths_that_were_forgotten_are_drawn_again_to_the_same_bits(monkeypatch):
+    times = np.arange(1, 900, 7) / 365
+
+    def read(paths):
+        spots = [[paths.log_discount(currency, t) for t in times] for currency in ("EUR", "USD", "EUR")]
+        return [*spots, paths.brownian_mix(np.ones(7), times)]
+
+    remembered = read(PathGenerator(DYNAMICS, 3.0, seed=1).paths(Block(0, 48)))
+    for name in ("_BASE_RATE", "_OTHER_DRIVERS", "_MOTION", "_UNASKED_MOTION"):
+        monkeypatch.setattr(f"xvaql.models.paths.{name}_BYTES", 4096)
+
+    np.testing.assert_array_equal(read(PathGenerator(DYNAMICS, 3.0, seed=1).paths(Block(0, 48))), remembered)

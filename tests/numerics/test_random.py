@@ -52,6 +52,19 @@ def test_a_time_is_drawn_the_same_whatever_was_asked_before(ticks):
     np.testing.assert_array_equal(after_others, brownian.BrownianPaths(source, block).at(ticks[-1]))
 
 
+def test_recent_arrays_forget_the_oldest_and_leave_them_intact():
+    recent, made = brownian.RecentArrays(limit=8 * 80), []
+
+    def make(number):
+        made.append(number)
+        return np.full(10, float(number))
+
+    held = [recent.get(make, number) for number in [*range(20), 19, 12, 11]]
+
+    assert made == [*range(20), 11]
+    np.testing.assert_array_equal(np.mean(held, axis=1), [*range(20), 19, 12, 11])
+
+
 @given(st.integers(16, 5000), st.integers(0, 1000))
 def test_the_streamed_quantile_is_numpys(count, seed):
     samples = np.random.default_rng(seed).normal(size=(3, count))

@@ -12,10 +12,16 @@ from xvaql.models.cross_asset import Dynamics, Market
 from xvaql.models.intensities.paths import FactorPaths, even_times
 from xvaql.models.transitions import Transitions, skeleton_ticks
 from xvaql.numerics.arrays import Floats
-from xvaql.numerics.brownian import TICKS_A_YEAR, BrownianPaths, BrownianSource, to_ticks
+from xvaql.numerics.brownian import TICKS_A_YEAR, BrownianPaths, BrownianSource, RecentArrays, to_ticks
 from xvaql.numerics.sampling import Block
 
 _INTENSITY_STEP_DAYS = 16
+
+# What a block remembers, in bytes. Anything forgotten is drawn again, to the same bits.
+_BASE_RATE_BYTES = 80 * 2**20  # apart from the others, because deflators read all dates a second time
+_OTHER_DRIVERS_BYTES = 112 * 2**20
+_MOTION_BYTES = 160 * 2**20
+_UNASKED_MOTION_BYTES = 48 * 2**20  # until a block's motions are first read
 
 
 class PathGenerator:
@@ -29,6 +35,8 @@ class PathGenerator:
         self.transitions = Transitions(dynamics, self.root)
         self.ticks = skeleton_ticks(dynamics, horizon)
         self.skeleton = np.array(self.ticks) / TICKS_A_YEAR
+        # The first block shows whether later ones should keep their Brownian motions. No value depends on it.
+        self.first_block, self.motions_read = True, False
 
     def paths(self, block: Block) -> "Paths":
         return Paths(self, block)
@@ -43,15 +51,18 @@ class Paths:
 
     def __init__(self, generator: PathGenerator, block: Block, brownian: BrownianPaths | None = None) -> None:
         self.generator, self.block = generator, block
-        self._transitions = generator.transitions
+        self._transitions, self._base = generator.transitions, generator.dynamics.base
         self.brownian = brownian or BrownianPaths(generator.source, block)
         # Values in the base currency alone, by their owner. No correlation moves them, so reruns may share this.
         self.base_values: dict[object, Floats | None] = {}
         self._sources = {0: self.brownian}
-        self._motions: dict[tuple[int, int], Floats] = {}
-        self._parts: dict[tuple[str, float], Floats] = {}
+        self._motions = RecentArrays(_UNASKED_MOTION_BYTES)
+        self._first_block, generator.first_block = generator.first_block, False
+        self._base_rates = RecentArrays(_BASE_RATE_BYTES)
+        self._other_drivers = RecentArrays(_OTHER_DRIVERS_BYTES)
         self._intensities: dict[str, FactorPaths] = {}
         self._skeleton_states: Floats | None = None
+        self._skeleton_rates: dict[str, Floats] = {}
         self._latest: tuple[int, Floats] = (0, np.zeros((self._transitions.rows, block.size)))
 
     def rate(self, currency: str, time: float) -> Floats:
@@ -60,8 +71,10 @@ class Paths:
 
     def rate_on_skeleton(self, currency: str) -> Floats:
         """x and I at every time of the skeleton, shaped (times, 2, paths)."""
-        row = self._transitions.first_row[currency]
-        return self._on_skeleton[:, row : row + 2]
+        if currency not in self._skeleton_rates:  # a copy in one piece is twice as fast to read
+            row = self._transitions.first_row[currency]
+            self._skeleton_rates[currency] = self._on_skeleton[:, row : row + 2].copy()
+        return self._skeleton_rates[currency]
 
     def brownian_mix(self, loadings: Floats, times: Floats) -> Floats:
         """A combination of independent Brownian motions, shaped (times, paths).
@@ -70,6 +83,7 @@ class Paths:
         Any more are on spare motions, which all netting sets may share since they are valued one at a time.
         """
         market, ticks = self.generator.source.factors, to_ticks(times).tolist()
+        self._motions.limit, self.generator.motions_read = _MOTION_BYTES, True
         mixed = np.zeros((len(ticks), self.block.size))
         if loadings[:market].any():
             for row, tick in zip(mixed, ticks, strict=True):
@@ -167,18 +181,21 @@ class Paths:
         return self.brownian_mix(self.generator.root[self.generator.dynamics.drivers.index(name)], times)
 
     def _motion(self, first: int, tick: int) -> Floats:
-        if (first, tick) not in self._motions:
-            if first not in self._sources:
-                self._sources[first] = BrownianPaths(self.generator.spare(first), self.block)
-            self._motions[first, tick] = self._sources[first].at(tick)[:, 0].copy()
-        return self._motions[first, tick]
+        return self._motions.get(self._draw_motion, first, tick)
+
+    def _draw_motion(self, first: int, tick: int) -> Floats:
+        if first not in self._sources:
+            self._sources[first] = BrownianPaths(self.generator.spare(first), self.block)
+        return self._sources[first].at(tick)[:, 0]
 
     def _part(self, driver: str, rows: int, time: float) -> Floats:
         # Kept by driver, because a fixing date needs only its own currency and there can be thousands.
-        if (driver, time) not in self._parts:
-            first = self._transitions.first_row[driver]
-            self._parts[driver, time] = self._state(round(time * TICKS_A_YEAR))[first : first + rows].copy()
-        return self._parts[driver, time]
+        kept = self._base_rates if driver == self._base else self._other_drivers
+        return kept.get(self._draw_part, driver, rows, time)
+
+    def _draw_part(self, driver: str, rows: int, time: float) -> Floats:
+        first = self._transitions.first_row[driver]
+        return self._state(round(time * TICKS_A_YEAR))[first : first + rows]
 
     def _state(self, tick: int) -> Floats:
         if tick != self._latest[0]:
@@ -189,6 +206,7 @@ class Paths:
             state = self._on_skeleton[k]
             if tick > ticks[k]:
                 state = self._transitions.advance(state, self.brownian, ticks[k], tick)
-                self._motion(0, tick)  # weights on these paths would otherwise draw it again
+                if self._first_block or self.generator.motions_read:
+                    self._motion(0, tick)  # weights on these paths would otherwise draw it again
             self._latest = tick, state
         return self._latest[1]

@@ -10,7 +10,6 @@ and its integral determine up to a share (a h)^4 / 720 of the variance: 1e-12 at
 """
 
 from bisect import bisect_right
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,13 +21,6 @@ from xvaql.numerics.quadrature import gauss_legendre
 _LONGEST_STEP = 64 * TICKS_A_DAY
 
 
-class _Step(NamedTuple):
-    """The new state is `weights` times (state, W and J before; W and J after), plus `drift`."""
-
-    weights: Floats
-    drift: Floats
-
-
 class Transitions:
     """`root` is that of the drivers' correlations. The state has `rows` rows, and each driver its `first_row`."""
 
@@ -38,17 +30,17 @@ class Transitions:
         *firsts, self.rows = np.cumsum([0, *sizes]).tolist()
         self.first_row: dict[str, int] = dict(zip(dynamics.volatilities, firsts, strict=True))
         self._changes = _changes(dynamics)
-        self._steps: dict[tuple[int, int], _Step] = {}  # by length, and by the volatilities that hold
+        self._steps: dict[tuple[int, int], Floats] = {}  # by length, and by the volatilities that hold
 
     def advance(self, state: Floats, brownian: BrownianPaths, start: int, end: int) -> Floats:
         """The state at tick `end`, from that at `start`. No volatility may change in between."""
         if (kind := (end - start, bisect_right(self._changes, start))) not in self._steps:
             self._steps[kind] = self._step(start, end)
-        weights, drift = self._steps[kind]
-        ends = (brownian.at(tick).reshape(-1, state.shape[1]) for tick in (start, end))
-        return np.asarray(weights @ np.concatenate([state, *ends]) + drift)
+        ends = [brownian.at(tick).reshape(-1, state.shape[1]) for tick in (start, end)]
+        return np.asarray(self._steps[kind] @ np.concatenate([state, *ends, np.ones((1, state.shape[1]))]))
 
-    def _step(self, start: int, end: int) -> _Step:
+    def _step(self, start: int, end: int) -> Floats:
+        """The weights of the new state on: the state, W and J before; W and J after; and 1, for the drift."""
         h, dynamics = (end - start) / TICKS_A_YEAR, self._dynamics
         sigmas = {name: v.at((start + end) / 2 / TICKS_A_YEAR) for name, v in dynamics.volatilities.items()}
         nodes, weights = gauss_legendre(0, 1, 4)
@@ -72,7 +64,7 @@ class Transitions:
             noise[rows] = (loadings @ from_ends).reshape(-1, 2, 1, 2) * mix[:, None]
             if pair := dynamics.quanto_pair(driver):
                 drift[rows] -= loadings[:, 0] * h * dynamics.correlation(driver, pair) * sigmas[pair]
-        return _Step(np.hstack([transition, noise.reshape(self.rows, -1)]), drift[:, None])
+        return np.hstack([transition, noise.reshape(self.rows, -1), drift[:, None]])
 
 
 def skeleton_ticks(dynamics: Dynamics, horizon: float) -> list[int]:

@@ -8,10 +8,10 @@ adaptive and high order SDE solvers.
 """
 
 import math
-from collections import OrderedDict
-from collections.abc import Iterable
+from collections import deque
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,7 +28,10 @@ TICKS_A_YEAR = 365 * TICKS_A_DAY
 
 _FIRST_INTERVAL = 512 * TICKS_A_DAY
 _SOBOL_NUMBERS = 96  # for each factor
-_KEPT_SPACING = 32 * TICKS_A_DAY  # cuts this far apart are needed again and again
+_KEPT_SPACING = 32 * TICKS_A_DAY  # cuts this far apart are needed again and again, and only they are Sobol's
+_REMEMBERED_NORMALS = 32  # fine cuts, which neighbouring times share
+_REMEMBERED_COARSE = 2048  # 179 years
+_SHEET_BYTES = 8 * 2**20
 
 
 def to_ticks(times: ArrayLike) -> Ints:
@@ -53,62 +56,108 @@ class BrownianSource:
         object.__setattr__(self, "directions", directions[:, _SOBOL_NUMBERS * self.first :])
 
 
-class BrownianPaths:
-    """One block of a source's paths."""
+class RecentArrays:
+    """The arrays that were made last, up to `limit` bytes.
 
-    def __init__(self, source: BrownianSource, block: Block, remembered: int = 128) -> None:
-        self._remembered = remembered  # of the fine cuts; one that was forgotten is drawn again
+    They are copied side by side onto large sheets, whose memory comes in large pages and so several times
+    cheaper. The oldest sheet is dropped and never overwritten, so an array stays valid for whoever holds it.
+    """
+
+    def __init__(self, limit: int) -> None:
+        self.limit, self._bytes = limit, 0
+        self._arrays: dict[Hashable, Floats] = {}
+        self._sheets: deque[tuple[int, list[Hashable]]] = deque()  # the bytes and keys of each
+        self._free = np.empty(0)
+
+    def get(self, make: Callable[..., Floats], *key: Hashable) -> Floats:
+        """`make(*key)`, which is called only if its result is new or forgotten."""
+        if (kept := self._arrays.get(key)) is None:
+            array = make(*key)
+            if array.size > len(self._free):
+                self._new_sheet(array.size)
+            kept = self._arrays[key] = self._free[: array.size].reshape(array.shape)
+            kept[:], self._free = array, self._free[array.size :]
+            self._sheets[-1][1].append(key)
+        return kept
+
+    def _new_sheet(self, least: int) -> None:
+        self._free = np.empty(max(min(_SHEET_BYTES, self.limit // 4) // 8, least))
+        self._bytes += self._free.nbytes
+        while self._sheets and self._bytes > self.limit:
+            size, keys = self._sheets.popleft()
+            self._bytes -= size
+            for key in keys:
+                del self._arrays[key]
+        self._sheets.append((self._free.nbytes, []))
+
+
+class BrownianPaths:
+    """One block of a source's paths. Of the times between coarse cuts, it keeps the last `remembered`."""
+
+    def __init__(self, source: BrownianSource, block: Block, remembered: int = 8) -> None:
         self._shape = (source.factors, 2, block.size)
         self._sobol = _sobol_normals(source, block)
         self._keys = np.random.Philox(np.random.SeedSequence([source.seed, source.first, 1, block.number]))
         self._generator = np.random.Generator(np.random.SFC64(0))
         self._key_state, self._generator_state = self._keys.state, self._generator.bit_generator.state
-        self._coarse: dict[int, Floats] = {}
-        self._fine: OrderedDict[int, Floats] = OrderedDict()
+        cut_bytes = 8 * math.prod(self._shape)
+        self._coarse = RecentArrays(_REMEMBERED_COARSE * cut_bytes)
+        self._fine = RecentArrays(remembered * cut_bytes)
+        self._fine_normals = RecentArrays(_REMEMBERED_NORMALS * cut_bytes // 2)
 
     def at(self, tick: int) -> Floats:
         """W and J at a time, shaped (factors, 2, paths)."""
-        if tick % _KEPT_SPACING == 0:
-            if tick not in self._coarse:
-                self._coarse[tick] = self._draw(tick) if tick else np.zeros(self._shape)
-            return self._coarse[tick]
-        if tick in self._fine:
-            self._fine.move_to_end(tick)
-        else:
-            self._fine[tick] = self._draw(tick)
-            if len(self._fine) > self._remembered:
-                self._fine.popitem(last=False)
-        return self._fine[tick]
+        if tick % _KEPT_SPACING:
+            return self._fine.get(self._draw_fine, tick)
+        return self._coarse.get(self._draw_coarse, tick)
 
     def first_motion(self, ticks: Iterable[int]) -> Floats:
         """W of the first factor, shaped (ticks, paths)."""
         return np.array([self.at(tick)[0, 0] for tick in ticks])
 
-    def _draw(self, tick: int) -> Floats:
+    def _draw_coarse(self, tick: int) -> Floats:
+        if not tick:
+            return np.zeros(self._shape)
         if _ends_interval(tick):
             start = tick // 2 if tick > _FIRST_INTERVAL else 0
             known, weights = [self.at(start)], _step_weights(tick - start)
         else:
             half = tick & -tick
             known, weights = [self.at(tick - half), self.at(tick + half)], _bridge_weights(2 * half)
-        return np.asarray(weights @ np.concatenate([*known, self._normals(tick)], axis=1))
+        return np.asarray(weights @ np.concatenate([*known, self._coarse_normals(tick)], axis=1))
 
-    def _normals(self, tick: int) -> Floats:
+    def _draw_fine(self, tick: int) -> Floats:
+        """All cuts from the coarse ones down to `tick` at once: their noise is summed before it is mirrored."""
+        start = tick - tick % _KEPT_SPACING
+        cuts, on_ends, on_normals = _descent(tick - start)
+        normals = [self._fine_normals.get(self._half_normals, start + cut) for cut in cuts]
+        drawn: Floats = on_ends @ np.concatenate([self.at(start), self.at(start + _KEPT_SPACING)], axis=1)
+        drawn += self._mirrored(on_normals @ np.concatenate(normals, axis=1))
+        return drawn
+
+    def _coarse_normals(self, tick: int) -> Floats:
         ranks = _sobol_ranks().get(tick, ())
         if len(ranks) == 2:
             return self._sobol[ranks].swapaxes(0, 1)
+        normals = self._mirrored(self._half_normals(tick))
+        if ranks:
+            normals[:, 0] = self._sobol[ranks[0]]
+        return normals
+
+    def _half_normals(self, tick: int) -> Floats:
+        """A cut's numbers for the first half of each scramble's paths."""
         # The counter-based generator only seeds a faster one.
         self._key_state["state"]["counter"][2] = tick
         self._keys.state = self._key_state
         self._generator_state["state"]["state"] = self._keys.random_raw(4)
         self._generator.bit_generator.state = self._generator_state
-        # Drawing is the dearest step, so half of each scramble's paths take the other half's numbers, negated.
         factors, _, size = self._shape
-        drawn = self._generator.standard_normal((factors, 2, SCRAMBLES, (size // SCRAMBLES + 1) // 2))
-        normals = np.concatenate([drawn, -drawn], axis=-1)[..., : size // SCRAMBLES].reshape(self._shape)
-        if ranks:
-            normals[:, 0] = self._sobol[ranks[0]]
-        return normals
+        return self._generator.standard_normal((factors, 2, SCRAMBLES * ((size // SCRAMBLES + 1) // 2)))
+
+    def _mirrored(self, half: Floats) -> Floats:
+        """Drawing is the dearest step, so half of each scramble's paths take the other half's numbers, negated."""
+        half = half.reshape(2 * SCRAMBLES * len(half), -1)
+        return np.concatenate([half, -half], axis=1)[:, : self._shape[2] // SCRAMBLES].reshape(self._shape)
 
 
 def _sobol_normals(source: BrownianSource, block: Block) -> Floats:
@@ -140,6 +189,23 @@ def _bridge_weights(ticks: int) -> Floats:
             [h / 8, 1 / 2, -h / 8, 1 / 2, 0, math.sqrt(h**3 / 192)],
         ]
     )
+
+
+@lru_cache(maxsize=4096)
+def _descent(offset: int) -> tuple[list[int], Floats, Floats]:
+    """The cuts that lead to a time `offset` ticks after a coarse cut, as offsets too.
+
+    With them come the weights that give (W, J) there: on (W, J) at both coarse cuts, and on the cuts' normals.
+    """
+    depth = (_KEPT_SPACING // (offset & -offset)).bit_length() - 1
+    left, right, *normals = np.split(np.eye(4 + 2 * depth), 2 + depth)
+    start, length, cuts = 0, _KEPT_SPACING, []
+    for own in normals:
+        middle = _bridge_weights(length) @ np.vstack([left, right, own])
+        length //= 2
+        cuts.append(start + length)
+        start, left, right = (cuts[-1], middle, right) if offset > cuts[-1] else (start, left, middle)
+    return cuts, middle[:, :4].copy(), middle[:, 4:].copy()
 
 
 @cache
