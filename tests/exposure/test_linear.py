@@ -11,6 +11,7 @@ import xvaql as xq
 from support.market import flat_curve
 from support.paths import DYNAMICS, assert_within_errors, flat, mean_over_paths
 from xvaql.exposure.flows import Flow, Flows
+from xvaql.exposure.key_bonds import BondSeries, sum_products
 from xvaql.exposure.linear import LinearValuation
 from xvaql.models.cross_asset import Dynamics
 from xvaql.models.hull_white import RateFactor
@@ -72,6 +73,35 @@ def test_the_conditional_law_misses_only_the_bridge_between_skeleton_dates(curre
     assert 0 < gap[3] < 1.1 * 0.01 * math.sqrt(2 * h**3 / 192) + 3e-5
     assert gap[4] < 1e-4  # so long a coupon is bridged in any case
     assert np.abs((exact - netted).mean(axis=-1)).max() < 6e-5
+
+
+@pytest.mark.parametrize("currency", ["EUR", "USD"])
+def test_coupons_from_a_series_are_those_from_their_own_exponentials(currency):
+    generator = PathGenerator(DYNAMICS, 5.0, seed=7)
+    paths = generator.paths(Block(0, 256))
+    flows = [*COUPONS, Flow.known(1.0, 30.0)]  # whose key bonds make the series long enough
+
+    together = valuation(flows, TIMES, generator, currency).values(paths)
+
+    for values, coupon in zip(together[:-1], COUPONS, strict=True):
+        alone = valuation([coupon], TIMES, generator, currency).values(paths)[0]
+        assert values == pytest.approx(alone, rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize("spread", [1e-4, 0.03, 0.3, 0.95])
+def test_the_series_of_a_bond_holds_to_eight_deviations_and_keeps_its_mean(spread):
+    moments = RateFactor(0.03, flat(0.01)).moments([10.0])
+    deviation, (nodes, masses) = math.sqrt(moments.xx[0]), np.polynomial.hermite_e.hermegauss(20)
+    series = BondSeries(moments, np.array([spread / deviation]))
+    z = np.concatenate([nodes, np.linspace(-8, 8, 33)])
+    x, powers = z * deviation - moments.xi, np.empty((series.terms[0], len(z)))
+
+    series.powers(0, x, powers)
+    coefficients = series.coefficients(np.array([0]), np.array([spread / deviation]), len(powers))
+    (bond,) = sum_products(coefficients, series.factors(0, x, moments.ii / 2 + 0 * x), powers)
+
+    assert bond == pytest.approx(np.exp(-spread * z - spread**2 / 2), rel=0, abs=1e-10)
+    assert bond[:20] @ masses / masses.sum() == pytest.approx(1, abs=1e-14)
 
 
 @pytest.mark.parametrize("bridged", [True, False])

@@ -1,12 +1,19 @@
-"""The linear flows of several netting sets on paths: one matrix product a date, whatever the trades."""
+"""The linear flows of several netting sets on paths: a few matrix products a date, whatever the trades."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from xvaql.exposure.flows import Flows
-from xvaql.exposure.key_bonds import Bonds, KeyBonds
-from xvaql.exposure.running_coupons import BridgedCoupons, ConditionalCoupons, RunningCoupons, running_dates
+from xvaql.exposure.key_bonds import Bonds, KeyBonds, products, sum_products
+from xvaql.exposure.running_coupons import (
+    ConditionalCoupons,
+    ExpandedCoupons,
+    Growths,
+    RunningCoupons,
+    running_dates,
+)
 from xvaql.exposure.seeds import Seeds
 from xvaql.models.hull_white import RateFactor
 from xvaql.models.paths import PathGenerator, Paths
@@ -38,25 +45,26 @@ class LinearValuation:
     @property
     def size(self) -> int:
         """The number of weights."""
-        return sum(weights.size for part in self._parts for weights in part.weights)
+        return sum(one.size for part in self._parts for weights in part.weights for one in weights)
 
     def values(self, paths: Paths) -> Floats:
         """Shaped (netting sets, times, paths)."""
         base = [part for part in self._parts if part.currency == paths.generator.dynamics.base]
         foreign = [part for part in self._parts if part not in base]
-        values = np.zeros((self._owners, self._dates, paths.block.size))
+        values = np.zeros((self._dates, self._owners, paths.block.size))  # each date's sum in one piece
         if self not in paths.base_values:
-            return self._add([*base, *foreign], paths, values)
+            return self._add([*base, *foreign], paths, values).swapaxes(0, 1)
         if (kept := paths.base_values[self]) is None:
             kept = paths.base_values[self] = self._add(base, paths, values)
-        return self._add(foreign, paths, kept.copy())
+        return self._add(foreign, paths, kept.copy()).swapaxes(0, 1)
 
     def _add(self, parts: Sequence["_CurrencyFlows"], paths: Paths, values: Floats) -> Floats:
-        for date in range(self._dates):
+        bases = [part.bases(paths) for part in parts]
+        for date, total in enumerate(values):
             # One currency at a time, so that its basis stays in the processor's cache.
-            for part in parts:
+            for part, basis in zip(parts, bases, strict=True):
                 if date < len(part.weights):
-                    values[:, date] += part.weights[date] @ part.basis(date, paths)
+                    next(basis).add_to(total, part.weights[date])
         return values
 
     def pull_back(self, paths: Paths, seeds: Sequence[Seeds]) -> list[list[list[Singles]]]:
@@ -65,11 +73,12 @@ class LinearValuation:
         They are shaped (netting sets, rows, replicates, basis), in single precision, which risk can afford.
         """
         gradients: list[list[list[Singles]]] = [[[] for _ in self._parts] for _ in seeds]
+        bases = [part.bases(paths) for part in self._parts]
         for date in range(self._dates):
             on_date = [one.on(date, paths.block.size) for one in seeds]
             for k, part in enumerate(self._parts):
                 if date < len(part.weights):
-                    single = part.basis(date, paths).astype(np.float32)
+                    single = next(bases[k]).as_singles()
                     for target, one, rows in zip(gradients, seeds, on_date, strict=True):
                         target[k].append(one.against(single, rows, self._owners))
         return gradients
@@ -103,8 +112,31 @@ def split_flows(
     return times, unfixed, RunningCoupons.of(flows[row], owner[row], date, times, factor), row
 
 
+class _Weights(NamedTuple):
+    """Shaped (netting sets, factors, states) and (netting sets, bridged coupons)."""
+
+    on_products: Floats
+    on_coupons: Floats
+
+
+class _Basis(NamedTuple):
+    """One currency's random variables on a date, by path: each factor times each state, and bridged coupons."""
+
+    factors: Floats
+    states: Floats
+    coupons: Floats
+
+    def add_to(self, values: Floats, weights: _Weights) -> None:
+        values += sum_products(weights.on_products, self.factors, self.states)
+        if len(self.coupons):
+            values += weights.on_coupons @ self.coupons
+
+    def as_singles(self) -> Singles:
+        return np.concatenate([products(self.factors, self.states), self.coupons], dtype=np.float32)
+
+
 class _CurrencyFlows:
-    """One currency's flows as `weights[date]`, shaped (netting sets, basis), up to their last payment."""
+    """One currency's flows as `weights[date]`, up to their last payment."""
 
     def __init__(
         self,
@@ -117,41 +149,32 @@ class _CurrencyFlows:
         factor, owners = generator.dynamics.rates[currency], len(by_owner)
         times, unfixed, running, _ = split_flows(by_owner, currency, times, factor)
         self.currency, self._times, self._factor = currency, times, factor
-        self._moments = factor.moments(times)
         exact = bridged[running.owner] | (running.linearisation_error > _LINEARISATION_TOLERANCE)
-        self._exact = exact
+        self._exact, netted = exact, running[~exact]
 
-        self.key_bonds = KeyBonds(factor, times, owners, unfixed, running[~exact].as_bonds())
-        self._conditional = ConditionalCoupons(running[~exact], times, generator.skeleton, owners)
-        self._bridged = BridgedCoupons(running[exact], currency, times, owners)
-        groups = [
-            (self.key_bonds.weights[k], self._conditional.weights(k), self._bridged.weights(k))
-            for k in range(len(times))
-        ]
-        self.weights = [np.hstack(group) for group in groups]
-        self._splits = [(keys.shape[1], keys.shape[1] + netted.shape[1]) for keys, netted, _ in groups]
+        self.key_bonds = KeyBonds(factor, times, owners, unfixed, netted.as_bonds())
+        self._conditional = ConditionalCoupons(netted, times, generator.skeleton, owners)
+        self._bridged = ExpandedCoupons(running[exact], currency, times, owners, factor)
+        self.weights = [self._weights(date) for date in range(len(times))]
 
-    def basis(self, date: int, paths: Paths) -> Floats:
-        """The random variables, by path, that `weights[date]` applies to."""
-        out = np.empty((self.weights[date].shape[1], paths.block.size))
-        state = paths.rate(self.currency, self._times[date])
-        log_discount = paths.log_discount(self.currency, self._times[date])
-        keys, netted = self._splits[date]
-        self.key_bonds.values(date, state[0], log_discount, out[:keys])
-        if netted > keys:
-            cash = np.exp(log_discount - self._moments.ii[date] / 2)
-            factors = np.array([cash, -cash * (state[0] + self._moments.xi[date])])
-            on_skeleton = paths.rate_on_skeleton(self.currency)
-            self._conditional.values(date, state, on_skeleton, factors, out[keys:netted])
-        if len(out) > netted:
-            self._bridged.values(date, paths, log_discount, out[netted:])
-        return out
+    def bases(self, paths: Paths) -> Iterator[_Basis]:
+        """Date by date, the random variables that `weights` apply to."""
+        series, growths = self.key_bonds.series, Growths()
+        for date, (time, weights) in enumerate(zip(self._times.tolist(), self.weights, strict=True)):
+            state, log_discount = paths.rate(self.currency, time), paths.log_discount(self.currency, time)
+            factors = series.factors(date, state[0], log_discount)
+            states = self._states(date, state, paths)
+            coupons = np.empty((weights.on_coupons.shape[1], paths.block.size))
+            if len(coupons) and self._bridged.fits(date, series.terms[date]):
+                coupons = self._bridged.from_series(date, paths, factors, states, growths)
+            elif len(coupons):
+                self._bridged.values(date, paths, log_discount, coupons)
+            yield _Basis(factors, states, coupons)
 
     def flow_gradient(self, on_weights: Sequence[Floats], by_owner: Sequence[Mapping[str, Flows]]) -> Floats:
         """Derivatives in the flows' amounts, from those in `weights`, which have one more axis at the end."""
         _, unfixed, running, row = split_flows(by_owner, self.currency, self._times, self._factor)
-        parts = (np.split(one, split, axis=1) for one, split in zip(on_weights, self._splits, strict=True))
-        keys, netted, bridged = zip(*parts, strict=True)
+        keys, netted, bridged = zip(*map(self._split, range(len(on_weights)), on_weights), strict=True)
         conditional = running[~self._exact]
         exact = running[self._exact]
         width = on_weights[0].shape[-1]
@@ -162,3 +185,25 @@ class _CurrencyFlows:
         on_bridged = np.concatenate(bridged, axis=1)[exact.owner, np.arange(len(exact.owner))]
         np.add.at(gradient, row[self._exact], on_bridged)
         return gradient
+
+    def _weights(self, date: int) -> _Weights:
+        keys = self.key_bonds.expand(date, self.key_bonds.weights[date])
+        on_products = np.concatenate([keys, self._conditional.weights(date)], axis=-1)
+        return _Weights(on_products, self._bridged.weights(date))
+
+    def _states(self, date: int, state: Floats, paths: Paths) -> Floats:
+        """Those of the key bonds, then those of the conditional coupons."""
+        out = np.empty((self.weights[date].on_products.shape[-1], paths.block.size))
+        keys = self.key_bonds.expansions[date].shape[-1]
+        self.key_bonds.states(date, state[0], out[:keys])
+        if len(out) > keys:
+            self._conditional.states(date, state, paths.rate_on_skeleton(self.currency), out[keys:])
+        return out
+
+    def _split(self, date: int, on_weights: Floats) -> tuple[Floats, Floats, Floats]:
+        """The transpose of `_weights`: derivatives in those of key bonds, conditional and bridged coupons."""
+        shape, expansion = self.weights[date].on_products.shape, self.key_bonds.expansions[date]
+        on_products, bridged = np.split(on_weights, [2 * shape[-1]], axis=1)
+        expanded, netted = np.split(on_products.reshape(*shape, -1), [expansion.shape[-1]], axis=2)
+        keys = expansion.reshape(len(expansion), -1) @ expanded.reshape(shape[0], -1, on_weights.shape[-1])
+        return keys, netted, bridged

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xvaql.exposure.flows import Flows
-from xvaql.exposure.key_bonds import Bonds, KeyBonds
+from xvaql.exposure.key_bonds import Bonds, KeyBonds, sum_products
 from xvaql.exposure.linear import split_flows
 from xvaql.models.cross_asset import Dynamics
 from xvaql.models.paths import Paths
@@ -59,9 +59,11 @@ class LinearRisk:
         time = self._times[date]
         for target, (currency, (keys, weights)) in zip(terms, self._parts.items(), strict=True):
             if date < len(weights):
-                basis = np.empty((weights.shape[-1], paths.block.size))
-                keys.values(date, paths.rate(currency, time)[0], paths.log_discount(currency, time), basis)
-                np.matmul(weights[date], basis, out=target)
+                x, expanded = paths.rate(currency, time)[0], keys.expand(date, weights[date])
+                states = np.empty((expanded.shape[-1], len(x)))
+                keys.states(date, x, states)
+                factors = keys.series.factors(date, x, paths.log_discount(currency, time))
+                target[:] = sum_products(expanded, factors, states)
         return terms.reshape(len(self._parts), 3, -1)
 
 

@@ -11,10 +11,14 @@ from typing import Self
 import numpy as np
 
 from xvaql.exposure.flows import Flows
-from xvaql.exposure.key_bonds import Bonds
-from xvaql.models.hull_white import RateFactor
+from xvaql.exposure.key_bonds import Bonds, BondSeries, sum_products
+from xvaql.models.hull_white import Moments, RateFactor
 from xvaql.models.paths import Paths
 from xvaql.numerics.arrays import Bools, Floats, Ints, weighted_rows
+
+_FEWEST_EXPANDED = 4  # running coupons on a date; fewer are quicker with an exponential each
+
+Growths = dict[tuple[float, ...], Floats]
 
 
 def running_dates(flows: Flows, times: Floats) -> tuple[Ints, Ints, Ints]:
@@ -57,7 +61,7 @@ class RunningCoupons:
         loading = factor.loading(flows.pay - t) - overnight * factor.loading(flows.end - until)
         beta = ~overnight * flows.fixing_loading(factor)
 
-        now, fixed, ended = factor.moments(t), factor.moments(s), factor.moments(until)
+        now, fixed, ended = (_moments(factor, time) for time in (t, s, until))
         # The covariance of x(s) with the part of d that is set at s.
         x_at_fixing = beta * fixed.xx - overnight * fixed.xi
         with_x = factor.decay(t - s) * x_at_fixing + overnight * factor.decay(t - until) * ended.xi
@@ -109,6 +113,53 @@ class BridgedCoupons:
         np.exp(out, out=out)
 
 
+class ExpandedCoupons(BridgedCoupons):
+    """The same, date after date, with one exponential for each coupon and not one for each of its dates.
+
+    A coupon is a bond, which comes from the series that key bonds use, times its growth exp(d), which is kept.
+    """
+
+    def __init__(
+        self, coupons: RunningCoupons, currency: str, times: Floats, owners: int, factor: RateFactor
+    ) -> None:
+        super().__init__(coupons, currency, times, owners)
+        reach = np.zeros(len(times))
+        np.maximum.at(reach, coupons.date, np.abs(coupons.loading))
+        series = BondSeries(factor.moments(times), reach)
+        self._terms = int(series.terms.max())
+        self._expanded = (series.terms > 0) & (np.diff(self._bounds) >= _FEWEST_EXPANDED)
+        self._coefficients = series.coefficients(coupons.date, coupons.loading, self._terms)
+        bond_variance = _moments(factor, times[coupons.date]).bond_variance(coupons.loading)
+        self._coefficients *= np.exp((bond_variance - coupons.variance) / 2)[:, None, None]
+        self._accruing = coupons.overnight & (coupons.until == times[coupons.date])
+        # While a rate compounds, only I(fixing) is settled, and `until` is taken as today, where I is 0.
+        until = np.where(coupons.overnight & ~self._accruing, coupons.until, 0)
+        self._settled = np.column_stack([coupons.fixing, coupons.beta, coupons.overnight, until])
+
+    def fits(self, date: int, terms: int) -> bool:
+        """Whether to take the date's coupons from a series of so many terms."""
+        return bool(self._expanded[date]) and self._terms <= terms
+
+    def from_series(self, date: int, paths: Paths, factors: Floats, powers: Floats, kept: Growths) -> Floats:
+        """What `values` writes, from a `BondSeries`. `kept` carries the growths on from one call to the next."""
+        rows, before = slice(*self._bounds[date : date + 2]), kept.copy()
+        kept.clear()
+        out = sum_products(self._coefficients[rows], factors, powers[: self._terms])
+        for target, key in zip(out, map(tuple, self._settled[rows].tolist()), strict=True):
+            if key not in before:
+                before[key] = self._growth(paths, *key)
+            target *= kept.setdefault(key, before[key])
+        if accruing := self._accruing[rows].nonzero()[0].tolist():
+            compounded = np.exp(paths.rate(self._currency, self._times[date])[1])
+            for k in accruing:
+                out[k] *= compounded
+        return out
+
+    def _growth(self, paths: Paths, fixing: float, beta: float, overnight: float, until: float) -> Floats:
+        x, integral = paths.rate(self._currency, fixing)
+        return np.asarray(np.exp(paths.rate(self._currency, until)[1] - integral if overnight else beta * x))
+
+
 class ConditionalCoupons:
     """What running coupons add to `RunningCoupons.as_bonds`, netted so that their number costs nothing.
 
@@ -127,46 +178,57 @@ class ConditionalCoupons:
         self._states = np.where(self._last > 0, 3 + 2 * (self._last - self._first), 0)
         self._offsets = np.cumsum([0, *(2 * owners * self._states)])
         self._weights = np.zeros(self._offsets[-1])
-        for places, shares in self._entries(coupons):
-            amounts = shares * coupons.value[:, None]
+        for rows, places, shares in self._entries(coupons):
+            amounts = shares * coupons.value[rows]
             self._weights += np.bincount(places.ravel(), amounts.ravel(), len(self._weights))
 
     def pull_back(self, on_weights: Floats, coupons: RunningCoupons) -> Floats:
         """Derivatives in the coupons' values, from those in all dates' weights, one row for each."""
-        return np.asarray(sum(weighted_rows(on_weights, *entries) for entries in self._entries(coupons)))
+        gradient = np.zeros((len(coupons.date), on_weights.shape[1]))
+        for rows, places, shares in self._entries(coupons):
+            gradient[rows] += weighted_rows(on_weights, places.T, shares.T)
+        return gradient
 
     def weights(self, date: int) -> Floats:
+        """Shaped (netting sets, factors, states), where the factors are f(0) and f'(0)."""
         start, end = self._offsets[date : date + 2]
-        return self._weights[start:end].reshape(self._owners, 2 * self._states[date])
+        return self._weights[start:end].reshape(self._owners, 2, self._states[date])
 
-    def values(self, date: int, state: Floats, on_skeleton: Floats, factors: Floats, out: Floats) -> None:
-        """Write the date's states times each of `factors`, f(0) and f'(0), to `out`."""
-        stretch = on_skeleton[self._first[date] : self._last[date]]
-        for factor, target in zip(factors, out.reshape(2, -1, out.shape[1]), strict=True):
-            target[0] = factor
-            np.multiply(state, factor, out=target[1:3])
-            np.multiply(stretch, factor, out=target[3:].reshape(stretch.shape))
+    def states(self, date: int, state: Floats, on_skeleton: Floats, out: Floats) -> None:
+        """Write the date's states on each path to `out`."""
+        out[0], out[1:3] = 1, state
+        out[3:] = on_skeleton[self._first[date] : self._last[date]].reshape(-1, out.shape[1])
 
     def _observed(self, coupons: RunningCoupons) -> tuple[Floats, Floats]:
         """When each coupon reads the skeleton: at its fixing, and at its end if it has stopped compounding."""
         ended = coupons.overnight & (coupons.until < self._times[coupons.date])
         return coupons.fixing, np.where(ended, coupons.until, coupons.fixing)
 
-    def _entries(self, coupons: RunningCoupons) -> Iterator[tuple[Ints, Floats]]:
-        """Where a unit of each coupon adds to the weights and how much, for f(0) and then for f'(0)."""
-        start, end = self._observed(coupons)
+    def _entries(self, coupons: RunningCoupons) -> Iterator[tuple[Ints | slice, Ints, Floats]]:
+        """Rows of coupons, and by column where a unit of each adds to the weights and how much."""
+        states, loading = self._states[coupons.date], coupons.loading - coupons.slope
+        origin = self._offsets[coupons.date] + 2 * states * coupons.owner
+        for rows, first, shares in self._shares(coupons):
+            places = origin[rows] + first + np.arange(len(shares))[:, None]
+            yield rows, places, shares  # for f(0)
+            yield rows, places + states[rows], shares * loading[rows]  # for f'(0)
+
+    def _shares(self, coupons: RunningCoupons) -> Iterator[tuple[Ints | slice, Ints | int, Floats]]:
+        """The rest e in parts: rows of coupons, the first of a run of states, and the share of each state."""
+        (start, end), stretch = self._observed(coupons), 3 - 2 * self._first[coupons.date]
+        accruing = coupons.overnight & (end == start)
+        yield slice(None), 0, np.array([-coupons.rest_mean, -coupons.slope, accruing])
         node, at_fixing = _hermite(self._skeleton, start, coupons.beta, -coupons.overnight.astype(float))
-        end_node, at_end = _hermite(self._skeleton, end, 0.0, (end > start).astype(float))
-        accruing = (coupons.overnight & (end == start)).astype(float)
-        shares = np.stack([-coupons.rest_mean, -coupons.slope, accruing, *at_fixing, *at_end], axis=1)
-        stretches = (
-            3 + 2 * (one - self._first[coupons.date])[:, None] + np.arange(4) for one in (node, end_node)
-        )
-        columns = np.hstack([np.broadcast_to(np.arange(3), (len(node), 3)), *stretches])
-        states = self._states[coupons.date, None]
-        places = self._offsets[coupons.date, None] + 2 * states * coupons.owner[:, None] + columns
-        yield places, shares
-        yield places + states, shares * (coupons.loading - coupons.slope)[:, None]
+        yield slice(None), stretch + 2 * node, np.array(at_fixing)
+        ended = np.flatnonzero(end > start)
+        node, at_end = _hermite(self._skeleton, end[ended], 0.0, 1.0)
+        yield ended, stretch[ended] + 2 * node, np.array(at_end)
+
+
+def _moments(factor: RateFactor, times: Floats) -> Moments:
+    """`factor.moments`, worked out once for each distinct time: rows repeat few dates many times over."""
+    distinct, places = np.unique(times, return_inverse=True)
+    return Moments(*(column[places] for column in factor.moments(distinct)))
 
 
 def _hermite(

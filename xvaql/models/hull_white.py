@@ -91,7 +91,7 @@ class RateFactor:
 
     def _squared_loading_integral(self, span: Floats) -> Floats:
         a = self.mean_reversion
-        series = span**3 * np.polyval(_SQUARED_LOADING, a * span)
+        series = span * span * span * np.polyval(_SQUARED_LOADING, a * span)
         if abs(a) < 1e-8:
             return np.asarray(series)
         closed = (span - 2 * self.loading(span) + decay_integral(2 * a, span)) / a**2
