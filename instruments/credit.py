@@ -165,11 +165,12 @@ class CreditDefaultSwap(CreditInstrument):
 class ContingentCds(CreditInstrument):
     """Protection that pays 1 - R times the positive value of `swap` when `reference` defaults.
 
-    It is worth (1 - R) sum E[D(k) V(k)+ (S(k-1) - S(k))] over the dates of `grid`: the swap's unilateral CVA.
+    It is worth the swap's unilateral CVA: the integral of (1 - R) E[D V+] over the time of default, or with a `grid`
+    the sum of (1 - R) E[D(k) V(k)+ (S(k-1) - S(k))] over its dates.
     `swap` is anything in one currency that a netting set takes as a trade.
     """
 
-    def __init__(self, swap: Any, reference: Party, *, grid: GridLike = "3M") -> None:
+    def __init__(self, swap: Any, reference: Party, *, grid: GridLike | None = None) -> None:
         super().__init__(reference)
         self._netting_set = NettingSet([swap], reference)
         self._grid = list(grid) if isinstance(grid, Iterable) and not isinstance(grid, str) else grid
@@ -180,7 +181,7 @@ class ContingentCds(CreditInstrument):
         return self._netting_set
 
     @property
-    def grid(self) -> GridLike:
+    def grid(self) -> GridLike | None:
         return self._grid
 
     def observables(self) -> list[Any]:

@@ -133,6 +133,7 @@ def test_calibrate_equity_needs_the_shares_currency():
     ],
 )
 def test_a_lapsed_option_is_worth_nothing_with_one_warning(book, trade, warning):
+    book.without_grid()
     with pytest.warns(xq.XvaqlWarning, match=f"trades.csv, row 2: {warning}") as caught:
         assert npvs(book, trade, SWAP)[0] == 0
     assert len(caught) == 1

@@ -142,14 +142,14 @@ def test_the_csa_columns_reach_the_collateral(book):
     ],
 )
 def test_doubtful_input_warns(book, file, old, new, warning):
-    book.edit(file, old, new)
+    book.without_grid().edit(file, old, new)
 
     with pytest.warns(XvaqlWarning, match=warning):
         assert len(book.run().warnings) == 1
 
 
 def test_a_netting_set_without_trades_stays(book):
-    book.edit("netting.csv", "MAIN,", "IDLE,ACME,0,0,\nMAIN,")
+    book.without_grid().edit("netting.csv", "MAIN,", "IDLE,ACME,0,0,\nMAIN,")
 
     with pytest.warns(XvaqlWarning, match="netting.csv, row 2: IDLE has no trades"):
         sets = book.run().netting_sets

@@ -49,7 +49,7 @@ def test_collateral_that_outlasts_the_trades_on_the_grid_is_reported_with_its_co
 
     coarse, fitted = run("2027-03-31", "2028-03-31"), run("2027-03-31", "2027-04-30")
     assert not fitted.warnings
-    (warning,) = coarse.warnings
+    warning, _ = coarse.warnings
     share = int(re.search(r"about (\d+)% of CVA .* 336 days after it is due back", warning)[1]) / 100
     assert share == pytest.approx(1 - figures(fitted)["cva"] / figures(coarse)["cva"], abs=0.01)
 

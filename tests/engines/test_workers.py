@@ -41,7 +41,9 @@ print(all((serial[name] == other[name]).all() for name in serial for other in (f
 
 def test_forks_and_threads_give_the_serial_figures_and_pass_errors_on(tmp_path):
     done = subprocess.run(
-        [sys.executable, "-c", SCRIPT, BookFolder(tmp_path).path], capture_output=True, text=True
+        [sys.executable, "-c", SCRIPT, BookFolder(tmp_path).without_grid().path],
+        capture_output=True,
+        text=True,
     )
     assert (done.stdout.splitlines(), done.stderr) == (
         [

@@ -67,10 +67,10 @@ def test_recent_arrays_forget_the_oldest_and_leave_them_intact():
 
 @given(st.integers(16, 5000), st.integers(0, 1000))
 def test_the_streamed_quantile_is_numpys(count, seed):
-    samples = np.random.default_rng(seed).normal(size=(3, count))
+    samples = np.maximum(np.random.default_rng(seed).normal(size=(3, count)), 0)
     quantile = sampling.UpperQuantile(0.95)
     for first in range(0, count, 100):
         part = samples[:, first : first + 100]
         quantile.add(quantile.tail(part), part.shape[1])
 
-    assert quantile.value() == pytest.approx(np.quantile(samples, 0.95, axis=1), rel=1e-12)
+    assert quantile.value_and_error()[0] == pytest.approx(np.quantile(samples, 0.95, axis=1), rel=1e-12)

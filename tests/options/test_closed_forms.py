@@ -152,7 +152,7 @@ PARITIES = {
 @pytest.mark.parametrize("csa", CSAS)
 @pytest.mark.parametrize("name", PARITIES)
 def test_put_call_parity_holds_along_the_whole_profile(name, csa):
-    options, forward = (value(trades, HYBRID, csa=csa, paths=64) for trades in PARITIES[name]())
+    options, forward = (value(trades, HYBRID, csa=csa, paths=64, grid="3M") for trades in PARITIES[name]())
 
     assert options.dates == forward.dates
     for column in ("epe", "ene", "pfe"):

@@ -1,5 +1,7 @@
 """The check throughout is a central bump on the same paths."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import QuantLib as ql
@@ -168,6 +170,7 @@ def test_a_trades_share_is_the_derivative_in_its_size(csa, engine):
 def test_shares_add_up_and_follow_the_sizes_under_any_terms(terms):
     desk = Desk()
     book = desk.book([xq.Trade(desk.trades[0], quantity=size) for size in (3, 1, -2)], **terms)
+    book.setPricingEngine(replace(book.engine, grid="3M"))
 
     shares = xq.allocation(book)
 

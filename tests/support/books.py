@@ -67,6 +67,11 @@ class BookFolder:
     def add(self, file, *lines):
         self.write(file, (self.path / file).read_text(encoding="utf-8") + "\n".join(lines) + "\n")
 
+    def without_grid(self):
+        """Its own grid is coarse, to be quick, and so gives a warning."""
+        self.edit("run.toml", 'grid = "1Y"\n', "")
+        return self
+
     def run(self, **options):
         return read_book(self.path).run(**options)
 

@@ -14,6 +14,9 @@ G is the growth factor from t(k-1) to t(k) of the base discount curve, with or w
 Without first-to-default, CVA and DVA drop the other party's survival. A default copula scales each period's
 term of those two by how much more likely it makes that first default, and gives the joint survival S S'.
 
+Those are the sums on a grid that is given. In an integral over time, each date lies inside its period. Whoever must
+survive is then read in the middle of it, a spread accrues around that, and KVA is a sum like ColVA's.
+
 Where funding differs from the exposure at default, FCA and FBA take the amounts borrowed and lent. With rating
 triggers, CVA and DVA take the exposures given the default.
 
@@ -24,11 +27,13 @@ G_borrow / G - 1 becomes (F X (k-1) - F X (k)) / F(k), as in section 5.4.3 of Ib
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from xvaql.adjustments.credit import Credit
+from xvaql.exposure.periods import END, MIDDLE, START, Periods, within
 from xvaql.exposure.profile import Profile
 from xvaql.models.copula import Copula, GumbelCopula, first_to_default
 from xvaql.models.correlation import Correlation
@@ -41,9 +46,9 @@ BORROW, LEND = "borrow_spread", "lend_spread"  # the drivers of the funding spre
 # Figures that accrue on an amount a year, while both parties survive.
 _RUNNING = {"colva": "collateral_interest", "collateral_floor": "floor_interest"}
 
-# A product of weights X, as pairs of a driver and a lag: 0 for X on the exposure's date, 1 for the date before.
-Product = frozenset[tuple[str, int]]
-_Raw = tuple[Floats, dict[str, int]]  # a term after today, with the lag of every curve in it
+# A product of weights X, as pairs of a driver and a lag: the `START`, `MIDDLE` or `END` of the period.
+Product = frozenset[tuple[str, float]]
+_Raw = tuple[Floats, dict[str, float]]  # a term by period, with the lag of every curve in it
 
 
 class Term(NamedTuple):
@@ -65,7 +70,7 @@ class Charge(NamedTuple):
         return np.asarray(sum(term.coefficients for term in self.terms))
 
     def independent(self, profile: Profile) -> Estimate:
-        return profile.means[self.amount].weighted_sum(self.cost)
+        return Estimate(self.cost @ profile.means[self.amount].replicates, profile.periods.error)
 
 
 class Factor(NamedTuple):
@@ -104,12 +109,12 @@ class Parties:
 
     def charges(
         self,
-        times: Floats,
+        periods: Periods,
         discount: Curve,
         amounts: Collection[str] = (),
         random: Collection[str] | None = None,
     ) -> dict[str, Charge]:
-        """By adjustment, on `times` (from 0). `amounts` are those measured besides "epe" and "ene".
+        """By adjustment. `amounts` are those measured besides "epe" and "ene".
 
         Products hold the drivers in `random`, by default those with a stochastic factor.
         """
@@ -117,41 +122,36 @@ class Parties:
 
         def charge(amount: str, *terms: _Raw) -> Charge:
             products = (frozenset(pair for pair in lags.items() if pair[0] in drivers) for _, lags in terms)
-            return Charge(amount, tuple(map(Term, (np.append(0.0, after) for after, _ in terms), products)))
+            return Charge(amount, tuple(map(Term, (periods.by_date(costs) for costs, _ in terms), products)))
 
         def either(amount: str, otherwise: str) -> str:
             return amount if amount in amounts else otherwise
 
-        charges = {"cva": charge(either("epe_at_default", "epe"), *self._default(theirs, own, times))}
-        alive, lags = self.both_alive(times)[:-1], {party.name: 1 for party in (theirs, own) if party}
+        charges = {"cva": charge(either("epe_at_default", "epe"), *self._default(theirs, own, periods))}
+        alive, lags = running = self._while_alive(periods)
         if own is not None:
-            funded = alive * np.exp(-np.diff(discount.log(times)))
-
-            def funding(driver: str, spread: Curve) -> tuple[_Raw, _Raw]:
-                return (funded * np.exp(-np.diff(spread.log(times))), lags | {driver: 1}), (
-                    -funded,
-                    lags | {driver: 0},
-                )
-
-            charges["dva"] = charge(either("ene_at_default", "ene"), *self._default(own, theirs, times))
+            funding = partial(_funding, periods, discount, running)
+            charges["dva"] = charge(either("ene_at_default", "ene"), *self._default(own, theirs, periods))
             charges["fca"] = charge(either("borrowed", "epe"), *funding(BORROW, own.borrow_spread))
             charges["fba"] = charge(either("lent", "ene"), *funding(LEND, own.lend_spread))
             if "im_posted" in amounts:
                 charges["mva"] = Charge("im_posted", charges["fca"].terms)
-        if "capital_cost" in amounts:
+        accruing = alive * np.diff(times := periods.bounds), lags
+        if "capital_cost" in amounts and periods.days is not None:
+            charges["kva"] = charge("capital_cost", accruing)
+        elif "capital_cost" in amounts:
             spans = (np.diff(times, prepend=0.0) + np.diff(times, append=times[-1])) / 2
-            product = frozenset((name, 0) for name in lags if name in drivers)
+            product = frozenset((name, END) for name in lags if name in drivers)
             charges["kva"] = Charge("capital_cost", (Term(self.both_alive(times) * spans, product),))
-        running = alive * np.diff(times), lags
         return charges | {
-            name: charge(amount, running) for name, amount in _RUNNING.items() if amount in amounts
+            name: charge(amount, accruing) for name, amount in _RUNNING.items() if amount in amounts
         }
 
     def break_even_fee(self, profile: Profile, discount: Curve) -> float | None:
         """The independent CVA, FCA and KVA that a guarantee saves, as a rate a year on what it covers."""
         if "guaranteed" not in profile.means:
             return None
-        charges = self.charges(profile.times, discount, [*_RUNNING.values(), *profile.means])
+        charges = self.charges(profile.periods, discount, [*_RUNNING.values(), *profile.means])
         relief = {"cva": "not_lost", "fca": "not_borrowed", "kva": "not_capitalised"}
         saved = sum(
             float(charges[name].cost @ profile.means[relief[name]].value)
@@ -161,20 +161,24 @@ class Parties:
         covered = float(charges["colva"].cost @ profile.means["guaranteed"].value)
         return saved / covered if covered else None
 
-    def _default(self, defaulter: Credit, survivor: Credit | None, times: Floats) -> tuple[_Raw, _Raw]:
-        alive, loss, lags = defaulter.survival(times), np.full(len(times) - 1, 1 - defaulter.recovery), {}
+    def _while_alive(self, periods: Periods) -> _Raw:
+        alive, lag = self.both_alive(periods.bounds), START if periods.days is None else MIDDLE
+        return within(alive, lag), {party.name: lag for party in (self.counterparty, self.own) if party}
+
+    def _default(self, defaulter: Credit, survivor: Credit | None, periods: Periods) -> tuple[_Raw, _Raw]:
+        times, lags = periods.bounds, dict[str, float]()
+        alive, loss = defaulter.survival(times), np.full(len(times) - 1, 1 - defaulter.recovery)
         if survivor is not None and self.first_to_default:
-            loss, lags = loss * survivor.survival(times[1:]), {survivor.name: 0}
+            lags[survivor.name] = END if periods.days is None else MIDDLE
+            loss *= within(survivor.survival(times), lags[survivor.name])
             if self.copula is not None:
                 curves = defaulter.survival, survivor.survival, times
                 dependent, independent = (
                     first_to_default(one, *curves) for one in (self.copula, GumbelCopula(1.0))
                 )
                 loss *= dependent / np.maximum(independent, 1e-300)
-        return (loss * alive[:-1], lags | {defaulter.name: 1}), (
-            -loss * alive[1:],
-            lags | {defaulter.name: 0},
-        )
+        before = loss * alive[:-1], lags | {defaulter.name: START}
+        return before, (-loss * alive[1:], lags | {defaulter.name: END})
 
     def both_alive(self, times: Floats) -> Floats:
         theirs, own = self.counterparty.survival, self.own.survival if self.own else Curve.flat(0.0)
@@ -184,3 +188,12 @@ class Parties:
             self.copula, own, theirs, times
         )
         return np.asarray(1 - np.cumsum(np.append(0.0, firsts)))
+
+
+def _funding(periods: Periods, discount: Curve, alive: _Raw, driver: str, spread: Curve) -> tuple[_Raw, _Raw]:
+    (funded, lags), growth = alive, np.exp(-np.diff(spread.log(periods.bounds)))
+    if periods.days is None:
+        funded = funded * np.exp(-np.diff(discount.log(periods.bounds)))
+    else:
+        funded = funded / np.sqrt(growth)
+    return (funded * growth, lags | {driver: START}), (-funded, lags | {driver: END})

@@ -3,6 +3,9 @@
 The ratings at the start of a period set the terms at its end. A weight is the chance of those ratings, with no
 termination so far, together with the event that an adjustment pays for, over the chance that `costs` gives the
 event. So the usual sums hold, on the weighted amounts.
+
+In an integral over time the chains are still fitted quarter by quarter, since a short period leaves a good rating no
+time to default. The ratings on each date then set its terms, and its weights lie between those of two quarters' starts.
 """
 
 from collections import defaultdict
@@ -63,7 +66,8 @@ def rating_mix(triggers: RatingTriggers, position: Position, parties: Parties) -
 def _mix(triggers: RatingTriggers, position: Position, parties: Parties) -> tuple[RatingMix, list[str]]:
     csa = position.csa or Csa(threshold_receive=None, threshold_pay=None)
     (low, high), held = csa.uncalled_range, csa.independent_amount
-    chains = triggers.chains(position.grid, parties.counterparty, parties.own)
+    times = _quarters(position.grid[-1]) if position.integration else position.grid
+    chains = triggers.chains(times, parties.counterparty, parties.own)
     theirs = _side(triggers, chains[0], triggers.counterparty, Posting(high, max(held, 0)))
     ours = _side(triggers, chains[1], triggers.own, Posting(-low, max(-held, 0)))
     today = theirs.today, ours.today
@@ -77,7 +81,7 @@ def _mix(triggers: RatingTriggers, position: Position, parties: Parties) -> tupl
             collateral_balance=csa.collateral_balance if (received, paid) == today else None,
         )
 
-    by_terms = defaultdict[tuple[Posting, Posting], Floats](lambda: np.zeros((3, len(position.grid))))
+    by_terms = defaultdict[tuple[Posting, Posting], Floats](lambda: np.zeros((3, len(times))))
     by_terms[today][:, 0] = 1
     weights = _weights(triggers, theirs, ours, parties.first_to_default)
     for (row, first), (column, second) in product(*(enumerate(chain.ratings) for chain in chains)):
@@ -90,6 +94,9 @@ def _mix(triggers: RatingTriggers, position: Position, parties: Parties) -> tupl
         f"downgrade_own_{rating}": Downgrade(-1, posting and terms(theirs.today, posting))
         for rating, posting in ours.downgrades()
     }
+    if position.integration:
+        for pair, found in by_terms.items():
+            by_terms[pair] = np.array([np.interp(position.grid, times[:-1], row[1:]) for row in found])
     regimes = [Regime(terms(*pair), *found) for pair, found in by_terms.items()]
     warnings = [f"{position.name}: {text}" for chain in chains for text in chain.warnings]
     if any(chain.rating and len(chain.ratings) < len(triggers.matrix.ratings) for chain in chains):
@@ -98,6 +105,11 @@ def _mix(triggers: RatingTriggers, position: Position, parties: Parties) -> tupl
             "Check the figures without reduce"
         )
     return RatingMix(regimes, downgrades), warnings
+
+
+def _quarters(horizon: float) -> Floats:
+    """The last of them starts after `horizon`."""
+    return np.arange(int(4 * horizon) + 3) / 4
 
 
 def _side(triggers: RatingTriggers, chain: RatingChain, terms: RatingTerms | None, plain: Posting) -> _Side:

@@ -165,11 +165,31 @@ class XvaResults:
         )
 
     @property
+    def peak_pfe(self) -> float:
+        """The highest potential future exposure. The default dates include the spikes that follow payments."""
+        return float(self.profile["pfe"][self._peak])
+
+    @property
+    def peak_pfe_date(self) -> datetime.date:
+        """The first date on which `peak_pfe` is reached."""
+        return self.dates[self._peak]
+
+    @property
+    def peak_pfe_error(self) -> float | None:
+        """The standard error of `peak_pfe`, or None without simulation."""
+        return float(self.profile["pfe_error"][self._peak]) if self.paths else None
+
+    @property
+    def _peak(self) -> int:
+        return int(self.profile["pfe"].argmax())
+
+    @property
     def exposure(self) -> "pd.DataFrame":
-        """One row a date, from today: `date`, `time`, `epe`, `ene`, `pfe`, `epe_error` and `ene_error`.
+        """One row a date, from today: `date`, `time`, `epe`, `ene` and `pfe`, and the standard errors of those three.
 
         `epe` and `ene` are discounted to today, net of collateral and never negative. `pfe` is the 95%
-        quantile of the undiscounted exposure. A flow paid on a date is already gone on it.
+        quantile of the undiscounted exposure. A flow paid on a date is already gone on it. Without a grid,
+        `days` tells how many days each date stands for in the adjustments.
         With collateral, `epe_gross` and `ene_gross` are before it, and `collateral`, `im_received` and `im_posted`
         are its discounted means. With wrong-way risk, `epe_wrong_way` and `ene_wrong_way` are the
         exposures given a default in the period. With rating triggers those are `epe_at_default` and

@@ -97,7 +97,7 @@ def _conflicts(settings: Settings) -> Iterator[Problem]:
             place = _place("discounting", currency)
             yield Problem(f"{curve} cannot discount {currency}", f"Name a curve in {currency}", place)
     grid = settings.simulation.grid
-    if not isinstance(grid, str) and (past := [day for day in grid if day < settings.asof]):
+    if isinstance(grid, tuple) and (past := [day for day in grid if day < settings.asof]):
         yield Problem(f"{past[0]} is before asof", "Remove the past dates", _place("simulation", "grid"))
 
 

@@ -94,7 +94,7 @@ class Simulation(Table):
     target_error: float | None = Field(default=None, gt=0, lt=0.5)
     max_paths: int | None = Field(default=None, ge=1024, le=2**28)
     seed: int = Field(default=42, ge=0, lt=2**63)
-    grid: Annotated[str | tuple[datetime.date, ...], BeforeValidator(_grid)] = "3M"
+    grid: Annotated[str | tuple[datetime.date, ...], BeforeValidator(_grid)] | None = None
     exact_fixings: bool | None = None
     repair_correlation: bool | None = None
     steps: int | None = Field(default=None, ge=1, le=MOST_STEPS)

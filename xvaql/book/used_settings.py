@@ -14,8 +14,6 @@ def used_settings(valuation: Valuation, paths: int | None, seed: int | None) -> 
         used |= {f"{table}.{key}": value for key, value in keys if value is not None and value != {}}
     if not inputs.cube:
         used |= parameters(valuation.dynamics)
-    elif "grid" not in settings.simulation.model_fields_set:
-        del used["simulation.grid"]
     return used | dict(valuation.factors.parameters())
 
 
@@ -24,7 +22,7 @@ def _tables(
 ) -> Iterator[tuple[str, Iterable[tuple[str, object]]]]:
     inputs, settings = valuation.inputs, valuation.inputs.settings
     simulation = settings.simulation
-    grid = simulation.grid if isinstance(simulation.grid, str) else ", ".join(map(str, simulation.grid))
+    grid = ", ".join(map(str, simulation.grid)) if isinstance(simulation.grid, tuple) else simulation.grid
     taken = {"paths": paths, "seed": simulation.seed if seed is None else seed, "grid": grid}
     yield "discounting", [(currency, settings.discounting[currency]) for currency in valuation.dynamics.rates]
     yield "simulation", (dict(simulation) | taken).items()

@@ -18,6 +18,7 @@ from xvaql.capital.sa_ccr import BUSINESS_DAYS, Exposure, Margin, exposure, marg
 from xvaql.collateral.csa import Csa
 from xvaql.exposure.close_out import Margins
 from xvaql.exposure.netted_paths import NettedPaths
+from xvaql.exposure.periods import Periods, lagged
 from xvaql.exposure.position import Position
 from xvaql.exposure.profile import Profile
 from xvaql.models.cross_asset import Market
@@ -49,7 +50,7 @@ class CapitalTerms:
         received = profile.means["im_received"].value[0] if "im_received" in profile.means else 0.0
         uncovered, margin = _uncovered(position, csa, np.array([[value]]), received)
         found = _exposure(position, uncovered, sum(by_class.values(), np.zeros((2, 1, 1))), margin)
-        expected, times = profile.means["expected_exposure"], profile.times
+        times, expected = _by_period(profile.periods, profile.means["expected_exposure"])
         maturity = position.maturity
         return CapitalResults(
             **{name: float(figure.item()) for name, figure in found._asdict().items()},
@@ -60,7 +61,9 @@ class CapitalTerms:
             margin_days=margin.days if margin else None,
             maturity=float(add_ons.maturities[0]),
             effective_epe=float(effective_epe(times, expected.value, maturity)),
-            effective_epe_error=float(Estimate(effective_epe(times, expected.replicates, maturity)).error),
+            effective_epe_error=float(
+                Estimate(effective_epe(times, expected.replicates, maturity), profile.periods.error).error
+            ),
             internal_maturity=effective_maturity(times, expected.value, market.discount(times)),
         )
 
@@ -69,6 +72,15 @@ class CapitalTerms:
         if self.rules.internal_model and steps.max(initial=0) > _LONGEST_STEP:
             return [f"{position.name}: the grid is too coarse for effective EPE. Use steps of 3M or less"]
         return []
+
+
+def _by_period(periods: Periods, expected: Estimate) -> tuple[Floats, Estimate]:
+    """Each time with the exposure of the period that it ends. On the default dates, the periods are single days."""
+    if periods.days is None:
+        return periods.times, expected
+    ends = np.arange(round(periods.days.sum()) + 1) / 365
+    daily = [np.interp(lagged(ends, 1), periods.times, one) for one in expected.replicates.T]
+    return ends, Estimate(np.transpose(daily))
 
 
 class _Projection:

@@ -48,8 +48,9 @@ class Csa:
     `independent_amount` is held on top of the variation margin: positive if we hold it, negative if we posted it.
     `collateral_balance` is the variation margin held today, negative if posted; by default, all that is due.
 
-    `call_frequency`, a tenor such as "1D" or "1W", puts the calls on their own dates; without it there is one
-    for each exposure date. `mpor_days` is the margin period of risk in calendar days, and `mpor_flows` says who
+    `call_frequency`, a tenor such as "1D" or "1W", puts the calls on their own dates; without it margin is
+    called every day, or once for each date of a `grid` that the engine is given.
+    `mpor_days` is the margin period of risk in calendar days, and `mpor_flows` says who
     still pays trade flows inside it. At each call the poster picks from `eligible` what earns the most over its
     currency's discount rate. Without `reuse` collateral is segregated: what we hold funds nothing, and what is
     posted in excess is safe.
@@ -91,7 +92,12 @@ class Csa:
     @property
     def has_memory(self) -> bool:
         """Whether a call's outcome depends on the balance before it."""
-        return bool(self.mta or self.mta_pay or self.rounding)
+        return bool(self.largest_minimum)
+
+    @property
+    def largest_minimum(self) -> float:
+        """The largest of the minimum transfers and the rounding."""
+        return max(self.mta, self.mta_pay or 0.0, self.rounding)
 
     @property
     def uncalled_range(self) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """Margin calls, and the balance that they leave."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -34,22 +35,33 @@ def before(times: Floats, days: int) -> Floats:
     return np.asarray(np.round(times * 365 - days, 9) / 365)
 
 
-def balances(csa: Csa, values: Floats, growth: Floats | None = None) -> Floats:
+def balances(
+    csa: Csa, values: Floats, growth: Floats | None = None, between: Callable[[int], Floats] | None = None
+) -> Floats:
     """The variation margin, after haircuts, at each time of `MarginCalls`, from values shaped (times, paths).
 
-    `growth[k]` is the change in the value of what is held from time k to the next, as a factor.
+    `growth[k]` is the change in the value of what is held from time k to the next, as a factor. `between(k)` gives
+    the values for any further calls between the times k - 1 and k.
     """
     held = csa.due(values)
     if csa.collateral_balance is not None:
         held[0] = csa.collateral_balance
     if csa.has_memory:
-        mta_pay = csa.mta if csa.mta_pay is None else csa.mta_pay
         for k in range(1, len(held)):
-            previous = held[k - 1] if growth is None else held[k - 1] * growth[k - 1]
-            move = held[k] - previous
-            made = (move >= csa.mta) | (move <= -mta_pay)
-            held[k] = previous + made * (_rounded(move, held[k], csa.rounding) if csa.rounding else move)
+            balance = held[k - 1] if growth is None else held[k - 1] * growth[k - 1]
+            for due in csa.due(between(k)) if between else ():
+                balance = _after_call(csa, balance, due)
+            held[k] = _after_call(csa, balance, held[k])
     return held
+
+
+def _after_call(csa: Csa, balance: Floats, due: Floats) -> Floats:
+    move = due - balance
+    made = np.abs(move) >= csa.mta if csa.mta_pay is None else (move >= csa.mta) | (move <= -csa.mta_pay)
+    transfer = _rounded(move, due, csa.rounding) if csa.rounding else move
+    transfer *= made
+    transfer += balance
+    return np.asarray(transfer)
 
 
 def _rounded(move: Floats, due: Floats, unit: float) -> Floats:

@@ -16,7 +16,7 @@ from xvaql.engines.assembly import assemble
 from xvaql.engines.snapshot import SetSnapshot, Snapshot, take_snapshot
 from xvaql.errors import InputError
 from xvaql.exposure.claims.spot_options import SpotContract
-from xvaql.exposure.flows import Flow, Flows
+from xvaql.exposure.flows import Flows
 from xvaql.exposure.payoff import Holding, Payoff
 from xvaql.exposure.position import Position
 from xvaql.exposure.profile import PFE_LEVEL, Profile
@@ -60,7 +60,7 @@ class AnalyticEngine(ABC):
 
     model: Model
     _: KW_ONLY
-    grid: GridLike = "3M"
+    grid: GridLike | None = None
     first_to_default: bool = True
     wrong_way: Expansion | None = None
     _grid: Grid = field(init=False, repr=False)
@@ -143,18 +143,18 @@ def _profile(law: ValueLaw, position: Position, market: Market) -> Profile:
     means = {name: np.maximum(value, 0) for name, value in means.items()}
     means |= {"collateral": mean - clipped + held * discount} if position.csa else {}
     pfe = np.maximum(np.clip(law.quantile(PFE_LEVEL), low, high) - held, 0)
-    return Profile(grid, {name: Estimate.exact(value) for name, value in means.items()}, pfe, None)
+    return Profile(
+        position.periods, {name: Estimate.exact(value) for name, value in means.items()}, pfe, None
+    )
 
 
 def _as_flows(position: Position, market: Market) -> Position:
-    """A forward is two flows: its strike, and a delivery that is keyed by the share as if that were a currency."""
+    """With each forward on a share or a currency as its two flows."""
 
     def part(quantity: float, claim: Any) -> Payoff:
         if not isinstance(claim, SpotContract) or claim.optional:
             return Payoff(holdings=[Holding(quantity, claim)])
-        amounts = zip(market.dynamics.assets_of(claim.underlying), (1.0, -claim.strike), strict=True)
-        legs = {asset: Flows.of([Flow.known(amount, claim.expiry)]) for asset, amount in amounts}
-        return Payoff(flows=legs).scaled(quantity * claim.sign)
+        return Payoff(flows=claim.forward(market)).scaled(quantity)
 
     def whole(payoff: Payoff) -> Payoff:
         parts = [replace(payoff, holdings=()), *(part(*holding) for holding in payoff.holdings)]

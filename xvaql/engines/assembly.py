@@ -1,6 +1,7 @@
 """From a netting set's exposure profile to its results."""
 
 import datetime
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,19 +9,25 @@ from typing import Any
 import numpy as np
 
 from xvaql.adjustments.costs import Charge
-from xvaql.adjustments.results import XvaResults
+from xvaql.adjustments.results import ADJUSTMENT_SIGNS, XvaResults
 from xvaql.capital import projection
 from xvaql.engines.snapshot import SetSnapshot, Snapshot
 from xvaql.errors import InputError
+from xvaql.exposure.integration.grid_error import GridError
+from xvaql.exposure.integration.normal_profile import NormalProfile
 from xvaql.exposure.position import Position
 from xvaql.exposure.profile import Profile
 from xvaql.exposure.trade_values import PreparedTrades
 from xvaql.market.dates import DAYS_A_YEAR, to_days
+from xvaql.models.cross_asset import Market
 from xvaql.nonlinear.netting_sets import Adjustments
 from xvaql.numerics.sampling import Estimate
 from xvaql.wrongway.findings import Findings
 
 _MOST_OVERHANG = 0.1  # of CVA or DVA; a few per cent is the ordinary error of a grid
+_MOST_GRID_ERROR = 0.02
+COARSE_GRID = "against exposure on every day, the grid is likely to leave"
+_GRID_REMEDY = "Remove grid to get the integral over time, or use a finer one"
 
 
 def assemble(
@@ -39,9 +46,11 @@ def assemble(
         columns |= {column: profile.means[column].value for column in projection.COLUMNS}
         capital = terms.today(one.position, market, profile, npv)
         warnings += terms.warnings(one.position)
-    charges = one.parties.charges(profile.times, market.discount, profile.means)
+    charges = one.parties.charges(profile.periods, market.discount, profile.means)
     adjustments = {measure: charge.independent(profile) for measure, charge in charges.items()}
-    warnings += _collateral_overhang(one.position, charges, profile)
+    coarse = _far_from_integral(one, market, trades, charges, adjustments)
+    if profile.periods.days is None:
+        warnings += _collateral_overhang(one.position, charges, profile)
     if findings is not None:
         adjustments, columns = findings.adjustments, columns | findings.columns
         warnings += [f"{name}: {text}" for text in findings.warnings]
@@ -61,13 +70,43 @@ def assemble(
         break_even_fee=one.parties.break_even_fee(profile, market.discount),
         wrong_way=findings.results if findings else None,
         capital=capital,
-        warnings=tuple(warnings),
+        warnings=(*warnings, *coarse),
         trade_npvs=trades.npvs,
         diagnostics=trades.diagnostics,
         dates=tuple(snapshot.asof + datetime.timedelta(days) for days in to_days(profile.times).tolist()),
         profile=columns,
         **figures,
     )
+
+
+def _far_from_integral(
+    one: SetSnapshot,
+    market: Market,
+    trades: PreparedTrades,
+    charges: Mapping[str, Charge],
+    found: Mapping[str, Estimate],
+) -> list[str]:
+    position, error, least = one.position, one.grid_error, 0.001
+    if error is None:
+        return []
+    if not error.whole:
+        # Flows that stand in for an option give it some exposure on the side where it has none.
+        error, least = GridError.of(NormalProfile(position, market, trades.npvs)), 0.2
+    gaps = {
+        measure: error.relative(amount, charge.cost, float(found[measure].value))
+        for measure, charge in charges.items()
+        if error.share(amount := charge.amount.removesuffix("_at_default")) > least
+    }
+    far = [
+        f"{measure.upper()} {_percent(gap)} too {'high' if gap > 0 else 'low'}"
+        for measure, gap in gaps.items()
+        if abs(gap) > _MOST_GRID_ERROR and measure in ("cva", "dva", "mva")
+    ]
+    return [f"{position.name}: {COARSE_GRID} {' and '.join(far)}. {_GRID_REMEDY}"] if far else []
+
+
+def _percent(gap: float) -> str:
+    return f"about {abs(gap):.0%}" if abs(gap) < 10 else "over tenfold"
 
 
 def _collateral_overhang(position: Position, charges: Mapping[str, Charge], profile: Profile) -> list[str]:
@@ -93,14 +132,14 @@ def _collateral_overhang(position: Position, charges: Mapping[str, Charge], prof
 
 
 def with_nonlinear(results: XvaResults, adjustments: Adjustments) -> XvaResults:
-    nonlinear, nva = (
-        adjustments.nonlinear,
-        Estimate(adjustments.nonlinear.replicates - adjustments.linearised.replicates),
-    )
+    nonlinear, nva = adjustments.nonlinear, adjustments.nonlinear - adjustments.linearised
+    # Costs and benefits offset each other, but the errors of their dates need not.
+    gross = math.hypot(*(getattr(results, name) or 0.0 for name in ADJUSTMENT_SIGNS if name != "kva"))
+    error = math.hypot(Estimate(nonlinear.replicates).error, nonlinear.time_error * gross)
     return replace(
         results,
         nonlinear_value=results.npv + float(nonlinear.value),
-        nonlinear_value_error=float(nonlinear.error),
+        nonlinear_value_error=error,
         nva=float(nva.value),
         nva_error=float(nva.error),
     )

@@ -67,7 +67,11 @@ class CreditExpansionEngine(_OnHullWhite):
             snapshot = take_snapshot([instrument.netting_set], self.model, Grid(instrument.grid), False)
             (one,) = snapshot.sets
             series = expand_adjustments(snapshot.market, one, resummed=resummed)["cva"]
-            warnings = [*snapshot.warnings, *one.warnings, *_shift_warnings(one.parties, one.position.grid)]
+            warnings = [
+                *snapshot.warnings,
+                *one.warnings,
+                *_shift_warnings(one.parties, one.position.periods.quarterly),
+            ]
             legs = {"protection": float(series.value(self.order).sum())}
             return self._results(legs, series, legs["protection"], warnings)
         claims, warnings = _read_claims(instrument, self.model)
@@ -166,8 +170,10 @@ def expand_adjustments(market: Market, one: SetSnapshot, *, resummed: bool = Fal
         flows.get(base, Flows.of([])), market.dynamics.rates[base], grid, partial(parties.correlation, base)
     )
     return {
-        name: expand_terms(charge.terms, parties, sides[charge.amount], resummed=resummed)
-        for name, charge in parties.charges(grid, market.curves[base]).items()
+        name: expand_terms(
+            charge.terms, parties, sides[charge.amount], one.position.periods, resummed=resummed
+        )
+        for name, charge in parties.charges(one.position.periods, market.curves[base]).items()
     }
 
 

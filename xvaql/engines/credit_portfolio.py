@@ -66,7 +66,7 @@ class CreditPortfolioEngine:
     dependence: Sequence[CommonShock] | DynamicCopula = ()
     _: KW_ONLY
     solver: Solver[Any] = field(default_factory=FujiiTakahashi)
-    grid: GridLike = "3M"
+    grid: GridLike | None = None
     gap_risk: bool = True
     funder_loss: float = 0.0
     _grid: Grid = field(init=False, repr=False)
@@ -164,6 +164,12 @@ class CreditPortfolioEngine:
         npvs = {payoff.id: equation.trades.only(payoff).today(equation.model) for payoff in payoffs}
         last_flow = int(to_days(equation.maturity))
         days = days_at_risk(self._grid.days(last_flow), last_flow, 0)
+        if (
+            not self._grid.given
+        ):  # the first year in months, and the last day, so that a short trade shows its shape
+            days = np.union1d(
+                days, [*range(0, min(last_flow, 365), min(last_flow // 8 + 1, 30)), max(last_flow - 1, 0)]
+            )
         figures: dict[str, Any] = {}
         for name in _asked(netting_set):
             figures[name] = ADJUSTMENT_SIGNS[name] * float(parts[name].value) + 0.0

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from xvaql.errors import InputError
+from xvaql.exposure.grouping import GROUP_ROWS
 from xvaql.exposure.position import Position
 from xvaql.exposure.profile import PFE_LEVEL
 from xvaql.models.cross_asset import Dynamics
@@ -26,7 +27,7 @@ def simulation_needs(
     dates, valued = sum(len(one.grid) for one in positions), [len(one.times) for one in positions]
     distinct = len(np.unique(np.concatenate([[0.0], *(one.times for one in positions)])))
     rows = (
-        min(sum(valued), 8192)
+        min(sum(valued), GROUP_ROWS)
         + 16 * max(valued, default=0)
         + 4 * len(dynamics.drivers) * (distinct + 400)
         + dates / 4

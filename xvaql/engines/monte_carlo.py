@@ -12,6 +12,9 @@ from xvaql.engines.cube.writer import FileName, check_target, write_cube
 from xvaql.engines.run import Run, Sampling
 from xvaql.engines.snapshot import Snapshot, take_snapshot
 from xvaql.errors import InputError, require_whole, warn
+from xvaql.exposure.integration.dates import TOLERANCE
+from xvaql.exposure.integration.plan import Accuracy
+from xvaql.exposure.position import Position
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.grid import Grid, GridLike
 from xvaql.market.models import Model
@@ -25,20 +28,43 @@ from xvaql.wrongway.weights import Method, check_method
 
 @dataclass(frozen=True, eq=False)
 class MonteCarloEngine:
-    """Exposure and adjustments on scrambled Sobol paths of a `HullWhite` or a `CrossAssetModel`.
+    """Exposure and adjustments by simulation, on scrambled Sobol paths.
 
-    `paths` is rounded up to a multiple of 16, the number of scrambles behind each standard error; a power of
-    two works best. `grid` is a tenor or a list of dates. With `first_to_default`, each party's loss counts only
-    while the other survives. `exact_fixings` forces running coupons to be simulated on their fixing dates
-    (True) or taken from their conditional law (False); by default netting sets of up to 200 floating coupons
-    get the first. `workers`, a number of cores (default: all) or a Dask `Client`, changes no result.
-    `progress(done, total)` counts paths. With `target_error`, each netting set's paths are doubled, from `paths`
-    up to `max_paths`, until the standard error of its CVA is at most that share of it.
-
-    `wrong_way` makes default depend on the market: `Expansion` and `JointSimulation` through the parties'
-    stochastic factors, `ExposureCopula` and `ValueHazard` through the netting set's own value. `sweep` adds CVA
-    against one correlation to `results.wrong_way`, and `comparison` its CVA under other methods, with bounds.
-    `nonlinear` also solves for funding and close-out together. `capital` adds regulatory exposure and KVA.
+    Parameters
+    ----------
+    model : HullWhite or CrossAssetModel
+    paths : int, default 8192
+        It is rounded up to a multiple of 16, the number of scrambles behind each standard error. A power of two
+        works best.
+    target_error : float, optional
+        Each netting set's paths are doubled, from `paths` up to `max_paths`, until the standard error of its CVA is
+        at most this share of it.
+    max_paths : int, default 2**20
+    seed : int, default 42
+    grid : tenor or list of dates, optional
+        Without it, each adjustment is the integral over time, on dates that the engine chooses, and its standard
+        error covers those too. With it, exposure is taken at the end of each period, and a warning tells when that
+        is likely to be over 2% from the integral.
+    first_to_default : bool, default True
+        Whether each party's loss counts only while the other survives.
+    wrong_way : optional
+        It makes default depend on the market: `Expansion` and `JointSimulation` through the parties' stochastic
+        factors, `ExposureCopula` and `ValueHazard` through the netting set's own value.
+    sweep : CorrelationSweep, optional
+        It adds CVA against one correlation to `results.wrong_way`.
+    comparison : Comparison, optional
+        It adds CVA under other methods, with bounds.
+    nonlinear : Nonlinear, optional
+        It also solves for funding and close-out together.
+    capital : Capital, optional
+        It adds regulatory exposure and KVA.
+    exact_fixings : bool, optional
+        Whether current coupons are simulated on their fixing dates, or interpolated. By default they are
+        interpolated only in a netting set of over 200 floating coupons, and only if that moves it little.
+    workers : int or Dask Client, optional
+        By default all cores. It changes no result.
+    progress : callable, optional
+        It is called with the paths that are done, and their total.
     """
 
     model: Model
@@ -47,7 +73,7 @@ class MonteCarloEngine:
     target_error: float | None = None
     max_paths: int = 2**20
     seed: int = 42
-    grid: GridLike = "3M"
+    grid: GridLike | None = None
     first_to_default: bool = True
     wrong_way: Method | None = None
     sweep: CorrelationSweep | None = None
@@ -111,9 +137,21 @@ class MonteCarloEngine:
         run = self.simulate(snapshot)  # whose netting sets carry the warning of a missed target
         return replace(self, paths=run.paths).prepare(replace(snapshot, sets=run.snapshot.sets))
 
-    def snapshot(self, netting_sets: Sequence[NettingSet]) -> Snapshot:
-        """The netting sets and the market as arrays: the only step that reads QuantLib."""
-        snapshot = take_snapshot(netting_sets, self.model, self._grid, self.first_to_default)
+    @property
+    def accuracy(self) -> Accuracy:
+        """What the default dates must meet. They leave half of any target for the error to the paths."""
+        return Accuracy(
+            tolerance=min(TOLERANCE, (self.target_error or 1) / 2),
+            first_year=self.capital is not None,
+            together=bool(self.nonlinear and self.nonlinear.net_funding),
+        )
+
+    def snapshot(
+        self, netting_sets: Sequence[NettingSet], dates: Accuracy | Sequence[Position] | None = None
+    ) -> Snapshot:
+        """The netting sets and the market as arrays: the only step that reads QuantLib. See `take_snapshot`."""
+        dates = self.accuracy if dates is None else dates
+        snapshot = take_snapshot(netting_sets, self.model, self._grid, self.first_to_default, dates)
         if self.capital is None:
             return snapshot
         terms = (CapitalTerms(self.capital, one.parties.counterparty.name) for one in snapshot.sets)

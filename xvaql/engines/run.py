@@ -63,7 +63,7 @@ class Run:
         ]
         self._weigh(None)
         self.task = BlockTask(self.simulation, self.analyses, pfe=not sampling.rerun)
-        self._totals = [Totals(position.grid) for position in positions]
+        self._totals = [Totals(position.periods) for position in positions]
 
     @property
     def paths(self) -> int:
@@ -129,7 +129,8 @@ class Run:
         size = None if terms.net_funding else batch_size(self.simulation, self.paths)
         found: dict[int, Adjustments] = {}
         while batch := dict(islice(replayed, size)):
-            sets = [(cube, self.snapshot.sets[number].parties) for number, cube in batch.items()]
+            chosen = ((cube, self.snapshot.sets[number]) for number, cube in batch.items())
+            sets = [(cube, one.parties, one.position.periods) for cube, one in chosen]
             funded_together = [sets] if terms.net_funding else [[one] for one in sets]
             task = partial(solve, terms, discount=self.snapshot.market.discount)
             found |= zip(
@@ -147,7 +148,7 @@ class Run:
         one, analysis = self.snapshot.sets[number], self.analyses[number]
         amounts = self.profile(number).means if self._totals[number].paths else ()
         return (parties or one.parties).charges(
-            one.position.grid,
+            one.position.periods,
             discount or self.snapshot.market.discount,
             amounts,
             analysis.random_drivers if analysis else (),

@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,20 +12,28 @@ from xvaql.adjustments.rating_weights import rating_mix
 from xvaql.collateral.csa import Csa
 from xvaql.errors import InputError, collect, did_you_mean
 from xvaql.exposure.claims.defaultable_flows import references_in, with_references
+from xvaql.exposure.integration.dates import Calendar
+from xvaql.exposure.integration.grid_error import GridError
+from xvaql.exposure.integration.normal_profile import NormalProfile
+from xvaql.exposure.integration.plan import Accuracy, with_default_dates, with_fixings_checked
 from xvaql.exposure.payoff import Payoff
 from xvaql.exposure.position import Position
 from xvaql.instruments.netting_set import NettingSet
-from xvaql.market.dates import DAYS_A_YEAR, QUANTLIB_LOCK, to_days, to_years, today
+from xvaql.market.dates import DAYS_A_YEAR, QUANTLIB_LOCK, to_days, to_quantlib, to_years, today
 from xvaql.market.grid import Grid, days_at_risk
 from xvaql.market.models import CrossAssetModel, Model, as_cross_asset
 from xvaql.models.cross_asset import Dynamics, Market
+from xvaql.numerics.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class SetSnapshot:
+    """`grid_error` belongs to a grid that is given, and is None where that is not to be questioned."""
+
     position: Position
     parties: Parties
     warnings: tuple[str, ...]
+    grid_error: GridError | None = None
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -38,22 +47,75 @@ class Snapshot:
 
 
 def take_snapshot(
-    netting_sets: Sequence[NettingSet], model: Model, grid: Grid, first_to_default: bool
+    netting_sets: Sequence[NettingSet],
+    model: Model,
+    grid: Grid,
+    first_to_default: bool,
+    dates: Accuracy | Sequence[Position] | None = None,
 ) -> Snapshot:
-    """Read everything on QuantLib's evaluation date, or list every trade that cannot be valued."""
+    """Read everything on QuantLib's evaluation date, or list every trade that cannot be valued.
+
+    `dates` says what the default dates must meet. Or it lists the same netting sets as read before, whose dates and
+    fixings are then kept, so that a bump changes nothing but the market.
+    """
     with QUANTLIB_LOCK:
         payoffs = collect(netting_set.payoffs for netting_set in netting_sets)
         needs = [_currencies(*pair) for pair in zip(netting_sets, payoffs, strict=True)]
         full = as_cross_asset(model, (currency for one in needs for _, currency in one))
         _check_currencies(needs, full)
         positions = _positions(netting_sets, payoffs, grid)
-        dates = np.unique(np.concatenate([[0.0], *(position.times for position in positions)]))
-        times = [dates, dates + 1 / DAYS_A_YEAR, *(payoff.times for one in payoffs for payoff in one)]
         dynamics = _with_references(netting_sets, payoffs, full.dynamics())
-        pairs = zip(netting_sets, positions, strict=True)
-        sets = [_read(*pair, full, dynamics, first_to_default) for pair in pairs]
-        market = replace(full.read(np.concatenate(times)), dynamics=dynamics)
+        read = partial(_read_market, full, dynamics, [payoff.times for one in payoffs for payoff in one])
+        checks: Sequence[GridError | None] = [None] * len(positions)
+        if not isinstance(dates, Accuracy | None):
+            market = read(positions := list(map(_like, positions, dates)))
+        elif grid.given:
+            market = read(positions)
+            checked = [_checked(position, market) for position in positions]
+            positions, checks = [position for position, _ in checked], [check for _, check in checked]
+        else:
+            positions = default_dates(positions, read(positions), dates or Accuracy())
+            market = read(positions)
+        sets = [
+            replace(_read(netting_set, position, full, dynamics, first_to_default), grid_error=check)
+            for netting_set, position, check in zip(netting_sets, positions, checks, strict=True)
+        ]
         return Snapshot(today().to_date(), market, sets, _unknown_drivers(market, sets))
+
+
+def default_dates(
+    positions: Sequence[Position], market: Market, accuracy: Accuracy, asof: datetime.date | None = None
+) -> list[Position]:
+    """The same netting sets on dates of their own, and on those of the quarters. `asof` is by default QuantLib's."""
+    start = today() if asof is None else to_quantlib(asof)
+    quarters = Grid(None).days(max((one.days_at_risk for one in positions), default=0) + 1, start)
+    shown = [replace(one, grid=to_years(at_risk(quarters, one))) for one in positions]
+    return with_default_dates(shown, market, Calendar(quarters, start.serialNumber()), accuracy)
+
+
+def at_risk(days: Ints, position: Position) -> Ints:
+    """Those of a grid's `days` that the netting set needs."""
+    return days_at_risk(
+        days, int(to_days(position.maturity)), int(position.csa.mpor_days) if position.csa else 0
+    )
+
+
+def _read_market(
+    model: CrossAssetModel, dynamics: Dynamics, paid: Sequence[Floats], positions: Sequence[Position]
+) -> Market:
+    dates = np.unique(np.concatenate([[0.0], *(position.times for position in positions)]))
+    return replace(model.read(np.concatenate([dates, dates + 1 / DAYS_A_YEAR, *paid])), dynamics=dynamics)
+
+
+def _like(position: Position, before: Position) -> Position:
+    return replace(
+        position, grid=before.grid, integration=before.integration, fixings_matter=before.fixings_matter
+    )
+
+
+def _checked(position: Position, market: Market) -> tuple[Position, GridError]:
+    profile = NormalProfile(position, market)
+    return with_fixings_checked(profile), GridError.of(profile)
 
 
 def _currencies(netting_set: NettingSet, payoffs: Sequence[Payoff]) -> list[tuple[str, str]]:
@@ -101,24 +163,25 @@ def _with_references(
 def _positions(
     netting_sets: Sequence[NettingSet], payoffs: Sequence[list[Payoff]], grid: Grid
 ) -> list[Position]:
-    last_flows = [int(to_days(max((payoff.maturity for payoff in one), default=0))) for one in payoffs]
+    last_flow = int(to_days(max((payoff.maturity for one in payoffs for payoff in one), default=0)))
     terms = [netting_set.csa or Csa() for netting_set in netting_sets]
-    days = grid.days(max(last_flows, default=0) + max((int(csa.mpor_days) for csa in terms), default=0))
+    days = grid.days(last_flow + max((int(csa.mpor_days) for csa in terms), default=0))
     schedules = {
         step: to_years(Grid(step).days(days[-1])) for step in {csa.call_frequency for csa in terms} if step
     }
-    return [
+    positions = (
         Position(
             name=netting_set.name,
             payoffs=one,
-            grid=to_years(days_at_risk(days, last_flow, int(csa.mpor_days))),
+            grid=np.zeros(1),
             csa=netting_set.csa,
             call_schedule=schedules.get(csa.call_frequency or ""),
             initial_margin=netting_set.initial_margin,
             guarantee=netting_set.guarantee,
         )
-        for netting_set, one, last_flow, csa in zip(netting_sets, payoffs, last_flows, terms, strict=True)
-    ]
+        for netting_set, one, csa in zip(netting_sets, payoffs, terms, strict=True)
+    )
+    return [replace(one, grid=to_years(at_risk(days, one))) for one in positions]
 
 
 def _read(

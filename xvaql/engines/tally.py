@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xvaql.exposure.netted_paths import NettedPaths
+from xvaql.exposure.periods import Periods
 from xvaql.exposure.profile import PFE_LEVEL, Profile
 from xvaql.exposure.simulation import ExposureSimulation
 from xvaql.models.paths import Paths
-from xvaql.numerics.arrays import Floats
+from xvaql.numerics.arrays import Floats, Ints
 from xvaql.numerics.sampling import SCRAMBLES, Block, Estimate, UpperQuantile, scramble_products
 from xvaql.wrongway.analysis import WrongWayAnalysis
 
@@ -21,7 +22,7 @@ class BlockTally(NamedTuple):
 
     paths: int
     sums: dict[Any, Floats]
-    tail: Floats | None
+    tail: Ints | None
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -53,8 +54,8 @@ class BlockTask:
 class Totals:
     """Adds up the blocks of one netting set. Added in a fixed order, they give the same bits every time."""
 
-    def __init__(self, times: Floats) -> None:
-        self.paths, self._times, self._quantile = 0, times, UpperQuantile(PFE_LEVEL)
+    def __init__(self, periods: Periods) -> None:
+        self.paths, self._periods, self._quantile = 0, periods, UpperQuantile(PFE_LEVEL)
         self._sums: dict[Any, Floats] = {}
 
     def add(self, block: BlockTally) -> None:
@@ -71,5 +72,6 @@ class Totals:
     @cached_property
     def profile(self) -> Profile:
         means = {name: Estimate(mean) for name, mean in self.means().items() if isinstance(name, str)}
-        pfe = self._quantile.value() if self._quantile.count else np.zeros(len(self._times))
-        return Profile(self._times, means, pfe, self.paths)
+        unknown = np.zeros((2, len(self._periods.times)))
+        pfe, error = self._quantile.value_and_error() if self._quantile.count else unknown
+        return Profile(self._periods, means, pfe, self.paths, error)

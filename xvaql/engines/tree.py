@@ -17,6 +17,7 @@ from xvaql.exposure.claims.american_options import EarlyExercise
 from xvaql.exposure.claims.spot_options import SpotContract
 from xvaql.exposure.claims.swaptions import Swaption
 from xvaql.exposure.payoff import Payoff
+from xvaql.exposure.periods import Periods
 from xvaql.exposure.position import Position
 from xvaql.exposure.profile import PFE_LEVEL, Profile
 from xvaql.exposure.trade_values import PreparedTrades
@@ -55,7 +56,7 @@ class TreeEngine:
     model: Model
     _: KW_ONLY
     steps: int = 500
-    grid: GridLike = "3M"
+    grid: GridLike | None = None
     first_to_default: bool = True
     wrong_way: ValueHazard | None = None
     after_exercise: Literal["zero", "option"] = "zero"
@@ -97,8 +98,8 @@ class TreeEngine:
             if slope or party is parties.counterparty
         }
         exposures = StepExposures(tree, hazards)
-        by_step = Profile(tree.times, exposures.independent(), np.zeros(0), None)
-        charges = parties.charges(tree.times, market.discount, random=hazards)
+        by_step = Profile(Periods(tree.times), exposures.independent(), np.zeros(0), None)
+        charges = parties.charges(by_step.periods, market.discount, random=hazards)
         findings = summarise(
             parties, charges, exposures.shifts(charges, by_step.means) if hazards else {}, by_step
         )
@@ -107,7 +108,7 @@ class TreeEngine:
         profile = _profile(tree, position.grid)
         results = assemble(
             snapshot,
-            replace(one, warnings=(*one.warnings, *warnings)),
+            replace(one, warnings=(*one.warnings, *warnings), grid_error=None),
             PreparedTrades(npvs, {}),
             profile,
             _by_period(findings, charges, tree.times, profile),
@@ -181,7 +182,9 @@ def _profile(tree: Tree, grid: Floats) -> Profile:
         quantile = np.interp(PFE_LEVEL, np.cumsum(chances[order]) - chances[order] / 2, values[order])
         means = [tree.prices[k] @ np.maximum(sign * values, 0) for sign in SIDES.values()]
         columns[:, begun == k] = np.array([*means, max(quantile, 0)])[:, None]
-    return Profile(grid, dict(zip(SIDES, map(Estimate.exact, columns), strict=False)), columns[-1], None)
+    return Profile(
+        Periods(grid), dict(zip(SIDES, map(Estimate.exact, columns), strict=False)), columns[-1], None
+    )
 
 
 def _by_period(

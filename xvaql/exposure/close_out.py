@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xvaql.collateral.csa import Collateral, Csa
+from xvaql.collateral.daily_calls import DaysBetween
 from xvaql.collateral.variation_margin import balances, before
 from xvaql.exposure.netted_paths import NettedPaths
 from xvaql.numerics.arrays import Floats, Ints
@@ -83,11 +84,11 @@ def _collateral(netted: NettedPaths, csa: Csa) -> dict[str, Floats]:
     """Its market value, and the interest a year that it earns over the discount rate: in all, and from a floor."""
     grid, calls, eligible = netted.position.grid, netted.position.calls, csa.eligible
     if eligible == (Collateral(),):
-        return {"collateral": balances(csa, netted.value(calls.times))[calls.held] + csa.independent_amount}
+        return {"collateral": _balances(netted, csa)[calls.held] + csa.independent_amount}
     choice = np.argmax([_earned(netted, one, calls.times) for one in eligible], axis=0)
     rates = np.array([_exchange_rate(netted, one, calls.times) for one in eligible])
     growth = _chosen(rates[:, 1:] / rates[:, :-1], choice[:-1])
-    units = balances(csa, netted.value(calls.times), growth) / _chosen(rates, choice)
+    units = _balances(netted, csa, growth) / _chosen(rates, choice)
     units /= np.array([1 - one.haircut for one in eligible])[choice]
     units, choice = units[calls.held], choice[calls.held]
     held = units * _chosen(np.array([_exchange_rate(netted, one, grid) for one in eligible]), choice)
@@ -99,6 +100,14 @@ def _collateral(netted: NettedPaths, csa: Csa) -> dict[str, Floats]:
         spreads = np.array([one.spread or 0.0 for one in eligible])[choice]
         amounts["floor_interest"] = amounts["collateral_interest"] - held * spreads
     return amounts
+
+
+def _balances(netted: NettedPaths, csa: Csa, growth: Floats | None = None) -> Floats:
+    position, between = netted.position, None
+    values = netted.value(times := position.calls.times)
+    if position.integration and position.bridges_calls:
+        between = DaysBetween(times, values, position.integration.payments, netted.paths.block)
+    return balances(csa, values, growth, between)
 
 
 def _chosen(by_kind: Floats, choice: Ints) -> Floats:

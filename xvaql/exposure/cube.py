@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from xvaql.exposure.periods import Periods
 from xvaql.numerics.arrays import Floats
 
 
@@ -21,6 +22,11 @@ class Cube:
     deflator: Floats
     amounts: Mapping[str, Floats]
     state: Floats = field(default_factory=lambda: np.zeros((0, 0, 0)))
+
+    def by_bound(self, periods: Periods) -> "Cube":
+        """Without its state, and with each row at the end of the period that it stands for."""
+        amounts = {name: periods.by_bound(self.amounts[name]) for name in ("epe", "ene")}
+        return Cube(periods.bounds, periods.by_bound(self.value), periods.by_bound(self.deflator), amounts)
 
     def discounted(self) -> dict[str, Floats]:
         return {name: amount * self.deflator for name, amount in self.amounts.items()}

@@ -74,6 +74,13 @@ class Flows:
         """With each amount replaced by its value today, in the base currency."""
         return self.scaled(market.delivery_value(currency, self.pay))
 
+    def settled(self, time: float) -> "Flows":
+        """With what is unpaid at `time` paid then at its value, to first order. Amounts must be values today."""
+        late = self.pay > time
+        bond = np.where(self.floating, np.maximum(self.start, time), self.pay)
+        pay, fixing, end = (np.where(late, time, column) for column in (self.pay, self.fixing, self.end))
+        return Flows(self.amount, pay, fixing, np.where(late, bond, self.start), end, self.overnight & ~late)
+
     @property
     def floating(self) -> Bools:
         return self.end > self.start

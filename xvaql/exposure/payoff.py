@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Protocol, Self
+from typing import NamedTuple, Protocol, Self, runtime_checkable
 
 import numpy as np
 
@@ -51,6 +51,23 @@ class Claim(Protocol):
 
     def prepare(self, market: Market, times: Floats, generator: PathGenerator) -> Pricer:
         """Do once what all paths share, for values at `times`, which increase from 0."""
+        ...
+
+
+@runtime_checkable
+class Replicated(Protocol):
+    """What a `Claim` may add, so that the default dates suit it.
+
+    Without it, its value is taken to jump at each of its `times`.
+    """
+
+    @property
+    def jumps(self) -> Floats:
+        """The times at which its value may jump."""
+        ...
+
+    def replica(self, market: Market) -> list[tuple[str, Flows]]:
+        """By currency or share, flows that move and pay roughly as it does, with their values today as amounts."""
         ...
 
 
@@ -125,6 +142,21 @@ class Payoff:
         """The time of the last payment; 0 if none is left."""
         paid = (float(flows.pay.max(initial=0)) for flows in self.flows.values())
         return max([0.0, *paid, *(claim.maturity for _, claim in self.holdings)])
+
+    @property
+    def jumps(self) -> Floats:
+        """The times after today at which its value may jump."""
+        of_claims = (
+            np.append(claim.jumps if isinstance(claim, Replicated) else claim.times, claim.maturity)
+            for _, claim in self.holdings
+        )
+        times = np.unique(np.concatenate([[], *(flows.pay for flows in self.flows.values()), *of_claims]))
+        return times[(times > 0) & (times <= self.maturity)]
+
+    def replica_of_claims(self, market: Market) -> list[tuple[str, Flows]]:
+        """As `Replicated.replica`, for those that have one."""
+        held = ((quantity, claim) for quantity, claim in self.holdings if isinstance(claim, Replicated))
+        return [(asset, flows.scaled(size)) for size, claim in held for asset, flows in claim.replica(market)]
 
     def present_flows(self, market: Market) -> list[tuple[str, Flows]]:
         """The flows by currency, each amount replaced by its value today in the base currency."""

@@ -1,7 +1,7 @@
 """A netting set as arrays: all that a worker needs to simulate its exposure."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -12,8 +12,9 @@ from xvaql.collateral.guarantee import Guarantee
 from xvaql.collateral.variation_margin import MarginCalls, before
 from xvaql.exposure.flows import Flows
 from xvaql.exposure.payoff import Payoff, joined_flows
+from xvaql.exposure.periods import Integration, Periods
 from xvaql.models.cross_asset import Market
-from xvaql.numerics.arrays import Floats
+from xvaql.numerics.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     from xvaql.exposure.capital_rule import CapitalModel
@@ -27,7 +28,10 @@ _FEW_COUPONS = 200  # up to this many floating coupons, bridging every fixing co
 
 @dataclass(frozen=True, eq=False)
 class Position:
-    """`grid` holds the exposure times in years, increasing from 0, and `call_schedule` those of the margin calls."""
+    """`grid` holds the exposure times in years, increasing from 0, and `call_schedule` those of the margin calls.
+
+    Without an `integration`, the grid is the user's. `fixings_matter` if interpolating them would move its figures.
+    """
 
     name: str
     payoffs: Sequence[Payoff]
@@ -38,18 +42,25 @@ class Position:
     guarantee: Guarantee | None = None
     ratings: "RatingMix | None" = None
     capital: "CapitalModel | None" = None
+    integration: Integration | None = None
+    fixings_matter: bool = False
 
     @property
     def extras(self) -> list[str]:
         """The names of what it has besides trades and a CSA."""
-        optional = (
-            one.name
-            for one in fields(self)
-            if one.default is None and one.name not in ("csa", "call_schedule")
-        )
-        return [name for name in optional if getattr(self, name) is not None]
+        return [name for name in ("initial_margin", "guarantee", "ratings", "capital") if getattr(self, name)]
+
+    @cached_property
+    def periods(self) -> Periods:
+        given = self.integration
+        return Periods(self.grid, given.days, given.error) if given else Periods(self.grid)
 
     @property
+    def days(self) -> Ints:
+        """The grid, in days from today."""
+        return _days(self.grid)
+
+    @cached_property
     def maturity(self) -> float:
         """The time of the last payment; 0 if none is left."""
         return max((payoff.maturity for payoff in self.payoffs), default=0.0)
@@ -57,14 +68,63 @@ class Position:
     @property
     def needs_exact_fixings(self) -> bool:
         """By default. Options see exact fixings, so the swaps that hedge them must too."""
-        coupons = sum(
-            np.count_nonzero(flows.floating) for one in self.payoffs for flows in one.flows.values()
-        )
-        return bool(coupons <= _FEW_COUPONS) or any(payoff.holdings for payoff in self.payoffs)
+        few = np.count_nonzero(self._flows.floating) <= _FEW_COUPONS
+        return bool(few or self.fixings_matter) or any(payoff.holdings for payoff in self.payoffs)
+
+    @property
+    def payment_days(self) -> Ints:
+        """The days on which the value may jump."""
+        of_claims = (one.jumps for one in self.payoffs if one.holdings)
+        return np.unique(_days(np.concatenate([self._flows.pay, *of_claims])))
+
+    @property
+    def unsized_days(self) -> Ints:
+        """Those of them that belong to claims, whose payments have no known size."""
+        return np.unique(_days(np.concatenate([[], *(one.jumps for one in self.payoffs if one.holdings)])))
+
+    @property
+    def fixing_days(self) -> Ints:
+        """The first day on which each term rate is known."""
+        flows = self._flows
+        return np.unique(_days(flows.fixing[flows.floating & ~flows.overnight])) + 1
+
+    @property
+    def _flows(self) -> Flows:
+        return Flows.join([flows for one in self.payoffs for flows in one.flows.values()])
+
+    @property
+    def days_at_risk(self) -> int:
+        """Until the last payment, and then until the collateral has caught up with it."""
+        return int(self.caught_up(_days(np.array([self.maturity])))[0]) if self.maturity else 0
+
+    def caught_up(self, days: Ints) -> Ints:
+        """The first day on which the margin that is held was called on each of `days`, or later."""
+        if self.call_schedule is not None:
+            calls = _days(self.call_schedule)
+            days = np.maximum(calls[np.minimum(np.searchsorted(calls, days), len(calls) - 1)], days)
+        return days + int(self.csa.mpor_days if self.csa else 0)
+
+    def last_call(self, days: Ints) -> Ints:
+        """The day on which the margin that is held on each of `days` was called, or 0 for today's balance."""
+        cutoffs = np.maximum(days - int(self.csa.mpor_days if self.csa else 0), 0)
+        if self.call_schedule is None:
+            return cutoffs
+        calls = _days(self.call_schedule)
+        return calls[np.searchsorted(calls, cutoffs, side="right") - 1]
+
+    @property
+    def bridges_calls(self) -> bool:
+        """Whether margin is also called on the days between those that are valued."""
+        if not (self.integration and self.csa) or self.call_schedule is not None:
+            return False
+        return self.csa.largest_minimum > self.integration.harmless_minimum
 
     @cached_property
     def calls(self) -> MarginCalls:
-        return MarginCalls.of(self.csa or Csa(), self.grid, self.call_schedule)
+        csa, schedule = self.csa or Csa(), self.call_schedule
+        if self.integration and schedule is None and csa.has_memory:
+            schedule = np.union1d(self.days, self.last_call(self.days)) / 365
+        return MarginCalls.of(csa, self.grid, schedule)
 
     @property
     def margin_times(self) -> Floats:
@@ -86,9 +146,13 @@ class Position:
 
     def payments_within(self, starts: Floats, ends: Floats) -> Floats:
         """The times at which a trade may pay, in any of the periods (start, end], which are in order."""
-        by_trade = (np.append(one.times, one.maturity) for one in self.payoffs)
+        by_trade = (np.append(one.times, one.jumps) for one in self.payoffs)
         times = np.unique(np.concatenate([[0.0], *by_trade]))[1:]
         return times[times > np.append(starts, np.inf)[np.searchsorted(ends, times)]]
 
     def present_flows(self, market: Market) -> dict[str, Flows]:
         return joined_flows(self.payoffs, market)
+
+
+def _days(times: Floats) -> Ints:
+    return np.rint(times * 365).astype(np.int64)

@@ -1,6 +1,5 @@
 """Many netting sets on one set of paths."""
 
-from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cache, cached_property, partial
 
@@ -9,6 +8,7 @@ import numpy as np
 from xvaql.errors import collect
 from xvaql.exposure.capital_rule import CapitalRule
 from xvaql.exposure.close_out import close_out
+from xvaql.exposure.grouping import groups_of
 from xvaql.exposure.linear import LinearValuation
 from xvaql.exposure.linear_risk import LinearRisk, Moves
 from xvaql.exposure.netted_paths import NettedPaths
@@ -18,8 +18,6 @@ from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator, Paths
 from xvaql.numerics.arrays import Floats
 
-_GROUP_ROWS = 8192  # netting sets times dates that are valued at once: this bounds the memory of a block
-_GROUP_SIZE = 32
 _WIDE_SPREAD = 2.5
 
 
@@ -57,7 +55,7 @@ class ExposureSimulation:
         if like:
             self.groups = like.groups
         else:
-            for members in _alike(positions):
+            for members in groups_of(positions):
                 chosen = [positions[k] for k in members]
                 self.groups[members] = Group(chosen, market, self.generator, exact_fixings)
 
@@ -147,18 +145,3 @@ class Group:
 
 def _capital_rule(position: Position, market: Market) -> CapitalRule | None:
     return position.capital.prepare(position, market) if position.capital else None
-
-
-def _alike(positions: Sequence[Position]) -> Iterator[tuple[int, ...]]:
-    """Groups of netting sets that need values on much the same times."""
-    by_terms = defaultdict(list)
-    for number in sorted(range(len(positions)), key=lambda k: -positions[k].grid[-1]):
-        csa = positions[number].csa
-        by_terms[csa and (csa.mpor_days, csa.call_frequency, csa.mpor_flows)].append(number)
-    everything = [number for numbers in by_terms.values() for number in numbers]
-    # A few sets share one group even so: the grid's dates, which all need, are then valued once.
-    few = len(by_terms) == 2 and None in by_terms and len(everything) <= _GROUP_SIZE
-    for numbers in [everything] if few else by_terms.values():
-        size = min(max(_GROUP_ROWS // max(len(positions[k].times) for k in numbers), 1), _GROUP_SIZE)
-        for first in range(0, len(numbers), size):
-            yield tuple(numbers[first : first + size])

@@ -16,9 +16,13 @@ GridLike: TypeAlias = str | ql.Period | Iterable[DateLike]
 
 
 class Grid:
-    """Today plus whole steps of a tenor, rolled Following on TARGET; or today and a list of dates."""
+    """Today plus whole steps of a tenor, rolled Following on TARGET; or today and a list of dates.
 
-    def __init__(self, grid: GridLike) -> None:
+    None leaves the dates to the engine. They then include the quarterly ones, which `days` gives.
+    """
+
+    def __init__(self, grid: GridLike | None) -> None:
+        self.given, grid = grid is not None, "3M" if grid is None else grid
         self._step: ql.Period | None = None
         self._serials: list[int] = []
         if isinstance(grid, str | ql.Period):
@@ -33,9 +37,9 @@ class Grid:
             raise InputError("the grid must be a tenor such as '3M', or a list of dates")
         self._serials = [to_quantlib(day).serialNumber() for day in dates]
 
-    def days(self, horizon: int) -> Ints:
-        """Days from today, from 0 to at least `horizon` unless a list of dates ends sooner."""
-        start = today()
+    def days(self, horizon: int, start: ql.Date | None = None) -> Ints:
+        """Days from `start`, by default today, from 0 to at least `horizon` unless a list of dates ends sooner."""
+        start = today() if start is None else start
         days = [0, *(serial - start.serialNumber() for serial in self._serials)]
         if self._step is not None:
             calendar = ql.TARGET()

@@ -114,8 +114,9 @@ class CreditEquation(ABC, Generic[ModelT]):
                 [bare - self.terms.received(states.times), -bare - self.terms.posted(states.times)], 0
             )
             means = mean_of(sides * weights * self.trades.discount(time) / max(weights.mean(), 1e-300))
-            rows.append([time, *means.value, _quantile(sides[0], weights, PFE_LEVEL), *means.error])
-        names = "time", "epe", "ene", "pfe", "epe_error", "ene_error"
+            pfe = _quantile(sides[0], weights, PFE_LEVEL)
+            rows.append([time, *means.value, pfe, *means.error, _quantile_error(sides[0], weights, pfe)])
+        names = "time", "epe", "ene", "pfe", "epe_error", "ene_error", "pfe_error"
         return dict(zip(names, np.array(rows).T, strict=True))
 
     def _sample(self, draws: SobolDraws) -> Samples:
@@ -146,6 +147,15 @@ class CreditEquation(ABC, Generic[ModelT]):
 def strata(end: Floats | float, count: int, draw: Draw) -> Floats:
     """One random time in each of `count` equal periods. Fixed times would keep step with the coupons."""
     return np.asarray((np.arange(count)[:, None] + draw(1)) * end / count)
+
+
+def _quantile_error(amounts: Floats, weights: Floats, found: float) -> float:
+    """Half the range of the quantiles one standard error of probability to either side."""
+    error = float(mean_of(weights * ((amounts > found) - (1 - PFE_LEVEL))).error) / max(
+        weights.mean(), 1e-300
+    )
+    low, high = (_quantile(amounts, weights, min(max(PFE_LEVEL + step, 0), 1)) for step in (-error, error))
+    return (high - low) / 2
 
 
 def _quantile(amounts: Floats, weights: Floats, level: float) -> float:

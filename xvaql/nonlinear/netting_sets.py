@@ -8,7 +8,8 @@ The additive sums of `adjustments.costs` become one recursion, with their costs 
 
 X and X' are what each party would lose before the floor at 0, and F is the amount funded. r is 1 for replacement
 close-out, and 0 for risk-free. With a = 0 on the right this is the sum of the first-to-default adjustments.
-Margin is called on the clean value.
+Margin is called on the clean value. In an integral over time each date lies inside its period, so its a also holds half
+of that period's own gain.
 """
 
 from collections.abc import Mapping, Sequence
@@ -20,6 +21,7 @@ import numpy as np
 from xvaql.adjustments.costs import Parties
 from xvaql.errors import require_choices
 from xvaql.exposure.cube import Cube
+from xvaql.exposure.periods import END, START, Periods
 from xvaql.models.curve import Curve
 from xvaql.numerics.arrays import Bools, Floats
 from xvaql.numerics.regression import fit_polynomial
@@ -52,33 +54,40 @@ class Adjustments(NamedTuple):
 
 
 def solve(
-    terms: Nonlinear, netting_sets: Sequence[tuple[Cube, Parties]], discount: Curve
+    terms: Nonlinear, netting_sets: Sequence[tuple[Cube, Parties, Periods]], discount: Curve
 ) -> list[Adjustments]:
-    """For netting sets that are funded together. Their grids must start alike."""
-    recursions = [
-        _Recursion(cube, parties, discount, terms.close_out == "replacement")
-        for cube, parties in netting_sets
-    ]
-    for date in reversed(range(1, max((len(cube.times) for cube, _ in netting_sets), default=0))):
-        running = [(one, one.adjustment(date)) for one in recursions if date < len(one.alive)]
+    """For netting sets that are funded together. They must share their dates for as long as they last."""
+    recursions = [_Recursion(*one, discount, terms.close_out == "replacement") for one in netting_sets]
+    for time in sorted({time for one in recursions for time in one.dates}, reverse=True):
+        running = [(one, one.dates[time]) for one in recursions if time in one.dates]
+        found = [one.adjustment(date) for one, date in running]
         # A counterparty that has defaulted leaves nothing to fund, so each netting set counts by its survival.
-        funded = [one.alive[date - 1] * one.funded(date, found)[0] for one, found in running]
+        funded = [
+            one.before[date] * one.funded(date, a)[0] for (one, date), a in zip(running, found, strict=True)
+        ]
         borrowing = np.sum(funded, axis=0) > 0
-        for one, found in running:
-            one.step(date, found, borrowing)
-    return [Adjustments(mean_of(one.sums[0]), mean_of(one.sums[1])) for one in recursions]
+        for (one, date), adjustment in zip(running, found, strict=True):
+            one.step(date, adjustment, borrowing)
+    return [one.adjustments() for one in recursions]
 
 
 class _Recursion:
     """Y for one netting set: row 0 in full, and row 1 linearised."""
 
-    def __init__(self, cube: Cube, parties: Parties, discount: Curve, replacement: bool) -> None:
-        self._cube, self._replacement = cube, replacement
+    def __init__(
+        self, cube: Cube, parties: Parties, periods: Periods, discount: Curve, replacement: bool
+    ) -> None:
+        self._cube, self._periods, self._replacement = cube, periods, replacement
         parties = replace(parties, first_to_default=True)
-        self._costs = _costs(parties, cube, discount)
-        self._mean_costs = _costs(_at_mean_spread(parties), cube, discount)
-        self.alive = parties.both_alive(cube.times)
+        self._costs = _costs(parties, cube, periods, discount)
+        self._mean_costs = _costs(_at_mean_spread(parties), cube, periods, discount)
+        alive, lengths = parties.both_alive(periods.bounds), periods.by_date(np.diff(periods.bounds))
+        self.before, self._after = periods.at(alive, START), periods.at(alive, END)
+        self.dates = {float(cube.times[date]): date for date in np.flatnonzero(lengths).tolist()}
         self.sums = np.zeros((2, cube.value.shape[1]))
+
+    def adjustments(self) -> Adjustments:
+        return Adjustments(*(Estimate(mean_of(row).replicates, self._periods.error) for row in self.sums))
 
     def adjustment(self, date: int) -> Floats:
         """a on each path, from a quadratic in the market's state, the value and what is exposed."""
@@ -88,7 +97,9 @@ class _Recursion:
         exposed = cube.amounts["epe"][date] - cube.amounts["ene"][date]
         # The kink of the exposure is what the quadratic lacks.
         regressors = np.vstack([cube.state[date], cube.value[date], np.abs(exposed)])
-        return fit_polynomial(regressors, self.sums / (cube.deflator[date] * self.alive[date]), 2)(regressors)
+        return fit_polynomial(regressors, self.sums / (cube.deflator[date] * self._after[date]), 2)(
+            regressors
+        )
 
     def funded(self, date: int, adjustment: Floats) -> Floats:
         amounts = self._cube.amounts
@@ -97,24 +108,31 @@ class _Recursion:
         return np.asarray(borrowed - lent + adjustment)
 
     def step(self, date: int, adjustment: Floats, borrowing: Bools) -> None:
+        gain = self._gain(date, adjustment, borrowing)
+        if self._periods.days is not None:
+            before, after = self.before[date], self._after[date]
+            gain = self._gain(date, (2 * after * adjustment + gain) / (before + after), borrowing)
+        self.sums += self._cube.deflator[date] * gain
+
+    def _gain(self, date: int, adjustment: Floats, borrowing: Bools) -> Floats:
         amounts = {name: amount[date] for name, amount in self._cube.amounts.items()}
         costs = self._costs
         settled = adjustment * np.array([[self._replacement], [0]])
         theirs = amounts.get("uncovered", amounts["epe"] - amounts["ene"])
         gain = costs["dva"][date] * np.maximum(amounts.get("owed", -theirs) - settled, 0)
         gain -= costs["cva"][date] * np.maximum(theirs + settled, 0)
-        gain += (self.alive[date - 1] - self.alive[date]) * settled
+        gain += (self.before[date] - self._after[date]) * settled
         funded = self.funded(date, adjustment)
         gain[0] -= np.where(borrowing, costs["fca"][date], costs["fba"][date]) * funded[0]
         gain[1] -= self._mean_costs["fca"][date] * funded[1]
         for name, amount in (("colva", "collateral_interest"), ("mva", "im_posted")):
             if amount in amounts and name in costs:
                 gain -= np.outer([costs[name][date], self._mean_costs[name][date]], amounts[amount])
-        self.sums += self._cube.deflator[date] * gain
+        return np.asarray(gain)
 
 
-def _costs(parties: Parties, cube: Cube, discount: Curve) -> Mapping[str, Floats]:
-    charges = parties.charges(cube.times, discount, cube.amounts)
+def _costs(parties: Parties, cube: Cube, periods: Periods, discount: Curve) -> Mapping[str, Floats]:
+    charges = parties.charges(periods, discount, cube.amounts)
     found = {name: charge.cost for name, charge in charges.items()}
     return dict.fromkeys(("dva", "fca", "fba"), np.zeros(len(cube.times))) | found
 

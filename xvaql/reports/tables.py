@@ -82,7 +82,7 @@ def xva_table(results: BookResults) -> Table:
     columns = ("netting_set", "counterparty", "npv", *ADJUSTMENT_SIGNS, *errors, "adjusted_npv")
     sets = results.netting_sets.values()
     asked = [name for name in _WHEN_ASKED if any(getattr(one, name) is not None for one in sets)]
-    return Table.of(sets, (*columns, *asked))
+    return Table.of(sets, (*columns, *asked, "peak_pfe", "peak_pfe_date", "peak_pfe_error"))
 
 
 def calibration_table(results: BookResults) -> Table:

@@ -60,7 +60,7 @@ class EulerSweep:
         drivers, weights = (
             (analysis.random_drivers, analysis.weights(netted.paths)) if analysis else ((), None)
         )
-        given = self._parties[number].charges(position.grid, netted.market.discount, amounts, drivers)
+        given = self._parties[number].charges(position.periods, netted.market.discount, amounts, drivers)
         charges = [given.get(name, given["cva"]) for name in MEASURES]
         if plain:
             adjoint = ExposureAdjoint(netted, charges, weights)

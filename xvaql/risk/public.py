@@ -47,7 +47,7 @@ def sensitivities(
     with QUANTLIB_LOCK:
         run = engine.settled(engine.snapshot(sets))
         found = Sensitivities(run, full=full).of(
-            [_bump(engine, sets, [one], bump) for one in quotes.values()]
+            [_bump(engine, sets, run, [one], bump) for one in quotes.values()]
         )
     _warn_of(run)
     changes = [(Bumped("quote", name, "", "", bump), one) for name, one in zip(quotes, found, strict=True)]
@@ -132,7 +132,7 @@ def cva_hedge(book: NettingSet | Portfolio, quotes: Mapping[str, Sequence[ql.Sim
     engine = replace(engine, capital=None)
     with QUANTLIB_LOCK:
         run = engine.settled(engine.snapshot(sets))
-        bumps = {name: _bump(engine, sets, quotes[name], 1e-4) for name in names}
+        bumps = {name: _bump(engine, sets, run, quotes[name], 1e-4) for name in names}
         deltas = spread_deltas(run, Sensitivities(run), bumps, rules.hedge_maturity)
     tables = hedge_rows(results, rules, deltas).values()
     return HedgeTables(*(rows.frame().set_index(rows.columns[0]) for rows in tables))
@@ -149,14 +149,18 @@ def _results_of(book: NettingSet | Portfolio) -> list[XvaResults]:
 
 
 def _bump(
-    engine: MonteCarloEngine, sets: Sequence[NettingSet], quotes: Sequence[ql.SimpleQuote], bump: float
+    engine: MonteCarloEngine,
+    sets: Sequence[NettingSet],
+    run: "Run",
+    quotes: Sequence[ql.SimpleQuote],
+    bump: float,
 ) -> Bump:
     def scenario(size: float, numbers: Sequence[int]) -> Scenario:
         values = [(quote, quote.value()) for quote in quotes]
         try:
             for quote, value in values:
                 quote.setValue(value + size * bump)
-            snapshot = engine.snapshot(sets)
+            snapshot = engine.snapshot(sets, run.simulation.positions)
         finally:
             for quote, value in values:
                 quote.setValue(value)

@@ -101,10 +101,11 @@ class Sensitivities:
                     changes[number] = _sum(changes[number], _scaled(slopes[parameter][number], move))
         for changes, bumped in zip(found, self._bumped(bumps, left), strict=True):
             changes |= bumped
-        return [
-            {n: {name: Estimate(one) for name, one in change.items()} for n, change in changes.items()}
-            for changes in found
-        ]
+        return [{n: self._estimates(n, change) for n, change in changes.items()} for changes in found]
+
+    def _estimates(self, number: int, change: Figures) -> dict[str, Estimate]:
+        error = self._run.snapshot.sets[number].position.periods.error
+        return {name: Estimate(one, error * (name != "npv")) for name, one in change.items()}
 
     def _response(self, number: int, scenario: Scenario) -> Figures | None:
         """With the dynamics held. None if the wrong-way weights have moved, which only paths can tell."""

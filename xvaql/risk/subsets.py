@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from xvaql.engines.run import Run
-from xvaql.engines.snapshot import SetSnapshot
+from xvaql.engines.snapshot import SetSnapshot, at_risk, default_dates
+from xvaql.exposure.integration.plan import Accuracy, on_dates_of
 from xvaql.exposure.payoff import Payoff
-from xvaql.market.dates import to_days, to_years
-from xvaql.market.grid import days_at_risk
+from xvaql.market.dates import to_years
 from xvaql.risk.allocation import MEASURES
 from xvaql.wrongway.analysis import Request
 
@@ -21,21 +21,25 @@ def subset_shares(run: Run, *, incremental: bool) -> Iterator[dict[str, dict[str
     """
     for one in run.snapshot.sets:
         payoffs, shares, before = one.position.payoffs, {}, dict.fromkeys(MEASURES, 0.0)
-        parts = [_part(one, payoffs[0 if incremental else k : k + 1]) for k in range(len(payoffs))]
+        parts = [
+            _part(run, one, payoffs[0 if incremental else k : k + 1], incremental)
+            for k in range(len(payoffs))
+        ]
         for payoff, figures in zip(payoffs, _figures(run, parts), strict=True):
             shares[payoff.id] = {name: value - before[name] for name, value in figures.items()}
             before = figures if incremental else before
         yield shares
 
 
-def _part(whole: SetSnapshot, payoffs: Sequence[Payoff]) -> SetSnapshot:
-    position = replace(whole.position, payoffs=payoffs, capital=None)
-    if position.ratings is None:  # whose weights belong to the whole grid
-        last_flow, lag = (
-            int(to_days(max(one.maturity for one in payoffs))),
-            position.csa.mpor_days if position.csa else 0,
-        )
-        position = replace(position, grid=to_years(days_at_risk(to_days(position.grid), last_flow, int(lag))))
+def _part(run: Run, whole: SetSnapshot, payoffs: Sequence[Payoff], incremental: bool) -> SetSnapshot:
+    """Differences are taken on the same dates, and the weights of ratings belong to the whole's."""
+    position, market = replace(whole.position, payoffs=payoffs, capital=None), run.snapshot.market
+    if position.integration and (incremental or position.ratings):
+        position = on_dates_of(whole.position, position, market)
+    elif position.integration:
+        (position,) = default_dates([position], market, Accuracy(), run.snapshot.asof)
+    elif position.ratings is None:
+        position = replace(position, grid=to_years(at_risk(position.days, position)))
     return replace(whole, position=position)
 
 

@@ -91,14 +91,10 @@ def _flat(names: Sequence[str], changes: Changes) -> Iterator[tuple[Any, ...]]:
     by_set: dict[int, dict[str, list[tuple[Any, ...]]]] = {}
     for bumped, reached in changes:
         keys = [(number, measure) for number, measures in reached.items() for measure in measures]
-        found = Estimate(
-            np.array([reached[number][measure].replicates for number, measure in keys]).reshape(
-                -1, REPLICATES
-            )
-        )
-        for (number, measure), value, error in zip(
-            keys, found.value.tolist(), found.error.tolist(), strict=True
-        ):
+        each = [reached[number][measure] for number, measure in keys]
+        found = Estimate(np.reshape([one.replicates for one in each], (-1, REPLICATES)))
+        errors = np.hypot(found.error, found.value * [one.time_error for one in each])
+        for (number, measure), value, error in zip(keys, found.value.tolist(), errors.tolist(), strict=True):
             row = (names[number], measure, *bumped, value + 0.0, error)
             by_set.setdefault(number, {}).setdefault(measure, []).append(row)
     return (row for number in sorted(by_set) for rows in by_set[number].values() for row in rows)

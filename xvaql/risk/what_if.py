@@ -10,13 +10,17 @@ from xvaql.engines.monte_carlo import MonteCarloEngine
 from xvaql.engines.run import Run
 from xvaql.engines.snapshot import Snapshot
 from xvaql.exposure.contract import Contract
+from xvaql.exposure.integration.dates import jump_days
+from xvaql.exposure.integration.plan import on_dates_of
 from xvaql.exposure.payoff import Payoff
+from xvaql.exposure.position import Position
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.numerics.sampling import Estimate
 from xvaql.risk.kept import KeptFlows, KeptPaths, can_keep
 
 COLUMNS = ("netting_set", "npv", *ADJUSTMENT_SIGNS, "cva_error", "upfront", "spread")
 _SECANT_STEPS = 3
+_MOST_WATCHED = 128  # days on which the new trades make exposure jump
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -38,7 +42,7 @@ class WhatIf:
 
     def __init__(self, netting_set: NettingSet, engine: MonteCarloEngine) -> None:
         self._netting_set, self._engine, self._paths = netting_set, engine, KeptPaths()
-        self._before: dict[tuple[int, tuple[str, ...]], Valued] = {}
+        self._before: dict[tuple[object, ...], Valued] = {}
         self._old: KeptFlows | None = None
 
     def row(
@@ -46,13 +50,17 @@ class WhatIf:
     ) -> tuple[XvaResults, tuple[object, ...]]:
         """The results with the trades, and their row under `COLUMNS`. `annuity` pays 1 a year on their coupons."""
         engine, warnings = self._settled(added)
-        before, after = self._both(engine, added)
+        # Both sides take the dates that suit the netting set with the new trades, and their own payments.
+        watched = jump_days(Position("", added, np.zeros(1), self._netting_set.csa))[:_MOST_WATCHED]
+        snapshot = engine.snapshot([self._with(added)], engine.accuracy._replace(watched=watched))
+        before = self._without(engine, added, snapshot)
+        after = self._after(engine, snapshot, before)
         figures = [
             (getattr(after.results, name), getattr(before.results, name))
             for name in ("npv", *ADJUSTMENT_SIGNS)
         ]
         changes = [None if new is None else new - (old or 0) for new, old in figures]
-        error = Estimate(after.cva.replicates - before.cva.replicates).error
+        error = (after.cva - before.cva).error
         upfront = before.adjustments - after.adjustments
 
         def shortfall(spread: float) -> float:
@@ -60,7 +68,8 @@ class WhatIf:
             # A spread on other trades' coupons adds no notional, for margin or for capital.
             nothing = Contract("rates", "", "", np.zeros(1), np.array([annuity.maturity]))
             coupons = replace(annuity.scaled(spread), id="spread", contract=nothing)
-            paid = self._both(engine, [*added, coupons])[1]
+            dates = [snapshot.sets[0].position]
+            paid = self._after(engine, engine.snapshot([self._with([*added, coupons])], dates), before)
             return upfront - (paid.results.adjusted_npv - after.results.adjusted_npv)
 
         spread = _secant(shortfall, upfront) if annuity is not None and annuity.maturity else None
@@ -69,23 +78,26 @@ class WhatIf:
 
     def _settled(self, added: Sequence[Payoff]) -> tuple[MonteCarloEngine, tuple[str, ...]]:
         """With the paths that meet any target for the error once the trades are in, and that run's warnings."""
-        base, engine = self._netting_set, self._engine
-        if engine.target_error is None:
+        if (engine := self._engine).target_error is None:
             return engine, ()
-        run = engine.simulate(engine.snapshot([replace(base, trades=[*base.trades, *added])]))
+        run = engine.simulate(engine.snapshot([self._with(added)]))
         return replace(engine, paths=run.paths, target_error=None), run.results()[0].warnings
 
-    def _both(self, engine: MonteCarloEngine, added: Sequence[Payoff]) -> tuple[Valued, Valued]:
-        base = self._netting_set
-        extended = replace(base, trades=[*base.trades, *added])
-        snapshot = engine.snapshot([extended])
-        # A new currency or reference name is a driver for both sides.
-        if (key := (engine.paths, tuple(snapshot.market.dynamics.drivers))) not in self._before:
-            both = engine.snapshot([base, extended])
-            self._before[key] = Valued.of(
-                self._paths.simulate(engine.prepare(replace(both, sets=both.sets[:1]))), 0
-            )
-        return self._before[key], self._after(engine, snapshot, self._before[key])
+    def _with(self, added: Sequence[Payoff]) -> NettingSet:
+        return replace(self._netting_set, trades=[*self._netting_set.trades, *added])
+
+    def _without(self, engine: MonteCarloEngine, added: Sequence[Payoff], snapshot: Snapshot) -> Valued:
+        """A new currency or reference name is a driver for both sides."""
+        whole, market, dates = snapshot.sets[0].position, snapshot.market, None
+        if whole.integration:
+            old = replace(whole, payoffs=whole.payoffs[: len(self._netting_set.trades)], ratings=None)
+            dates = [on_dates_of(whole, old, market), whole]
+        key = engine.paths, dates and dates[0].grid.tobytes(), *market.dynamics.drivers
+        if key not in self._before:
+            both = engine.snapshot([self._netting_set, self._with(added)], dates)
+            run = engine.prepare(replace(both, sets=both.sets[:1]))
+            self._before[key] = Valued.of(self._paths.simulate(run), 0)
+        return self._before[key]
 
     def _after(self, engine: MonteCarloEngine, snapshot: Snapshot, before: Valued) -> Valued:
         """Where values just add up, only the new trades are valued."""

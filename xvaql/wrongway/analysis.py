@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from xvaql.adjustments.costs import Charge, Parties, Product
 from xvaql.adjustments.results import ComparisonRow
 from xvaql.errors import InputError
 from xvaql.exposure.cube import Cube
+from xvaql.exposure.periods import Periods
 from xvaql.exposure.position import Position
 from xvaql.exposure.profile import Profile
 from xvaql.exposure.simulation import ExposureSimulation
@@ -65,7 +67,7 @@ class WrongWayAnalysis:
                 "dependence between the defaults. Correlate the two intensities instead"
             )
         market, generator = simulation.market, simulation.generator
-        self._request, self._parties, self._grid = request, parties, position.grid
+        self._request, self._parties, self._periods = request, parties, position.periods
         self._discount = market.curves[market.dynamics.base]
         self._by_block: dict[Hashable, Callable[[Paths], BlockWeights]] = {}
         self._means: Sums = {}
@@ -91,7 +93,8 @@ class WrongWayAnalysis:
         return sums
 
     def weigh(self, cube: Cube) -> None:
-        amounts, parties = cube.discounted(), self._parties
+        amounts, parties, periods = cube.discounted(), self._parties, self._periods
+        cube = cube.by_bound(periods)
         curves = {party.name: party.survival for party in (parties.counterparty, parties.own) if party}
         for variant, method in self._request.methods.items():
             if isinstance(method, PathSurvival):
@@ -100,10 +103,12 @@ class WrongWayAnalysis:
                     for name, alive in method.survival(cube, parties).items()
                 }
                 self._drivers[variant] = list(relative)
-                sums = self._tally(variant, product_weights(relative.__getitem__), amounts)
+                sums = self._tally(variant, product_weights(partial(_at, periods, relative)), amounts)
                 self._means |= {key: total * SCRAMBLES / cube.value.shape[1] for key, total in sums.items()}
         if comparison := self._request.comparison:
-            self._bounds = comparison.bound_rows(cube, parties, parties.charges(self._grid, self._discount))
+            charges = parties.charges(periods, self._discount).items()
+            costs = {name: periods.by_bound(charge.cost) for name, charge in charges}
+            self._bounds = comparison.bound_rows(cube, parties, costs, periods.error)
 
     def findings(self, means: Sums, profile: Profile) -> Findings:
         """From the tallies' means over each scramble's paths."""
@@ -141,7 +146,9 @@ class WrongWayAnalysis:
         return shift(charge, lambda amount, product: means[variant, amount, product], profile)
 
     def _charges(self, variant: Hashable, amounts: Mapping[str, object]) -> dict[str, Charge]:
-        charges = self._parties.charges(self._grid, self._discount, amounts, self._drivers.get(variant, ()))
+        charges = self._parties.charges(
+            self._periods, self._discount, amounts, self._drivers.get(variant, ())
+        )
         if variant is _MAIN:
             return charges
         wanted = ("cva",) if isinstance(variant, int) else ("cva", "dva")
@@ -177,3 +184,7 @@ class WrongWayAnalysis:
                 }
                 yield row(label, adjusted)
             yield from self._bounds[len(self._bounds) // 2 :]
+
+
+def _at(periods: Periods, on_bounds: Mapping[str, Floats], driver: str, lag: float) -> Floats:
+    return periods.at(on_bounds[driver], lag)

@@ -1,12 +1,13 @@
 """One netting set's CVA under several models of dependence, between the bounds that hold for all of them."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from xvaql.adjustments.costs import Charge, Parties
+from xvaql.adjustments.costs import Parties
 from xvaql.adjustments.credit import Credit
 from xvaql.adjustments.results import ComparisonRow
 from xvaql.errors import InputError
@@ -48,8 +49,10 @@ class Comparison:
             raise InputError("default_times must hold the same number of scenarios for every party")
         object.__setattr__(self, "default_times", scenarios)
 
-    def bound_rows(self, cube: Cube, parties: Parties, charges: Mapping[str, Charge]) -> list[ComparisonRow]:
-        """For this sample of paths: the lower bounds, and then the upper ones."""
+    def bound_rows(
+        self, cube: Cube, parties: Parties, charged: Mapping[str, Floats], time_error: float
+    ) -> list[ComparisonRow]:
+        """For this sample of paths and each adjustment's cost by period: the lower bounds, and then the upper ones."""
         theirs = parties.counterparty
         own = parties.own if parties.first_to_default else None
         sides = [(theirs, own, "cva"), (own, theirs, "dva")] if own else [(theirs, None, "cva")]
@@ -59,15 +62,13 @@ class Comparison:
             costs.append((own.recovery - 1) * exposures["ene"])
         chances = {}
         if self.bounds:
-            chances[""] = [
-                np.maximum(charges[name].cost, 0) / (1 - party.recovery) for party, _, name in sides
-            ]
+            chances[""] = [np.maximum(charged[name], 0) / (1 - party.recovery) for party, _, name in sides]
         if self.default_times:
             chances["scenario "] = [
                 first_default_shares(self._times(party), self._times(other) if other else None, cube.times)
                 for party, other, _ in sides
             ]
-        pairs = [list(_rows(label, costs, one)) for label, one in chances.items()]
+        pairs = [list(_rows(label, costs, one, time_error)) for label, one in chances.items()]
         return [lower for lower, _ in pairs] + [upper for _, upper in reversed(pairs)]
 
     def _times(self, party: Credit) -> Floats:
@@ -85,10 +86,12 @@ def _read_times(name: str, given: ArrayLike) -> Floats:
     return times.astype(float)
 
 
-def _rows(label: str, costs: list[Floats], chances: list[Floats]) -> Iterator[ComparisonRow]:
+def _rows(
+    label: str, costs: list[Floats], chances: list[Floats], time_error: float
+) -> Iterator[ComparisonRow]:
     """From the counterparty's states, and perhaps ours. Each period in which a party defaults is one state."""
     alone = cost_bounds(costs[0], chances[0])
     both = cost_bounds(np.vstack(costs), np.concatenate(chances)) if len(costs) > 1 else None
     for k, (side, (value, by_path)) in enumerate(alone._asdict().items()):
-        error = float(mean_of(by_path).error)
+        error = math.hypot(mean_of(by_path).error, time_error * value)
         yield ComparisonRow(f"{label}{side} bound", value, error, both[k].value if both else None)

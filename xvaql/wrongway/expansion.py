@@ -33,17 +33,21 @@ import numpy as np
 
 from xvaql.adjustments.costs import Parties, Product
 from xvaql.errors import InputError
+from xvaql.exposure.periods import lagged
 from xvaql.exposure.position import Position
 from xvaql.models.hull_white import decay_integral
 from xvaql.models.intensities.factors import Intensity, expected_level
+from xvaql.models.intensities.paths import even_times
 from xvaql.models.paths import PathGenerator, Paths
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.quadrature import gauss_legendre
-from xvaql.wrongway.weights import BlockWeights, Weight, lagged
+from xvaql.wrongway.on_dates import OnDates
+from xvaql.wrongway.weights import BlockWeights, Weight
 
 LARGE_TRUNCATION = 0.025  # an estimated error above this share of a figure warns
 
 _LONGEST_STEP = 0.27  # years; a quarter is not split
+_EVEN_STEP = 64  # days, where the dates are the default ones
 _LARGEST_DECAY = 0.43  # kappa times a step
 
 
@@ -126,7 +130,12 @@ class _Kernels:
         third -= on_level * level + on_shocks * shocks
         return _Chaos(loading @ shocks, loading @ second, loading @ third)
 
-    def cross(self, exposure_to_rest: Floats, lag: int) -> Floats:
+    def diffusion(self, increments: Floats) -> Any:
+        """v(y) on each step and path, to first order."""
+        decay, v, slope = _single(self.decay, self.v, self.slope)
+        return v + slope * (decay @ (v * increments))
+
+    def cross(self, exposure_to_rest: Floats, lag: float) -> Floats:
         """The matrix that gives Cov(int f dW, A2) from the increments, for f dt by horizon and step."""
         outer = lagged(self.loading, lag) * self.slope.T
         through_level = (exposure_to_rest * outer) @ self.decay * self.v.T
@@ -153,21 +162,38 @@ class _ExpansionWeights:
         resummed = method.resummed and method.order == 3
         root = parties.correlation.root([*market, *factors])[len(market) :, : len(market)]
         self._loadings = dict(zip(factors, root, strict=True))
-        self._steps = _steps(position.times, max(factor.model.mean_reversion for factor in factors.values()))
+        times = even_times(position.grid[-1], _EVEN_STEP) if position.integration else position.times
+        self._steps = _steps(times, max(factor.model.mean_reversion for factor in factors.values()))
+        self._on_dates = OnDates(position.periods, self._steps) if position.integration else None
         self._kernels = {
-            name: _Kernels(factor.model, self._steps, position.grid, resummed)
+            name: _Kernels(
+                factor.model, self._steps, self._steps if self._on_dates else position.grid, resummed
+            )
             for name, factor in factors.items()
         }
         self._constants: dict[Product, _Constants] = {}
 
     def __call__(self, paths: Paths) -> BlockWeights:
+        def motion(driver: str, times: Floats) -> Floats:
+            return paths.brownian_mix(self._loadings[driver], times)
+
         @cache
         def driven(driver: str) -> tuple[Floats, _Chaos]:
             loading = self._loadings[driver]
-            increments: Any = np.diff(paths.brownian_mix(loading, self._steps), axis=0).astype(np.float32)
+            increments: Any = np.diff(motion(driver, self._steps), axis=0).astype(np.float32)
             return increments, self._kernels[driver].chaos(increments, float(loading @ loading))
 
-        return cache(lambda product: self._weight(product, driven))
+        @cache
+        def weight(product: Product) -> Weight:
+            if all(lag for _, lag in product):  # lagging every factor only shifts the dates
+                return _lagged(weight(frozenset((driver, 0) for driver, _ in product)))
+            return self._weight(product, driven)
+
+        if self._on_dates is None:
+            return weight
+        return self._on_dates.weights(
+            weight, motion, lambda name: self._kernels[name].diffusion(driven(name)[0])
+        )
 
     def _weight(self, product: Product, driven: Callable[[str], tuple[Floats, _Chaos]]) -> Weight:
         if product not in self._constants:
@@ -212,6 +238,12 @@ class _ExpansionWeights:
 
     def _unexplained(self, first: str, second: str) -> float:
         return self._correlation(first, second) - float(self._loadings[first] @ self._loadings[second])
+
+
+def _lagged(weight: Weight) -> Weight:
+    excess = lagged(weight.excess, 1)
+    control = excess if weight.control is weight.excess else lagged(weight.control, 1)
+    return Weight(excess, control, weight.neglected and _lagged(weight.neglected))
 
 
 def _single(*arrays: Floats) -> list[Any]:

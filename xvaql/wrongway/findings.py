@@ -33,7 +33,9 @@ def summarise(
         add_on={name: float(estimate.value) for name, estimate in add_ons.items()},
         add_on_error={name: float(estimate.error) for name, estimate in add_ons.items()},
         truncation_error={name: abs(one.total_neglected) for name, one in shifts.items() if one.neglected},
-        shifts={name: report_shift(*factor, profile.times) for name, factor in parties.factors.items()},
+        shifts={
+            name: report_shift(*factor, profile.periods.quarterly) for name, factor in parties.factors.items()
+        },
     )
     adjusted = independent | {name: independent[name] + add_on for name, add_on in add_ons.items()}
     return Findings(
@@ -49,8 +51,15 @@ def _exposures_at_default(
         amount = charges[name].amount
         cost = charges[name].cost
         add_on = shifts[name].add_on.value
-        gain = np.divide(add_on, cost, out=np.zeros_like(cost), where=cost > 1e-14)
-        yield f"{amount}_wrong_way", profile.means[amount].value + gain
+        gain, mean = (
+            np.divide(add_on, cost, out=np.zeros_like(cost), where=cost > 1e-14),
+            profile.means[amount].value,
+        )
+        if (days := profile.periods.days) is not None and (known := (days > 0) & (mean > 0)).any():
+            # A date that is only shown has no cost, so it gains the same share as its neighbours.
+            shares = np.interp(profile.times, profile.times[known], gain[known] / mean[known])
+            gain = np.where(days > 0, gain, shares * mean)
+        yield f"{amount}_wrong_way", mean + gain
 
 
 def _warnings(results: WrongWayResults) -> Iterator[str]:

@@ -22,11 +22,13 @@ def greek_findings(
 ) -> Findings:
     if parties.copula is not None:
         raise InputError("a default copula cannot be combined with a wrong-way method")
-    charges = parties.charges(profile.times, discount)
+    charges = parties.charges(profile.periods, discount)
     shifts = {}
     resummed = method.resummed and method.order == 3
     for name, charge in charges.items():
-        series = expand_terms(charge.terms, parties, greeks[charge.amount], resummed=resummed)
+        series = expand_terms(
+            charge.terms, parties, greeks[charge.amount], profile.periods, resummed=resummed
+        )
         add_on = series.value(method.order) - series.leading
         shifts[name] = Shift(Estimate.exact(add_on), Estimate.exact(series.neglected))
     return summarise(parties, charges, shifts, profile)

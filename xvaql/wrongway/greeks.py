@@ -23,12 +23,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from xvaql.adjustments.costs import Parties, Term
+from xvaql.exposure.periods import Periods
 from xvaql.models.correlation import Correlation
 from xvaql.models.hull_white import decay_integral
 from xvaql.models.intensities.factors import Intensity, expected_level
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.panels import Panels
-from xvaql.wrongway.weights import lagged
 
 GREEKS = 4  # G_0 to G_3
 _ROWS_AT_ONCE = 48  # every horizon ends a panel, so this keeps the cost linear in the rows
@@ -125,14 +125,19 @@ class ExposureGreeks(NamedTuple):
 
 
 def expand_terms(
-    terms: Iterable[Term], parties: Parties, exposure: ExposureGreeks, *, resummed: bool = False
+    terms: Iterable[Term],
+    parties: Parties,
+    exposure: ExposureGreeks,
+    periods: Periods,
+    *,
+    resummed: bool = False,
 ) -> Series:
     """An adjustment by grid date, from the terms of its `Charge` and the amount that it is paid on."""
     grid, state, greeks = exposure
     total, factors = Series(*np.zeros((4, len(grid)))), parties.factors
     for weights, product in terms:
         survivals = {
-            name: Survival(factors[name].model, lagged(grid, lag), resummed=resummed)
+            name: Survival(factors[name].model, periods.at(periods.bounds, lag), resummed=resummed)
             for name, lag in sorted(product)
         }
         if survivals:

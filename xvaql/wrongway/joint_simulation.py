@@ -8,11 +8,14 @@ import numpy as np
 
 from xvaql.adjustments.costs import Parties
 from xvaql.errors import InputError
+from xvaql.exposure.periods import Periods, lagged
 from xvaql.exposure.position import Position
 from xvaql.models.intensities.paths import FactorPaths, even_times
 from xvaql.models.paths import PathGenerator, Paths
 from xvaql.numerics.arrays import Floats
 from xvaql.wrongway.weights import BlockWeights, product_weights
+
+_DAY = 1 / 365
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,12 +35,16 @@ class JointSimulation:
     def prepare(
         self, parties: Parties, position: Position, generator: PathGenerator
     ) -> Callable[[Paths], BlockWeights]:
-        return _SimulatedWeights(self.step_days, parties, position.grid, generator)
+        return _SimulatedWeights(self.step_days, parties, position.periods, generator)
 
 
 class _SimulatedWeights:
-    def __init__(self, step_days: int, parties: Parties, grid: Floats, generator: PathGenerator) -> None:
-        self._factors, self._grid, self._step_days = parties.factors, grid, step_days
+    def __init__(self, step_days: int, parties: Parties, periods: Periods, generator: PathGenerator) -> None:
+        self._factors, self._periods, self._step_days = parties.factors, periods, step_days
+        # In an integral over time, a date's exposure meets the intensity of the day that follows it.
+        self._grid = grid = (
+            periods.times if periods.days is None else np.append(periods.times, periods.times + _DAY)
+        )
         market = generator.dynamics.drivers
         root = parties.correlation.root([*market, *self._factors])[len(market) :]
         self._loadings = dict(zip(self._factors, root, strict=True))
@@ -54,4 +61,10 @@ class _SimulatedWeights:
             factor = FactorPaths.simulate(self._factors[driver].model, times, motion)
             return np.asarray(np.exp(-factor.integral(self._grid)) / self._survivals[driver])
 
-        return product_weights(relative_survival)
+        return product_weights(lambda driver, lag: self._at(relative_survival(driver), lag))
+
+    def _at(self, relative: Floats, lag: float) -> Floats:
+        if self._periods.days is None:
+            return lagged(relative, lag)
+        on_date, day_after = np.split(relative, 2)
+        return np.asarray(on_date + self._periods.offsets(lag)[:, None] / _DAY * (day_after - on_date))

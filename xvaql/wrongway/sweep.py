@@ -52,7 +52,7 @@ class CorrelationSweep:
     ) -> dict[str, Floats]:
         """The sweep's columns, from the CVA and the neglected term of each variant."""
         weights = chebyshev.lagrange_weights(np.linspace(-1, 1, self.points), _NODES)
-        swept = Estimate(np.array([one.replicates for one in cva])).weighted_sum(weights)
+        swept = Estimate(np.array([one.replicates for one in cva]), cva[0].time_error).weighted_sum(weights)
         return {
             "correlation": np.linspace(*span, self.points),
             "cva": swept.value,

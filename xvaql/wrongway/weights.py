@@ -48,7 +48,10 @@ class PathSurvival(Protocol):
     """A method that needs all paths at once to say how likely survival is on each."""
 
     def survival(self, cube: Cube, parties: Parties) -> dict[str, Floats]:
-        """By the name of each party that it makes dependent, shaped (times, paths). The mean is the market's."""
+        """By the name of each party that it makes dependent, shaped (times, paths). The mean is the market's.
+
+        Each of the cube's times ends a period, and its row holds the amounts that stand for that period.
+        """
         ...
 
 
@@ -60,12 +63,12 @@ def check_method(method: object) -> None:
         raise InputError(f"wrong_way must be a method such as xq.Expansion(), got {method!r}")
 
 
-def product_weights(relative_survival: Callable[[str], Floats]) -> BlockWeights:
-    """From each driver's X, shaped (grid, paths)."""
+def product_weights(relative_survival: Callable[[str, float], Floats]) -> BlockWeights:
+    """From a driver's X at a lag, shaped (grid, paths)."""
 
     @cache
     def weight(product: Product) -> Weight:
-        parts = np.array([lagged(relative_survival(driver), lag) for driver, lag in sorted(product)])
+        parts = np.array([relative_survival(driver, lag) for driver, lag in sorted(product)])
         # Each X has mean 1, so the control also removes any bias in that mean.
         return Weight(parts.prod(axis=0) - 1, (parts - 1).sum(axis=0))
 
@@ -90,9 +93,9 @@ def tally_weights(
     sums = {}
     wanted = {(one.amount, term.product) for one in charges for term in one.terms if term.product}
     for amount, product in wanted:
-        lag, weight = _unlagged(weight_of, product)
+        weight = weight_of(product)
         parts = [weight] if weight.neglected is None else [weight, weight.neglected]
-        sums[amount, product] = np.array([_moments(amounts[amount], part, lag) for part in parts])
+        sums[amount, product] = np.array([_moments(amounts[amount], part) for part in parts])
     return sums
 
 
@@ -102,16 +105,10 @@ def path_costs(charge: Charge, weight_of: BlockWeights | None) -> Floats:
     if weight_of is None:
         return costs
     for coefficients, product in (term for term in charge.terms if term.product):
-        lag, weight = _unlagged(weight_of, product)
+        weight = weight_of(product)
         centred = weight.excess - weight.control.mean(axis=1, keepdims=True)
-        costs = costs + coefficients[:, None] * lagged(centred, lag)
+        costs = costs + coefficients[:, None] * centred
     return costs
-
-
-def _unlagged(weight_of: BlockWeights, product: Product) -> tuple[int, Weight]:
-    # Lagging every factor only shifts the dates, so those products share their weights.
-    lag = min(lag for _, lag in product)
-    return lag, weight_of(frozenset((driver, own_lag - lag) for driver, own_lag in product))
 
 
 def shift(charge: Charge, means: Callable[[str, Product], Floats], profile: Profile) -> Shift:
@@ -121,17 +118,8 @@ def shift(charge: Charge, means: Callable[[str, Product], Floats], profile: Prof
     for coefficients, product in (term for term in charge.terms if term.product):
         weighted, control = means(charge.amount, product).swapaxes(0, 1)
         total = total + coefficients[:, None] * (weighted - amount.value[:, None] * control)
-    return Shift(Estimate(total[0]), Estimate(total[1]) if len(total) > 1 else None)
+    return Shift(Estimate(total[0], profile.periods.error), Estimate(total[1]) if len(total) > 1 else None)
 
 
-def _moments(exposure: Floats, weight: Weight, lag: int) -> Floats:
-    dates = len(exposure) - lag
-    sums = np.array(
-        [scramble_products(exposure[lag:], weight.excess[:dates]), scramble_sums(weight.control[:dates])]
-    )
-    return np.concatenate([np.zeros((2, lag, sums.shape[-1])), sums], axis=1)
-
-
-def lagged(values: Floats, lag: int) -> Floats:
-    """Rows moved on by `lag` dates, with the first repeated."""
-    return values[np.maximum(np.arange(len(values)) - lag, 0)] if lag else values
+def _moments(exposure: Floats, weight: Weight) -> Floats:
+    return np.array([scramble_products(exposure, weight.excess), scramble_sums(weight.control)])

@@ -134,7 +134,11 @@ class Rebuilder:
         ratio = cache(partial(self._ratio, market))
         payoffs = {self._agreements[n].netting_set: self._payoffs(n, changed, market, ratio) for n in numbers}
         sets = replace(changed, payoffs=payoffs).netting_sets(market, (self._agreements[n] for n in numbers))
-        snapshot, base = changed.engine(market, Options()).snapshot(sets), self._run.snapshot.market.dynamics
+        before, base = (
+            [self._run.snapshot.sets[n].position for n in numbers],
+            self._run.snapshot.market.dynamics,
+        )
+        snapshot = changed.engine(market, Options()).snapshot(sets, before)
         # Reference names of the other netting sets stay drivers, so that every driver keeps its random numbers.
         new = snapshot.market.dynamics
         pairs = replace(new.correlation, pairs={**base.correlation.pairs, **new.correlation.pairs})

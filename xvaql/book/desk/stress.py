@@ -8,6 +8,7 @@ from xvaql.book.desk.scenarios import read_scenarios
 from xvaql.book.files.tables import Folder
 from xvaql.book.problems import Place, Problems
 from xvaql.book.valuation import Valuation, build
+from xvaql.engines.assembly import COARSE_GRID
 from xvaql.errors import InputError
 from xvaql.risk.tables import Rows
 
@@ -33,16 +34,21 @@ class Stress:
     def table(self, base: Sequence[XvaResults], value: Callable[[Valuation], Sequence[XvaResults]]) -> Rows:
         """Each scenario's netting sets, after those of `base`. It adds the warnings that only a scenario has."""
         rows = list(_rows(BASE, base, base))
-        known = {*self._valuation.warnings, *(text for one in base for text in one.warnings)}
+        known = {*self._valuation.warnings, *(_gist(text) for one in base for text in one.warnings)}
         for name, inputs in self._scenarios.items():
             try:
                 sets = value(valuation := build(inputs, Problems()))
             except InputError as error:
                 raise InputError(*(f"in the scenario {name}: {text}" for text in error.problems)) from None
             found = [*valuation.warnings, *(text for one in sets for text in one.warnings)]
-            self.warnings += [f"in the scenario {name}: {text}" for text in found if text not in known]
+            self.warnings += [f"in the scenario {name}: {text}" for text in found if _gist(text) not in known]
             rows += _rows(name, sets, base)
         return Rows(("scenario", "netting_set", *_FIGURES, *(f"{name}_change" for name in _CHANGES)), rows)
+
+
+def _gist(warning: str) -> str:
+    """A coarse grid is the same trouble whatever its size."""
+    return warning.partition(COARSE_GRID)[0]
 
 
 def _rows(

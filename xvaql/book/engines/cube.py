@@ -47,9 +47,8 @@ def cube_engine(
         file,
         market.discount(settings.base_currency),
         currency=settings.base_currency,
-        grid=options["grid"] if "grid" in settings.simulation.model_fields_set else None,
         seed=options["seed"] if seed is None else seed,
-        **{name: options[name] for name in ("first_to_default", "wrong_way", "comparison")},
+        **{name: options[name] for name in ("grid", "first_to_default", "wrong_way", "comparison")},
     )
 
 

@@ -15,9 +15,11 @@ from xvaql.engines.cube.reader import CubeReader, StoredSet, stored_set
 from xvaql.engines.cube.stored_paths import StoredSimulation, stand_in
 from xvaql.engines.cube.writer import FileName
 from xvaql.engines.run import Run, Sampling
-from xvaql.engines.snapshot import Snapshot, take_snapshot
+from xvaql.engines.snapshot import Snapshot, at_risk, take_snapshot
 from xvaql.errors import InputError, collect, require_whole
 from xvaql.exposure.margin.initial import MarginModel
+from xvaql.exposure.periods import Integration
+from xvaql.exposure.position import Position
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.dates import DAYS_A_YEAR, QUANTLIB_LOCK, to_days, to_years, today
 from xvaql.market.grid import Grid, GridLike
@@ -42,7 +44,8 @@ class CubeEngine:
     perhaps the path's `discount_factor`. Without that column `discount`, today's discount curve, discounts. It is also
     the curve under the funding spreads. `currency` is that of the values.
 
-    `grid` picks the exposure dates; by default they are all that the file does not mark as `margin_only`.
+    `grid` picks the exposure dates; by default they are all that the file does not mark as `margin_only`. A cube
+    that xvaql wrote on its default dates then gives the same integral over time.
     Standard errors come from 16 batches of consecutive paths, and so assume that those are independent and alike.
     `wrong_way` and `comparison` take the methods that need only values: `ExposureCopula` and `ValueHazard`.
     `seed` draws the ratings behind the exposure profile, if there are triggers.
@@ -95,24 +98,34 @@ class CubeEngine:
             with QUANTLIB_LOCK:
                 stored = stored_set(rows, today().to_date(), f"{reader.name}, {name}")
             for number in (k for k, one in enumerate(netting_sets) if one.name == name):
-                results[number] = self._value(netting_sets[number], stored, model, reader.warnings)
+                results[number] = self._value(netting_sets[number], stored, model, reader)
 
         names = list(dict.fromkeys(one.name for one in netting_sets))
         collect(partial(value, *pair) for pair in reader.tables(names))
         return [results[number] for number in sorted(results)]
 
     def _value(
-        self, netting_set: NettingSet, stored: StoredSet, model: HullWhite, doubts: list[str]
+        self, netting_set: NettingSet, stored: StoredSet, model: HullWhite, reader: CubeReader
     ) -> XvaResults:
-        snapshot = self._snapshot(netting_set, stored, model)
+        integration = reader.integrations.get(netting_set.name) if self.grid is None else None
+        if integration and len(integration.days) != len(stored.exposure_days):
+            raise InputError(
+                f"{reader.name}, {netting_set.name}: it has {len(stored.exposure_days):,} exposure dates, and was "
+                f"written with {len(integration.days):,}. Give a grid, or write the cube again"
+            )
+        snapshot = self._snapshot(netting_set, stored, model, integration)
         _require_dates(snapshot, stored)
         simulation = StoredSimulation(snapshot.market, snapshot.sets[0].position, self.seed, stored)
         sampling = Sampling(simulation.paths, self.seed, workers=1, simulation=simulation)
         (results,) = Run(snapshot, sampling, self._request).simulate().results()
-        doubts = doubts + [f"{netting_set.name}: {text}" for text in _doubts(netting_set, snapshot, stored)]
+        doubts = reader.warnings + [
+            f"{netting_set.name}: {text}" for text in _doubts(netting_set, snapshot, stored)
+        ]
         return replace(results, paths=stored.values.shape[1], warnings=(*results.warnings, *doubts))
 
-    def _snapshot(self, netting_set: NettingSet, stored: StoredSet, model: HullWhite) -> Snapshot:
+    def _snapshot(
+        self, netting_set: NettingSet, stored: StoredSet, model: HullWhite, integration: Integration | None
+    ) -> Snapshot:
         """The netting set matures on the first date from which it is worth 0 on every path."""
         alive = np.flatnonzero(stored.values.any(axis=1)).max(initial=-1)
         maturity = float(np.append(to_years(stored.days), math.inf)[alive + 1])
@@ -121,8 +134,11 @@ class CubeEngine:
             days = days[days <= stored.days[-1]]
             trades = [stand_in(stored, min(maturity, days[-1] / DAYS_A_YEAR))]
             grid = Grid([today() + day for day in days.tolist()])
+            if not integration:
+                days = at_risk(days, Position("", trades, np.zeros(1), netting_set.csa))
+            dates = [Position(netting_set.name, (), to_years(days), integration=integration)]
             snapshot = take_snapshot(
-                [replace(netting_set, trades=trades)], model, grid, self.first_to_default
+                [replace(netting_set, trades=trades)], model, grid, self.first_to_default, dates
             )
         # Initial margin is held until maturity, also where that lies beyond the grid.
         (one,) = snapshot.sets

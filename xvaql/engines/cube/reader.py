@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from xvaql.engines.cube.integration import INTEGRATION_KEY, read_notes
 from xvaql.engines.cube.writer import CURRENCY_KEY, OPTIONAL, REQUIRED, FileName, parquet
 from xvaql.engines.memory import require_memory
 from xvaql.errors import InputError, did_you_mean
@@ -31,7 +32,10 @@ class StoredSet(NamedTuple):
 
 
 class CubeReader:
-    """`sizes` counts each netting set's rows. `currency` is known only if the file names it."""
+    """`sizes` counts each netting set's rows. `currency` is known only if the file names it.
+
+    A cube that was written on the default dates also has each netting set's `integrations`.
+    """
 
     def __init__(self, file: FileName) -> None:
         self.name, self.sizes = Path(file).name, Counter[str]()
@@ -47,6 +51,7 @@ class CubeReader:
                     self.sizes[one["values"]] += one["counts"]
                     self._groups[one["values"]].append(group)
         self.currency: str | None = (schema.metadata or {}).get(CURRENCY_KEY, b"").decode() or None
+        self.integrations = read_notes((schema.metadata or {}).get(INTEGRATION_KEY), self.name)
         self.warnings = [
             f"{self.name}: the column {column} is not used. {did_you_mean(column, OPTIONAL)}"
             for column in schema.names

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from xvaql.engines.cube.integration import noted
 from xvaql.engines.run import Run
 from xvaql.engines.workers import map_blocks
 from xvaql.errors import InputError
@@ -47,9 +48,8 @@ def write_cube(run: Run, file: FileName) -> None:
 
     kinds = pa.string(), pa.date32(), pa.int64(), pa.float64(), pa.float64(), pa.bool_()
     base, target = run.snapshot.market.dynamics.base, Path(file)
-    schema = pa.schema(
-        zip(REQUIRED + OPTIONAL, kinds, strict=True), {CURRENCY_KEY: base} if base.isupper() else {}
-    )
+    notes = noted(run.simulation.positions) | ({CURRENCY_KEY: base} if base.isupper() else {})
+    schema = pa.schema(zip(REQUIRED + OPTIONAL, kinds, strict=True), notes)
     target.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(
         prefix=".xvaql-", dir=target.parent, ignore_cleanup_errors=True

@@ -26,6 +26,7 @@ import numpy as np
 from xvaql.exposure.claims.american_state import ExerciseState
 from xvaql.exposure.claims.flow_values import zero_bonds
 from xvaql.exposure.claims.spot_options import SpotContract
+from xvaql.exposure.flows import Flows
 from xvaql.exposure.payoff import Pricer
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator, Paths
@@ -73,6 +74,15 @@ class EarlyExercise:
     @property
     def maturity(self) -> float:
         return self.option.expiry
+
+    @property
+    def jumps(self) -> Floats:
+        """A right that can be used on any day is used little by little."""
+        apart = np.diff(self.exercises, prepend=0.0) > 4 / 365
+        return np.asarray(self.exercises[apart])
+
+    def replica(self, market: Market) -> list[tuple[str, Flows]]:
+        return self.option.replica(market)
 
     def prepare(self, market: Market, times: Floats, generator: PathGenerator) -> Pricer:
         values = _OptionValues(self, market, times)

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from xvaql.exposure.flows import Flows
 from xvaql.exposure.payoff import Payoff, Pricer
 from xvaql.exposure.trade_values import TradeValues
 from xvaql.models.cross_asset import Market
@@ -31,6 +32,14 @@ class _Settled:
     @property
     def maturity(self) -> float:
         return self.trade.maturity
+
+    @property
+    def jumps(self) -> Floats:
+        return np.append(self.trade.jumps, self.events)
+
+    def replica(self, market: Market) -> list[tuple[str, Flows]]:
+        whole = [*self.trade.present_flows(market), *self.trade.replica_of_claims(market)]
+        return [(asset, flows.settled(self.maturity)) for asset, flows in whole]
 
     def _prepare(
         self, parts: list[Payoff], market: Market, times: Floats, generator: PathGenerator

@@ -39,6 +39,15 @@ class Caplets:
     def maturity(self) -> float:
         return float(self.floating.pay.max())
 
+    @property
+    def jumps(self) -> Floats:
+        return self.floating.pay
+
+    def replica(self, market: Market) -> list[tuple[str, Flows]]:
+        currency = self.currency or market.dynamics.base
+        both = Flows.join([self.floating, Flows.known(self.known, self.floating.pay)])
+        return [(currency, both.present(market, currency).scaled(0.5))]
+
     def prepare(self, market: Market, times: Floats, generator: PathGenerator) -> Pricer:
         currency, flows = self.currency or market.dynamics.base, self.floating
         strikes = Flows.known(self.known, flows.pay).present(market, currency)

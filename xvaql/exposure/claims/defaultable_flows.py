@@ -18,6 +18,7 @@ from xvaql.errors import InputError
 from xvaql.exposure.claims.flow_values import FlowValues
 from xvaql.exposure.claims.references import DefaultModel, Reference
 from xvaql.exposure.credit_flows import CreditFlows
+from xvaql.exposure.flows import Flows
 from xvaql.exposure.payoff import BASE, Payoff, Pricer
 from xvaql.models.correlation import Correlation
 from xvaql.models.cross_asset import Dynamics, Market
@@ -54,6 +55,13 @@ class DefaultableFlows:
     @property
     def maturity(self) -> float:
         return float(self.rows.times.max())
+
+    @property
+    def jumps(self) -> Floats:
+        return self.rows.flows.pay[np.isinf(self.rows.until)]
+
+    def replica(self, market: Market) -> list[tuple[str, Flows]]:
+        return []  # it moves with a spread, which flows cannot do
 
     def prepare(self, market: Market, times: Floats, generator: PathGenerator) -> Pricer:
         values = _DefaultableValues(self, market, times)

@@ -47,6 +47,20 @@ class ResettingLoan:
     def maturity(self) -> float:
         return float(self.times.max())
 
+    @property
+    def jumps(self) -> Floats:
+        return np.concatenate([one.flows.pay for one in self.periods])
+
+    def replica(self, market: Market) -> list[tuple[str, Flows]]:
+        return [(self.currency, self.at_forward_rate(one, market)) for one in self.periods]
+
+    def at_forward_rate(self, period: Period, market: Market) -> Flows:
+        """The values today of a period's flows, if the exchange rate at its reset is today's forward."""
+        pegged, lent = (
+            market.delivery_value(name, period.delivery) for name in (self.pegged_to, self.currency)
+        )
+        return period.flows.present(market, self.currency).scaled(pegged / lent)
+
     def prepare(self, market: Market, times: Floats, generator: PathGenerator) -> Pricer:
         values = _LoanValues(self, market, times, generator)
         return Pricer(values.npv, values)
@@ -58,8 +72,7 @@ class _LoanValues:
         self._running = []
         margins = []
         for period in loan.periods:
-            pegged, lent = (market.delivery_value(name, period.delivery) for name in self._currencies)
-            flows = period.flows.present(market, loan.currency).scaled(pegged / lent)
+            flows = loan.at_forward_rate(period, market)
             margins.append(flows.amount.sum())
             if len(rows := np.flatnonzero((times >= period.reset) & (times < flows.pay.max()))):
                 factor = market.dynamics.rates[loan.currency]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xvaql.exposure.claims.flow_values import zero_bonds
+from xvaql.exposure.flows import Flow, Flows
 from xvaql.exposure.payoff import Pricer
 from xvaql.models.cross_asset import Market
 from xvaql.models.forward_variance import forward_kernels, variance
@@ -39,6 +40,19 @@ class SpotContract:
     @property
     def maturity(self) -> float:
         return self.expiry
+
+    @property
+    def jumps(self) -> Floats:
+        return self.times
+
+    def forward(self, market: Market) -> dict[str, Flows]:
+        """The strike, and a delivery that is keyed by the share as if that were a currency."""
+        amounts = zip(market.dynamics.assets_of(self.underlying), (1.0, -self.strike), strict=True)
+        return {asset: Flows.of([Flow.known(self.sign * amount, self.expiry)]) for asset, amount in amounts}
+
+    def replica(self, market: Market) -> list[tuple[str, Flows]]:
+        delta = 0.5 if self.optional else 1.0
+        return [(name, one.present(market, name).scaled(delta)) for name, one in self.forward(market).items()]
 
     def prepare(self, market: Market, times: Floats, generator: PathGenerator) -> Pricer:
         dynamics, alive = market.dynamics, times[times < self.expiry]

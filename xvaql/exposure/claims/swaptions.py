@@ -59,6 +59,14 @@ class Swaption:
     def maturity(self) -> float:
         return float(self.flows.pay.max() if self.physical else self.exercises[-1])
 
+    @property
+    def jumps(self) -> Floats:
+        return np.append(self.exercises, self.flows.pay)
+
+    def replica(self, market: Market) -> list[tuple[str, Flows]]:
+        currency = self.currency or market.dynamics.base
+        return [(currency, self.flows.present(market, currency).scaled(0.5).settled(self.maturity))]
+
     def prepare(self, market: Market, times: Floats, generator: PathGenerator) -> Pricer:
         values = _SwaptionValues(self, market, times)
         return Pricer(values.npv, values)

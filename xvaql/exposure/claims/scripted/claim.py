@@ -84,7 +84,9 @@ class _RegressionValues:
     def train(self, seed: int) -> dict[str, float]:
         """Fit everything, and return the diagnostics."""
         knots = self._moments_at(self._knots)
-        checked = knots[:: -max(1, len(knots) // _CHECKED_TIMES)]
+        # Evenly in time, since knots crowd where a payoff's kink is sharpest, in days that count for little.
+        even = (np.arange(_CHECKED_TIMES) + 0.5) / _CHECKED_TIMES * self._knots.max(initial=0)
+        checked = [knots[k] for k in np.unique(np.searchsorted(self._knots, even)) if k < len(knots)]
         seeds = np.random.SeedSequence([seed, 2]).generate_state(2, np.uint64).tolist()
         first, second = self._draw(seeds[0], checked), self._draw(seeds[1], knots)
         self._rules.fit(first)
