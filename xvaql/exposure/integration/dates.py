@@ -4,10 +4,11 @@ Exposure jumps at each payment, and under a CSA again when the collateral has ca
 payments takes both sides of every jump, so its dates follow from its terms alone. A larger one takes evenly spaced
 dates. Those that repeat with the margin period give each payment's spike its true length, wherever it falls. They are
 made finer, and the largest jumps are added, until the error on the `NormalProfile` is small however they are shifted.
+Evenly spaced dates are tied to the calendar and not to today, so that their error changes little from day to day.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import product
 from typing import NamedTuple
@@ -103,10 +104,14 @@ class _Search:
                 yield self._inside(self._quartered(halvings), self._kinks()), self._jumps
             return
         calls = 2 if self._period else 1  # a date off the margin period's own needs another for its call
-        even = [(calls * len(dates), dates) for dates in map(self._quartered, range(4))]
-        even += [(len(dates), dates) for dates in self._periodic()]
+        even = [(len(dates), dates) for dates in self._in_stages(self._periodic())]
+        even += [(calls * len(dates), dates) for dates in self._in_stages(map(self._weekly, range(3)))]
+        if any(
+            one.call_schedule is not None for one in self._positions
+        ):  # whole weeks would keep step with it
+            even += [(calls * len(dates), dates) for dates in map(self._quartered, range(4))]
         # Other netting sets value the even dates too, but not this one's jumps.
-        pairs = sorted(product(even, _JUMPS_TAKEN), key=lambda pair: pair[0][0] + 8 * calls * pair[1])
+        pairs = sorted(product(even, _JUMPS_TAKEN), key=lambda pair: pair[0][0] + 6 * calls * pair[1])
         yield from ((dates, self._by_size[:count]) for (_, dates), count in pairs)
 
     def joined(self, even: Ints, jumps: Ints) -> Ints:
@@ -157,16 +162,30 @@ class _Search:
                 return dates[dates < self.days]
             dates = np.union1d(dates, (dates[:-1] + dates[1:])[wide] // 2)
 
+    def _weekly(self, halvings: int) -> Ints:
+        """Every eighth week, and more often early on. Most are also dates of a two-week margin period."""
+        days, early = np.arange(self.days), self._quartered(halvings)
+        doublings = np.log2(np.maximum(days * _EARLY_GAP / 7, 1)).astype(np.int64)
+        steps = 7 * 2 ** np.maximum(np.minimum(doublings, 3) - halvings, 0)
+        start = 7 / _EARLY_GAP * 2**halvings
+        return np.union1d(
+            early[early < start], days[((days + self._calendar.today) % steps == 0) & (days >= start)]
+        )
+
     def _periodic(self) -> Iterator[Ints]:
-        """They are tied to the calendar and not to today, so that their error changes little from day to day."""
         period, early = self._period, self._quartered(0)
         phases = (np.arange(self.days) + self._calendar.today) % max(period, 1)
-        dates = early[early <= period]
         for count in (count for count in (1, 2, 4, 8) if count < period):
-            finer = np.flatnonzero(np.isin(phases, np.arange(count) * period // count))
-            if count > 1:  # most exposure comes early
-                yield np.union1d(dates, finer[: len(finer) // 3])
-            yield (dates := np.union1d(dates, finer))
+            taken = np.isin(phases, np.arange(count) * period // count)
+            yield np.union1d(early[early <= period], np.flatnonzero(taken))
+
+    def _in_stages(self, ever_finer: Iterable[Ints]) -> Iterator[Ints]:
+        """Each set of dates, after the one before it with only its early part made finer: most errors lie there."""
+        before = None
+        for dates in ever_finer:
+            if before is not None:
+                yield from (np.union1d(before, dates[dates < self.days // parts]) for parts in (12, 3))
+            yield (before := dates)
 
     def _inside(self, *days: Ints) -> Ints:
         found = np.unique(np.concatenate(days))

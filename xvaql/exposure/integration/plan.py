@@ -22,7 +22,7 @@ from xvaql.exposure.position import Position
 from xvaql.models.cross_asset import Market
 from xvaql.numerics.arrays import Floats, Ints
 
-_FIXING_TOLERANCE, _CALL_TOLERANCE = 0.003, 0.003  # of an adjustment
+_FIXING_TOLERANCE, _CALL_TOLERANCE = 0.003, 0.004  # of an adjustment
 # Measured against exposure on every day: what the normal approximation does not see, and what bridged calls leave.
 _UNSEEN, _BRIDGED = 0.0005, 0.002
 # Likewise, the share that dates miss of the exposure due to a minimum transfer: under a long margin period, and a short.
