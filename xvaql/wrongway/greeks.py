@@ -16,6 +16,7 @@ running time in (4.3.44) and subtracts the cross term in (6.3.23); either slip c
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -23,7 +24,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from xvaql.adjustments.costs import Parties, Term
-from xvaql.exposure.periods import Periods
+from xvaql.exposure.periods import Periods, lagged
 from xvaql.models.correlation import Correlation
 from xvaql.models.hull_white import decay_integral
 from xvaql.models.intensities.factors import Intensity, expected_level
@@ -32,6 +33,7 @@ from xvaql.numerics.panels import Panels
 
 GREEKS = 4  # G_0 to G_3
 _ROWS_AT_ONCE = 48  # every horizon ends a panel, so this keeps the cost linear in the rows
+_NEAR = 1 / 8  # of the way to the end of a period, where the slope is taken
 _NEAR_ZERO = 3.0 ** -np.arange(1, 5)  # v(m(t)) is steep at first when a CIR factor starts low
 
 
@@ -136,15 +138,28 @@ def expand_terms(
     grid, state, greeks = exposure
     total, factors = Series(*np.zeros((4, len(grid)))), parties.factors
     for weights, product in terms:
-        survivals = {
-            name: Survival(factors[name].model, periods.at(periods.bounds, lag), resummed=resummed)
-            for name, lag in sorted(product)
-        }
-        if survivals:
-            total += expand(survivals, parties.correlation, state).normalised.applied(weights * greeks)
-        else:
+        if not product:
             total += Series(weights * greeks[0], *np.zeros((3, len(grid))))
+            continue
+        for share, horizon in _horizons(periods):
+            survivals = {
+                name: Survival(factors[name].model, horizon(lag), resummed=resummed)
+                for name, lag in sorted(product)
+            }
+            total += expand(survivals, parties.correlation, state).normalised.applied(
+                share * weights * greeks
+            )
     return total
+
+
+def _horizons(periods: Periods) -> list[tuple[float, Callable[[float], Floats]]]:
+    """Where a weight is read for a lag. In an integral over time, it is continued along its slope on the date."""
+    if periods.days is None:
+        return [(1.0, partial(lagged, periods.times))]
+    return [
+        (1 / _NEAR, lambda lag: periods.times + _NEAR * periods.offsets(lag)),
+        (1 - 1 / _NEAR, lambda _: periods.times),
+    ]
 
 
 class _Factor:
