@@ -25,12 +25,14 @@ class GridError(NamedTuple):
         position, count = profile.position, len(profile.days)
         dates, on_date, over_period = np.minimum(position.days, count), {}, {}
         lengths = np.maximum(np.diff(position.days, prepend=0), 1)
+        # A grid may stop at the last payment. The margin period after it then falls to the last period.
+        ends = np.append(dates[:-1], count) if position.grid[-1] >= position.maturity else dates
         # An independent amount is still counted on a date after it is due back.
         held = position.csa.independent_amount if position.csa else 0.0
         left = {"epe": -held, "borrowed": -held, "ene": held, "lent": held}
         for name, amount in profile.means.items():
             on_date[name] = np.append(amount, max(left.get(name, 0.0), 0) * profile.last_discount)[dates]
-            over_period[name] = np.diff(np.append(0.0, np.cumsum(amount))[dates], prepend=0) / lengths
+            over_period[name] = np.diff(np.append(0.0, np.cumsum(amount))[ends], prepend=0) / lengths
         totals = {name: float(amount.sum()) for name, amount in profile.means.items()}
         return cls(on_date, over_period, totals, not any(payoff.holdings for payoff in position.payoffs))
 
