@@ -13,6 +13,7 @@ Cell = str | float | datetime.date | None
 
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_LAST_COLUMNS = ("pfe_error", "days")  # so that those of the first release keep their places
 _WHEN_ASKED = (
     "colva_error",
     "mva_error",
@@ -68,7 +69,8 @@ def npv_table(results: BookResults) -> Table:
 
 def exposure_table(results: BookResults) -> Table:
     """Every column of the profiles, blank for a netting set that lacks one."""
-    columns = list(dict.fromkeys(column for one in results.netting_sets.values() for column in one.profile))
+    found = dict.fromkeys(column for one in results.netting_sets.values() for column in one.profile)
+    columns = sorted(found, key=_LAST_COLUMNS.__contains__)
     rows: list[Sequence[Cell]] = []
     for name, one in results.netting_sets.items():
         blank = [None] * len(one.dates)
