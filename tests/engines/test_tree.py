@@ -74,7 +74,7 @@ def test_a_european_loses_its_value_on_any_default():
 
     assert found.npv == pytest.approx(price(call, model), rel=1e-3)
     assert found.cva == pytest.approx(0.6 * found.npv * -math.expm1(-0.04), rel=1e-10)
-    assert found.profile["epe"] == pytest.approx(found.npv * (found.profile["time"] < 1))
+    assert found.profile["epe"] == pytest.approx(found.npv * (found.profile["time"] < 2))
     assert (found.wrong_way, found.cva_error, found.paths) == (None, None, None)
 
 
