@@ -114,7 +114,7 @@ def test_paths_that_were_forgotten_are_drawn_again_to_the_same_bits(monkeypatch)
         return [*spots, paths.brownian_mix(np.ones(7), times)]
 
     remembered = read(PathGenerator(DYNAMICS, 3.0, seed=1).paths(Block(0, 48)))
-    for name in ("_BASE_RATE", "_OTHER_DRIVERS", "_MOTION", "_UNASKED_MOTION"):
+    for name in ("_BASE_RATE", "_OTHER_DRIVERS", "_MOTION"):
         monkeypatch.setattr(f"xvaql.models.paths.{name}_BYTES", 4096)
 
     np.testing.assert_array_equal(read(PathGenerator(DYNAMICS, 3.0, seed=1).paths(Block(0, 48))), remembered)

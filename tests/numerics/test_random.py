@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy.stats import qmc
 
 from xvaql.numerics import brownian, sampling, sobol
+from xvaql.numerics.recent_arrays import RecentArrays
 from xvaql.numerics.sampling import Block
 
 
@@ -53,7 +54,7 @@ def test_a_time_is_drawn_the_same_whatever_was_asked_before(ticks):
 
 
 def test_recent_arrays_forget_the_oldest_and_leave_them_intact():
-    recent, made = brownian.RecentArrays(limit=8 * 80), []
+    recent, made = RecentArrays(limit=8 * 80), []
 
     def make(number):
         made.append(number)

@@ -113,7 +113,11 @@ class Csa:
 
     def due(self, value: Floats) -> Floats:
         """The variation margin that a value calls for: (V - threshold_receive)+ - (-V - threshold_pay)+."""
-        return value - np.clip(value, *self.uncalled_range)
+        low, high = self.uncalled_range
+        if low == high:
+            return value - low
+        uncalled = np.clip(value, low, high)
+        return np.subtract(value, uncalled, out=uncalled)
 
     def _check_balance(self) -> None:
         balance = self.collateral_balance or 0.0

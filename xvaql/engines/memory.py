@@ -12,12 +12,14 @@ from xvaql.exposure.grouping import GROUP_ROWS
 from xvaql.exposure.position import Position
 from xvaql.exposure.profile import PFE_LEVEL
 from xvaql.models.cross_asset import Dynamics
+from xvaql.models.paths import REMEMBERED_BYTES
 from xvaql.numerics.sampling import BLOCK_SIZE
 
 _LIMIT_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _ROW = 8 * BLOCK_SIZE  # bytes of one number on a block's paths
 # Bytes for each of: a weight's date, netting set and currency; and a cube's date and path.
 _WEIGHTS, _CUBE = 900, 160
+_SHARING = 2  # with default dates, a netting set also has weights on those of others in its group
 
 
 def simulation_needs(
@@ -29,15 +31,15 @@ def simulation_needs(
     rows = (
         min(sum(valued), GROUP_ROWS)
         + 16 * max(valued, default=0)
-        + 4 * len(dynamics.drivers) * (distinct + 400)
+        + min(4 * len(dynamics.drivers) * distinct, REMEMBERED_BYTES / _ROW)
+        + 1600 * len(dynamics.drivers)
         + dates / 4
     )
+    weights = _WEIGHTS * sum(len(one.times) * (_SHARING if one.integration else 1) for one in positions)
     return {
         "fewer paths, whose largest exposures PFE keeps": 2.5 * 8 * dates * (1 - PFE_LEVEL) * paths,
-        "a coarser grid, rarer margin calls or fewer netting sets": _WEIGHTS
-        * sum(valued)
-        * len(dynamics.rates),
-        "fewer workers, or a coarser grid": threads * rows * _ROW,
+        "fewer netting sets in a run, or a grid of fewer dates": weights * len(dynamics.rates),
+        "fewer workers, or a grid of fewer dates": threads * rows * _ROW,
     }
 
 

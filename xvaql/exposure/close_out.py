@@ -84,7 +84,9 @@ def _collateral(netted: NettedPaths, csa: Csa) -> dict[str, Floats]:
     """Its market value, and the interest a year that it earns over the discount rate: in all, and from a floor."""
     grid, calls, eligible = netted.position.grid, netted.position.calls, csa.eligible
     if eligible == (Collateral(),):
-        return {"collateral": _balances(netted, csa)[calls.held] + csa.independent_amount}
+        held = _balances(netted, csa)[calls.held]
+        held += csa.independent_amount
+        return {"collateral": held}
     choice = np.argmax([_earned(netted, one, calls.times) for one in eligible], axis=0)
     rates = np.array([_exchange_rate(netted, one, calls.times) for one in eligible])
     growth = _chosen(rates[:, 1:] / rates[:, :-1], choice[:-1])

@@ -9,9 +9,9 @@ import numpy as np
 from xvaql.exposure.position import Position
 from xvaql.numerics.arrays import Floats
 
-GROUP_ROWS = 16384  # netting sets times dates that are valued at once: this bounds the memory of a block
+GROUP_ROWS = 16384  # the dates of all netting sets that are valued at once: this bounds a block's memory
 _GROUP_SIZE = 32
-_ROW_COST = 0.03  # of a netting set or an exact coupon on a date, beside that of the date's key bonds
+_WEIGHTS_COST = 0.01  # of a netting set on a date that only others need, beside that of the date's key bonds
 _OPEN_GROUPS = 4
 
 
@@ -22,11 +22,12 @@ class _Group(NamedTuple):
 
     @property
     def cost(self) -> float:
-        return len(self.times) * (1 + _ROW_COST * self.rows)
+        return len(self.times) * (1 + _WEIGHTS_COST * len(self.members))
 
     @property
     def fits(self) -> bool:
-        return len(self.members) <= _GROUP_SIZE and len(self.members) * len(self.times) <= GROUP_ROWS
+        weights = len(self.members) * len(self.times)
+        return len(self.members) <= _GROUP_SIZE and self.rows <= GROUP_ROWS and weights <= 2 * GROUP_ROWS
 
     def joined(self, other: "_Group") -> "_Group":
         return _Group(
@@ -50,7 +51,7 @@ def groups_of(positions: Sequence[Position]) -> Iterator[tuple[int, ...]]:
 
 def _alone(positions: Sequence[Position], number: int) -> _Group:
     one = positions[number]
-    return _Group((number,), one.times, 1 + len(one.payoffs) * one.needs_exact_fixings)
+    return _Group((number,), one.times, len(one.times))
 
 
 def _merged(parts: Sequence[_Group]) -> list[_Group]:

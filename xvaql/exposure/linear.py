@@ -27,15 +27,24 @@ class LinearValuation:
     """Deflated values in the base currency, on `times` (increasing, from 0), of each netting set's flows.
 
     `flows` holds each set's flows by currency, with today's values as amounts. `bridged` tells for each set
-    whether its running coupons are valued exactly or from their conditional law.
+    whether its running coupons are valued exactly or from their conditional law. `needed`, shaped (times, sets),
+    tells which values are wanted, by default all.
     """
 
     def __init__(
-        self, flows: Sequence[Mapping[str, Flows]], bridged: Bools, times: Floats, generator: PathGenerator
+        self,
+        flows: Sequence[Mapping[str, Flows]],
+        bridged: Bools,
+        times: Floats,
+        generator: PathGenerator,
+        needed: Bools | None = None,
     ) -> None:
         self._owners, self._dates = len(flows), len(times)
+        self._needed = np.ones((self._dates, self._owners), dtype=bool) if needed is None else needed
+        self._places = np.cumsum(self._needed, dtype=np.int64).reshape(self._needed.shape) - 1
         currencies = sorted({currency for one in flows for currency in one if len(one[currency])})
-        self._parts = [_CurrencyFlows(currency, flows, bridged, times, generator) for currency in currencies]
+        wanted = _Wanted(times, self._needed, bridged)
+        self._parts = [_CurrencyFlows(currency, flows, wanted, generator) for currency in currencies]
 
     @property
     def spread(self) -> float:
@@ -48,23 +57,32 @@ class LinearValuation:
         return sum(one.size for part in self._parts for weights in part.weights for one in weights)
 
     def values(self, paths: Paths) -> Floats:
-        """Shaped (netting sets, times, paths)."""
+        """Shaped (netting sets, times, paths), if all are needed."""
+        return self.rows(paths).reshape(self._dates, self._owners, paths.block.size).swapaxes(0, 1)
+
+    def rows_of(self, owner: int) -> Ints:
+        """Which of `rows` are one netting set's."""
+        return self._places[self._needed[:, owner], owner]
+
+    def rows(self, paths: Paths) -> Floats:
+        """The needed values, date after date, shaped (rows, paths)."""
         base = [part for part in self._parts if part.currency == paths.generator.dynamics.base]
         foreign = [part for part in self._parts if part not in base]
-        values = np.zeros((self._dates, self._owners, paths.block.size))  # each date's sum in one piece
+        values = np.zeros((np.count_nonzero(self._needed), paths.block.size))
         if self not in paths.base_values:
-            return self._add([*base, *foreign], paths, values).swapaxes(0, 1)
+            return self._add([*base, *foreign], paths, values)
         if (kept := paths.base_values[self]) is None:
             kept = paths.base_values[self] = self._add(base, paths, values)
-        return self._add(foreign, paths, kept.copy()).swapaxes(0, 1)
+        return self._add(foreign, paths, kept.copy())
 
     def _add(self, parts: Sequence["_CurrencyFlows"], paths: Paths, values: Floats) -> Floats:
         bases = [part.bases(paths) for part in parts]
-        for date, total in enumerate(values):
+        for date, total in enumerate(np.split(values, self._places[:-1, -1] + 1)):
+            owners = slice(None) if len(total) == self._owners else self._needed[date].nonzero()[0]
             # One currency at a time, so that its basis stays in the processor's cache.
             for part, basis in zip(parts, bases, strict=True):
                 if date < len(part.weights):
-                    next(basis).add_to(total, part.weights[date])
+                    next(basis).add_to(total, part.weights[date], owners)
         return values
 
     def pull_back(self, paths: Paths, seeds: Sequence[Seeds]) -> list[list[list[Singles]]]:
@@ -101,15 +119,27 @@ class LinearValuation:
 
 
 def split_flows(
-    by_owner: Sequence[Mapping[str, Flows]], currency: str, times: Floats, factor: RateFactor
+    by_owner: Sequence[Mapping[str, Flows]],
+    currency: str,
+    times: Floats,
+    factor: RateFactor,
+    needed: Bools | None = None,
 ) -> tuple[Floats, Bonds, RunningCoupons, Ints]:
     """The times before a currency's last payment, its flows until they fix, the same while they run, and which."""
     parts = [one.get(currency, Flows.of([])) for one in by_owner]
     flows, owner = Flows.join(parts), np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     times = times[times < flows.pay.max()]
     fixed, row, date = running_dates(flows, times)
+    if needed is not None:
+        row, date = (one[needed[date, owner[row]]] for one in (row, date))
     unfixed = Bonds(fixed - 1, owner, flows.loading(factor, times[fixed - 1]), flows.amount)
     return times, unfixed, RunningCoupons.of(flows[row], owner[row], date, times, factor), row
+
+
+class _Wanted(NamedTuple):
+    times: Floats
+    needed: Bools
+    bridged: Bools
 
 
 class _Weights(NamedTuple):
@@ -126,10 +156,10 @@ class _Basis(NamedTuple):
     states: Floats
     coupons: Floats
 
-    def add_to(self, values: Floats, weights: _Weights) -> None:
-        values += sum_products(weights.on_products, self.factors, self.states)
+    def add_to(self, values: Floats, weights: _Weights, owners: Ints | slice) -> None:
+        values += sum_products(weights.on_products[owners], self.factors, self.states)
         if len(self.coupons):
-            values += weights.on_coupons @ self.coupons
+            values += weights.on_coupons[owners] @ self.coupons
 
     def as_singles(self) -> Singles:
         return np.concatenate([products(self.factors, self.states), self.coupons], dtype=np.float32)
@@ -142,14 +172,13 @@ class _CurrencyFlows:
         self,
         currency: str,
         by_owner: Sequence[Mapping[str, Flows]],
-        bridged: Bools,
-        times: Floats,
+        wanted: _Wanted,
         generator: PathGenerator,
     ) -> None:
         factor, owners = generator.dynamics.rates[currency], len(by_owner)
-        times, unfixed, running, _ = split_flows(by_owner, currency, times, factor)
-        self.currency, self._times, self._factor = currency, times, factor
-        exact = bridged[running.owner] | (running.linearisation_error > _LINEARISATION_TOLERANCE)
+        times, unfixed, running, _ = split_flows(by_owner, currency, wanted.times, factor, wanted.needed)
+        self.currency, self._times, self._factor, self._needed = currency, times, factor, wanted.needed
+        exact = wanted.bridged[running.owner] | (running.linearisation_error > _LINEARISATION_TOLERANCE)
         self._exact, netted = exact, running[~exact]
 
         self.key_bonds = KeyBonds(factor, times, owners, unfixed, netted.as_bonds())
@@ -173,7 +202,9 @@ class _CurrencyFlows:
 
     def flow_gradient(self, on_weights: Sequence[Floats], by_owner: Sequence[Mapping[str, Flows]]) -> Floats:
         """Derivatives in the flows' amounts, from those in `weights`, which have one more axis at the end."""
-        _, unfixed, running, row = split_flows(by_owner, self.currency, self._times, self._factor)
+        _, unfixed, running, row = split_flows(
+            by_owner, self.currency, self._times, self._factor, self._needed
+        )
         keys, netted, bridged = zip(*map(self._split, range(len(on_weights)), on_weights), strict=True)
         conditional = running[~self._exact]
         exact = running[self._exact]

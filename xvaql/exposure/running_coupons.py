@@ -180,7 +180,7 @@ class ConditionalCoupons:
         self._weights = np.zeros(self._offsets[-1])
         for rows, places, shares in self._entries(coupons):
             amounts = shares * coupons.value[rows]
-            self._weights += np.bincount(places.ravel(), amounts.ravel(), len(self._weights))
+            np.add.at(self._weights, places.ravel(), amounts.ravel())
 
     def pull_back(self, on_weights: Floats, coupons: RunningCoupons) -> Floats:
         """Derivatives in the coupons' values, from those in all dates' weights, one row for each."""

@@ -58,6 +58,8 @@ class ExposureSimulation:
             for members in groups_of(positions):
                 chosen = [positions[k] for k in members]
                 self.groups[members] = Group(chosen, market, self.generator, exact_fixings)
+        second_passes = (one.needs_exact_fixings or one.extras for one in positions)
+        self.generator.drivers_reread = bool(len(self.groups) > 1 or exact_fixings or any(second_passes))
 
     def _nets_like(self, other: "ExposureSimulation") -> bool:
         """Netted weights know nothing of correlations or of other drivers' volatilities; options and margin do."""
@@ -91,17 +93,18 @@ class ExposureSimulation:
         for members, group in self.groups.items():
             if not (wanted := [(row, k) for row, k in enumerate(members) if only is None or k in only]):
                 continue
-            values = group.linear.values(paths)
+            values = group.linear.rows(paths)
             deflators = paths.deflated_unit(self.market, self.market.dynamics.base, group.times)
             all_moves = cache(partial(group.moves, paths, deflators))
             for row, member in wanted:
                 position = self.positions[member]
                 dates = np.searchsorted(group.times, position.times)
-                netted, own_deflators = values[row, dates], deflators[dates]
+                netted, own_deflators = values[group.linear.rows_of(row)], deflators[dates]
                 self.trades[member].add_claims(paths, netted)
                 netted /= own_deflators
                 moves = partial(group.moves_of, row, all_moves)
                 yield member, NettedPaths(position, self.market, paths, netted, own_deflators, moves)
+            del values  # before the next group's are made
 
     def amounts(self, number: int, netted: NettedPaths) -> dict[str, Floats]:
         """What is at risk, funded and posted under its agreements, as `close_out` names them, and any capital."""
@@ -124,7 +127,8 @@ class Group:
         self._margin_times = np.unique(np.concatenate([position.margin_times for position in positions]))
         flows = [position.present_flows(market) for position in positions]
         bridged = np.array([one.needs_exact_fixings if exact is None else exact for one in positions])
-        self.linear = LinearValuation(flows, bridged, self.times, generator)
+        needed = np.column_stack([np.isin(self.times, position.times) for position in positions])
+        self.linear = LinearValuation(flows, bridged, self.times, generator, needed)
 
     @cached_property
     def _risk(self) -> LinearRisk:

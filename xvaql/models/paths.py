@@ -12,7 +12,8 @@ from xvaql.models.cross_asset import Dynamics, Market
 from xvaql.models.intensities.paths import FactorPaths, even_times
 from xvaql.models.transitions import Transitions, skeleton_ticks
 from xvaql.numerics.arrays import Floats
-from xvaql.numerics.brownian import TICKS_A_YEAR, BrownianPaths, BrownianSource, RecentArrays, to_ticks
+from xvaql.numerics.brownian import TICKS_A_YEAR, BrownianPaths, BrownianSource, to_ticks
+from xvaql.numerics.recent_arrays import FewArrays, RecentArrays
 from xvaql.numerics.sampling import Block
 
 _INTENSITY_STEP_DAYS = 16
@@ -21,7 +22,7 @@ _INTENSITY_STEP_DAYS = 16
 _BASE_RATE_BYTES = 80 * 2**20  # apart from the others, because deflators read all dates a second time
 _OTHER_DRIVERS_BYTES = 112 * 2**20
 _MOTION_BYTES = 160 * 2**20
-_UNASKED_MOTION_BYTES = 48 * 2**20  # until a block's motions are first read
+REMEMBERED_BYTES = _BASE_RATE_BYTES + _OTHER_DRIVERS_BYTES + _MOTION_BYTES
 
 
 class PathGenerator:
@@ -35,8 +36,8 @@ class PathGenerator:
         self.transitions = Transitions(dynamics, self.root)
         self.ticks = skeleton_ticks(dynamics, horizon)
         self.skeleton = np.array(self.ticks) / TICKS_A_YEAR
-        # The first block shows whether later ones should keep their Brownian motions. No value depends on it.
-        self.first_block, self.motions_read = True, False
+        # What a block should keep for a second reading. No value depends on it.
+        self.drivers_reread, self.motions_read = True, bool(dynamics.references)
 
     def paths(self, block: Block) -> "Paths":
         return Paths(self, block)
@@ -56,10 +57,9 @@ class Paths:
         # Values in the base currency alone, by their owner. No correlation moves them, so reruns may share this.
         self.base_values: dict[object, Floats | None] = {}
         self._sources = {0: self.brownian}
-        self._motions = RecentArrays(_UNASKED_MOTION_BYTES)
-        self._first_block, generator.first_block = generator.first_block, False
+        self._motions = RecentArrays(_MOTION_BYTES)
         self._base_rates = RecentArrays(_BASE_RATE_BYTES)
-        self._other_drivers = RecentArrays(_OTHER_DRIVERS_BYTES)
+        self._other_drivers = RecentArrays(_OTHER_DRIVERS_BYTES) if generator.drivers_reread else FewArrays(8)
         self._intensities: dict[str, FactorPaths] = {}
         self._skeleton_states: Floats | None = None
         self._skeleton_rates: dict[str, Floats] = {}
@@ -83,7 +83,7 @@ class Paths:
         Any more are on spare motions, which all netting sets may share since they are valued one at a time.
         """
         market, ticks = self.generator.source.factors, to_ticks(times).tolist()
-        self._motions.limit, self.generator.motions_read = _MOTION_BYTES, True
+        self.generator.motions_read = True
         mixed = np.zeros((len(ticks), self.block.size))
         if loadings[:market].any():
             for row, tick in zip(mixed, ticks, strict=True):
@@ -206,7 +206,7 @@ class Paths:
             state = self._on_skeleton[k]
             if tick > ticks[k]:
                 state = self._transitions.advance(state, self.brownian, ticks[k], tick)
-                if self._first_block or self.generator.motions_read:
+                if self.generator.motions_read:
                     self._motion(0, tick)  # weights on these paths would otherwise draw it again
             self._latest = tick, state
         return self._latest[1]

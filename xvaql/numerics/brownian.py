@@ -8,8 +8,7 @@ adaptive and high order SDE solvers.
 """
 
 import math
-from collections import deque
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
 
@@ -19,6 +18,7 @@ from scipy.special import ndtri
 
 from xvaql.numerics.arrays import Floats, Ints
 from xvaql.numerics.draws import block_uniforms
+from xvaql.numerics.recent_arrays import FewArrays, RecentArrays
 from xvaql.numerics.sampling import SCRAMBLES, Block
 from xvaql.numerics.sobol import Words, direction_numbers
 
@@ -31,7 +31,6 @@ _SOBOL_NUMBERS = 96  # for each factor
 _KEPT_SPACING = 32 * TICKS_A_DAY  # cuts this far apart are needed again and again, and only they are Sobol's
 _REMEMBERED_NORMALS = 32  # fine cuts, which neighbouring times share
 _REMEMBERED_COARSE = 2048  # 179 years
-_SHEET_BYTES = 8 * 2**20
 
 
 def to_ticks(times: ArrayLike) -> Ints:
@@ -56,41 +55,6 @@ class BrownianSource:
         object.__setattr__(self, "directions", directions[:, _SOBOL_NUMBERS * self.first :])
 
 
-class RecentArrays:
-    """The arrays that were made last, up to `limit` bytes.
-
-    They are copied side by side onto large sheets, whose memory comes in large pages and so several times
-    cheaper. The oldest sheet is dropped and never overwritten, so an array stays valid for whoever holds it.
-    """
-
-    def __init__(self, limit: int) -> None:
-        self.limit, self._bytes = limit, 0
-        self._arrays: dict[Hashable, Floats] = {}
-        self._sheets: deque[tuple[int, list[Hashable]]] = deque()  # the bytes and keys of each
-        self._free = np.empty(0)
-
-    def get(self, make: Callable[..., Floats], *key: Hashable) -> Floats:
-        """`make(*key)`, which is called only if its result is new or forgotten."""
-        if (kept := self._arrays.get(key)) is None:
-            array = make(*key)
-            if array.size > len(self._free):
-                self._new_sheet(array.size)
-            kept = self._arrays[key] = self._free[: array.size].reshape(array.shape)
-            kept[:], self._free = array, self._free[array.size :]
-            self._sheets[-1][1].append(key)
-        return kept
-
-    def _new_sheet(self, least: int) -> None:
-        self._free = np.empty(max(min(_SHEET_BYTES, self.limit // 4) // 8, least))
-        self._bytes += self._free.nbytes
-        while self._sheets and self._bytes > self.limit:
-            size, keys = self._sheets.popleft()
-            self._bytes -= size
-            for key in keys:
-                del self._arrays[key]
-        self._sheets.append((self._free.nbytes, []))
-
-
 class BrownianPaths:
     """One block of a source's paths. Of the times between coarse cuts, it keeps the last `remembered`."""
 
@@ -100,10 +64,8 @@ class BrownianPaths:
         self._keys = np.random.Philox(np.random.SeedSequence([source.seed, source.first, 1, block.number]))
         self._generator = np.random.Generator(np.random.SFC64(0))
         self._key_state, self._generator_state = self._keys.state, self._generator.bit_generator.state
-        cut_bytes = 8 * math.prod(self._shape)
-        self._coarse = RecentArrays(_REMEMBERED_COARSE * cut_bytes)
-        self._fine = RecentArrays(remembered * cut_bytes)
-        self._fine_normals = RecentArrays(_REMEMBERED_NORMALS * cut_bytes // 2)
+        self._coarse = RecentArrays(_REMEMBERED_COARSE * 8 * math.prod(self._shape))
+        self._fine, self._fine_normals = FewArrays(remembered), FewArrays(_REMEMBERED_NORMALS)
 
     def at(self, tick: int) -> Floats:
         """W and J at a time, shaped (factors, 2, paths)."""

@@ -82,6 +82,7 @@ class WrongWayAnalysis:
             expansion = request.method if isinstance(request.method, Expansion) else Expansion()
             for node, changed in enumerate(self._sweep.variants(parties, self._span)):
                 self._by_block[node] = expansion.prepare(changed, position, generator)
+        generator.motions_read |= bool(self._by_block)
         # Whose survival each variant makes random.
         self._drivers = {variant: list(parties.factors) for variant in self._by_block}
 

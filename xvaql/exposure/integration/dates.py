@@ -157,10 +157,10 @@ class _Search:
         """The quarters, halved until no gap is too long. Early ones are short, as exposure grows like a root."""
         dates = self._calendar.quarters[: np.searchsorted(self._calendar.quarters, self.days) + 1]
         while True:
-            longest = np.clip(dates[:-1] * _EARLY_GAP, 0, _LONGEST_GAP + 2) / 2**halvings
+            longest = np.minimum(dates[:-1] * _EARLY_GAP, _LONGEST_GAP + 2) / 2**halvings
             if not (wide := np.diff(dates) > np.maximum(longest, 1)).any():
                 return dates[dates < self.days]
-            dates = np.union1d(dates, (dates[:-1] + dates[1:])[wide] // 2)
+            dates = np.sort(np.append(dates, (dates[:-1] + dates[1:])[wide] // 2))
 
     def _weekly(self, halvings: int) -> Ints:
         """Every eighth week, and more often early on. Most are also dates of a two-week margin period."""
@@ -176,7 +176,7 @@ class _Search:
         period, early = self._period, self._quartered(0)
         phases = (np.arange(self.days) + self._calendar.today) % max(period, 1)
         for count in (count for count in (1, 2, 4, 8) if count < period):
-            taken = np.isin(phases, np.arange(count) * period // count)
+            taken = np.isin(np.arange(period), np.arange(count) * period // count)[phases]
             yield np.union1d(early[early <= period], np.flatnonzero(taken))
 
     def _in_stages(self, ever_finer: Iterable[Ints]) -> Iterator[Ints]:

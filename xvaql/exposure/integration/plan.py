@@ -25,7 +25,7 @@ from xvaql.numerics.arrays import Floats, Ints
 _FIXING_TOLERANCE, _CALL_TOLERANCE = 0.003, 0.004  # of an adjustment
 # Measured against exposure on every day: what the normal approximation does not see, and what bridged calls leave.
 _UNSEEN, _BRIDGED = 0.0005, 0.002
-# Likewise, the share that dates miss of the exposure due to a minimum transfer: under a long margin period, and a short.
+# Likewise, the share that dates miss of the exposure due to a minimum transfer: for a long and a short margin period.
 _GAP_ERRORS, _SHORT_PERIOD = (0.01, 0.03), 5
 # A netting set whose whole error is this many times the tolerance takes every day, unless it has too many.
 _BEYOND, _MOST_DAYS = 1.25, 4096
