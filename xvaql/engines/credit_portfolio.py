@@ -56,7 +56,7 @@ class CreditPortfolioEngine:
 
     `dependence` is a list of `CommonShock`s, or a `DynamicCopula`. Rates follow `discount`, and only the first
     default counts. A CSA's `mpor_days` is the cure period. `solver` is `FujiiTakahashi`, `LinearApproximation`,
-    `MarkedBranching` or `StateEnumeration`. `grid` sets only the dates of the exposure profile.
+    `MarkedBranching` or `StateEnumeration`. `grid` sets only the dates of the exposure profile, by default quarterly.
 
     Without `gap_risk` a default settles the value from just before it, which shows what ordinary exposure misses.
     `funder_loss` is the share of our borrowing that is not repaid if we default; it lowers the cost of funding.

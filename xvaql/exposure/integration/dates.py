@@ -22,7 +22,7 @@ from xvaql.numerics.arrays import Floats, Ints
 # The error that dates may leave, as a share of an adjustment. It grows with their number, as more then cost more.
 TOLERANCE, _LEAST_TOLERANCE, _TOLERANCE_A_DATE = 0.01, 0.003, 1e-5
 
-_FEW_PAYMENTS = 160
+FEW_PAYMENTS = 160
 _LONGEST_GAP, _EARLY_GAP = 46, 1 / 8  # in days, and as a share of the time so far
 _JUMPS_TAKEN = (0, 4, 16, 64, 256)
 _AFTER_TRANSFER = (2, 7, 20)  # days
@@ -94,12 +94,12 @@ class _Search:
         unsized = self._inside(*(jump_days(one, one.unsized_days) for one in self._positions))
         ends = np.array([len(one.days) for one in profiles])
         self._always = self._inside(
-            ends, unsized[: 2 * _FEW_PAYMENTS], *([] if watched is None else [watched])
+            ends, unsized[: 2 * FEW_PAYMENTS], *([] if watched is None else [watched])
         )
 
     def candidates(self) -> Iterator[tuple[Ints, Ints]]:
         """Evenly spaced dates and the jumps to take with them, the cheapest first."""
-        if len(self._inside(*(one.payment_days for one in self._positions))) <= _FEW_PAYMENTS:
+        if len(self._inside(*(one.payment_days for one in self._positions))) <= FEW_PAYMENTS:
             for halvings in range(4):
                 yield self._inside(self._quartered(halvings), self._kinks()), self._jumps
             return

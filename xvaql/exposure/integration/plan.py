@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xvaql.exposure.integration.dates import (
+    FEW_PAYMENTS,
     TOLERANCE,
     Calendar,
     Rule,
@@ -23,8 +24,9 @@ from xvaql.models.cross_asset import Market
 from xvaql.numerics.arrays import Floats, Ints
 
 _FIXING_TOLERANCE, _CALL_TOLERANCE = 0.003, 0.004  # of an adjustment
-# Measured against exposure on every day: what the normal approximation does not see, and what bridged calls leave.
-_UNSEEN, _BRIDGED = 0.0005, 0.002
+# Measured against exposure on every day: what the normal approximation does not see; and what bridged calls leave,
+# when both sides of every payment are valued and when the bridge must put them back.
+_UNSEEN, _BRIDGED = 0.0005, (0.002, 0.007)
 # Likewise, the share that dates miss of the exposure due to a minimum transfer: for a long and a short margin period.
 _GAP_ERRORS, _SHORT_PERIOD = (0.01, 0.03), 5
 # A netting set whose whole error is this many times the tolerance takes every day, unless it has too many.
@@ -114,7 +116,7 @@ def _calls(profile: NormalProfile) -> tuple[float, float]:
     if not csa.call_frequency and (error := _share(profile.call_errors, profile)) <= _CALL_TOLERANCE:
         return csa.largest_minimum, error
     missed = _GAP_ERRORS[csa.mpor_days < _SHORT_PERIOD] * min(_share(profile.uncalled_gap, profile), 1)
-    return 0.0, math.hypot(_BRIDGED, missed)
+    return 0.0, math.hypot(_BRIDGED[len(profile.position.payment_days) > FEW_PAYMENTS], missed)
 
 
 def _share(errors: Floats, profile: NormalProfile, weights: Floats | None = None) -> float:
