@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-import QuantLib as ql
 
 import xvaql as xq
 from support.every_day import (

@@ -15,18 +15,21 @@ from support.options import HYBRID
 SEEDS = range(32)
 
 
+def one_year(csa):
+    return netting_set([swap(INDEX, 1, 0.031, start=TODAY + 75)], csa=csa)
+
+
 @cache
 def over_seeds(csa):
     engine = xq.MonteCarloEngine(MODEL)
-    snapshot = engine.snapshot([netting_set(csa=csa)])
+    snapshot = engine.snapshot([one_year(csa)])
     engines = (xq.MonteCarloEngine(MODEL, paths=512, seed=seed, workers=1) for seed in SEEDS)
     return [engine.simulate(snapshot).results()[0] for engine in engines]
 
 
 @pytest.mark.parametrize("csa", [None, CSA], ids=["open", "csa"])
 def test_errors_cover_the_value_on_every_day(csa):
-    one = netting_set(csa=csa)
-    truth, runs = priced(one, EveryDay, paths=4096, seed=99).results(), over_seeds(csa)
+    truth, runs = priced(one_year(csa), EveryDay, paths=4096, seed=99).results(), over_seeds(csa)
 
     for name in ("cva", "dva"):
         scores = np.array(

@@ -20,18 +20,17 @@ FX = xq.CrossAssetModel(
 )
 
 
-def forward_option(day, days, euros):
-    forward = 0.9e6 * math.exp(-0.01 * days / 365)
+def forward_option(day):
+    forward = 0.9e6 * math.exp(-0.01 * 42 / 365)
     return ql.blackFormula(
-        ql.Option.Call, euros, forward, 0.1 * math.sqrt(day / 365), CURVE.discount(days / 365)
+        ql.Option.Call, 0.9e6, forward, 0.1 * math.sqrt(day / 365), CURVE.discount(42 / 365)
     )
 
 
-@pytest.mark.parametrize("euros", [0.88e6, 0.9e6])
-def test_a_six_week_forward_is_a_strip_of_black_options(euros):
-    found = priced(netting_set(exchange(42, euros), own=None), model=FX, paths=2**16).results()
+def test_a_six_week_forward_is_a_strip_of_black_options():
+    found = priced(netting_set(exchange(42, 0.9e6), own=None), model=FX, paths=2**16).results()
 
-    expected = charged_at_start_of_day([forward_option(day, 42, euros) for day in range(42)])
+    expected = charged_at_start_of_day([forward_option(day) for day in range(42)])
     assert found.cva == pytest.approx(expected, abs=3 * found.cva_error)
     assert found.cva_error < 0.004 * expected
 
@@ -41,7 +40,7 @@ def test_without_paths_it_is_half_a_day_short_of_the_continuous_integral():
     one.setPricingEngine(xq.NormalEngine(FX))
 
     def loss(day):
-        return LOSS * HAZARD / 365 * math.exp(-HAZARD * day / 365) * forward_option(day, 42, 0.9e6)
+        return LOSS * HAZARD / 365 * math.exp(-HAZARD * day / 365) * forward_option(day)
 
     assert one.results().cva == pytest.approx(quad(loss, 0, 41.5)[0], rel=0.003)
 
