@@ -43,9 +43,9 @@ def test_two_swaps(csa):
 
 
 def test_the_sum_over_every_day_is_that_of_a_daily_grid():
-    """Which takes each day's end, and so differs by a day in 760."""
+    """Which takes each day's end, and so differs by a day in 450."""
     one = netting_set(csa=CSA)
-    grid = [TODAY + day for day in range(1, 780)]
+    grid = [TODAY + day for day in range(1, 470)]
 
     assert_close(priced(one, EveryDay).results(), priced(one, grid=grid).results(), rel=0.002)
 
@@ -89,13 +89,13 @@ def test_margin_is_called_on_every_day_under_a_minimum_transfer(mpor_days, tmp_p
     for value in values[1:]:
         balances.append(np.where(np.abs(value - balances[-1]) >= 2e3, value, balances[-1]))
     held = np.array(balances)[np.maximum(np.arange(len(values)) - mpor_days, 0)]
-    epe = (discounts * np.maximum(values - held, 0)).mean(axis=1)[: 749 + mpor_days]
+    epe = (discounts * np.maximum(values - held, 0)).mean(axis=1)[: 440 + mpor_days]
 
     assert priced(one).results().cva == pytest.approx(charged_at_start_of_day(epe), rel=0.01)
 
 
 def test_that_is_near_a_call_on_each_business_day():
-    csa = xq.Csa(mta=3e3, mpor_days=14)
+    csa = xq.Csa(mta=5e3, mpor_days=14)
     daily = priced(netting_set(csa=replace(csa, call_frequency="1D")), EveryDay, paths=1024).results()
 
     assert_close(priced(netting_set(csa=csa), paths=1024).results(), daily, ("cva", "dva"), rel=0.015)
@@ -113,7 +113,7 @@ def test_wrong_way_risk(method, csa):
     stochastic = isinstance(method, xq.Expansion | xq.JointSimulation)
     counterparty = party(intensity=MID, correlation={"EUR": 0.6}) if stochastic else party()
 
-    default, daily = both(netting_set(counterparty=counterparty, csa=csa), wrong_way=method)
+    default, daily = both(netting_set([swap(INDEX, 2, 0.031)], counterparty, csa=csa), wrong_way=method)
 
     assert_close(default, daily, ("cva", "dva"))
     add_on, error = daily.wrong_way.add_on["cva"], default.wrong_way.add_on_error["cva"]

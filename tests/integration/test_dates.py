@@ -45,7 +45,7 @@ def test_the_days_that_dates_stand_for_add_up_to_the_days_at_risk(paid, mpor_day
 
 def test_cva_moves_smoothly_across_a_weekend():
     """On quarterly dates it jumps, as they meet or miss the days after a payment."""
-    one, days = netting_set([swap(INDEX, 3, start=TODAY + 104)], csa=CSA), range(9, 15)
+    one, days = netting_set([swap(INDEX, 2, start=TODAY + 104)], csa=CSA), range(9, 15)
 
     def steps(**settings):
         found = []

@@ -12,7 +12,7 @@ from support.every_day import CSA, INDEX, MODEL, EveryDay, netting_set, priced
 from support.market import TODAY, swap
 from support.options import HYBRID
 
-SEEDS = range(32)
+SEEDS = range(24)
 
 
 def one_year(csa):

@@ -75,6 +75,7 @@ def test_a_what_if_is_the_difference_of_two_runs_on_every_day(csa):
 def test_stress(tmp_path, monkeypatch):
     book = BookFolder(tmp_path).without_grid()
     book.write("netting.csv", "netting_set,counterparty,threshold_receive,mpor_days\nMAIN,ACME,0,14\n")
+    book.edit("trades.csv", "2029-01-15", "2027-07-15")
     shifts = ["rates,zero,EUR-EURIBOR-6M,,0.01,", "slow,mpor_days,,,11,", "credit,hazard,,,1,relative"]
     book.write("scenarios.csv", "\n".join(["scenario,type,name,tenor,shift,mode", *shifts]))
 

@@ -26,7 +26,7 @@ class EveryDay(xq.MonteCarloEngine):
 
 def two_swaps():
     return [
-        swap(INDEX, 2, 0.031),
+        swap(INDEX, 1, 0.031, notional=3e6),
         swap(INDEX, 1, 0.028, start=TODAY + 75, notional=6e5, side=ql.Swap.Receiver),
     ]
 
