@@ -1,5 +1,6 @@
 """Blocks of paths on forked processes, which share the prepared arrays and do not wait for each other's interpreter."""
 
+import ctypes
 import multiprocessing
 import os
 import pickle
@@ -13,6 +14,8 @@ from itertools import cycle
 from typing import Any, BinaryIO
 
 from xvaql.errors import InputError
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
 def can_fork() -> bool:
@@ -54,12 +57,20 @@ def _work(
     task: Callable[[Any], Any], blocks: Sequence[Any], writer: BinaryIO, readers: Sequence[BinaryIO]
 ) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _keep_freed_memory()
     for reader in readers:  # so that writing fails, and ends us, if the parent dies
         reader.close()
     with suppress(BrokenPipeError), writer:
         for block in blocks:
             pickle.dump(_outcome(task, block), writer, protocol=5)
             writer.flush()
+
+
+def _keep_freed_memory() -> None:
+    """The C library would hand large arrays back to the system, and fetching them again takes a sixth of the time."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_TRIM_THRESHOLD, 2**31 - 1)
+        mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
 
 
 def _outcome(task: Callable[[Any], Any], block: Any) -> tuple[Any, Exception | None]:
