@@ -75,7 +75,7 @@ def test_the_example_runs_quietly_and_its_reports_agree(book, out):
 
     assert complaints == ""
     assert not modules & {"pandas", "plotly", "scipy.stats"}
-    assert {path.name for path in out.iterdir()} == REPORTS
+    assert {path.name for path in out.iterdir()} == {*REPORTS, ".xvaql.json"}
     npv, xva, fits = (
         list(csv.DictReader((out / f"{name}.csv").read_text().splitlines()))
         for name in ("npv", "xva", "calibration")

@@ -226,13 +226,15 @@ def test_a_failed_write_leaves_the_earlier_cube(file, monkeypatch):
         yield next(whole(run))
         raise OSError("no space left")
 
-    file.write_bytes(b"earlier")
+    round_trip(file, ["plain"], {"paths": 32})
+    earlier = file.read_bytes()
     monkeypatch.setattr(writer, "_row_groups", full_disk)
 
     with pytest.raises(OSError, match="no space"):
         round_trip(file, ["plain"], {"paths": 16})
 
-    assert [path.read_bytes() for path in file.parent.iterdir()] == [b"earlier"]
+    assert [path.read_bytes() for path in file.parent.iterdir()] == [earlier]
+    file.write_bytes(earlier[:-9])
     with pytest.raises(xq.InputError, match="cannot be read as a Parquet cube"):
         xq.CubeEngine(file, flat_curve(0.03)).calculate([xq.NettingSet([], party())])
 

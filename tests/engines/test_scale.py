@@ -62,7 +62,7 @@ def test_a_run_that_cannot_fit_is_refused_with_its_size(monkeypatch):
 def test_ctrl_c_leaves_the_earlier_reports(tmp_path):
     BookFolder(tmp_path)
     (out := tmp_path / "out").mkdir()
-    (out / "xva.csv").write_text("earlier")
+    (out / "npv.csv").write_text("trade,netting_set,npv")
     script = (
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
         "from xvaql.cli import main, terminal; terminal.Status.simulated = lambda *_: print(flush=True); main()"
@@ -85,4 +85,4 @@ def test_ctrl_c_leaves_the_earlier_reports(tmp_path):
         process.send_signal(signal.SIGINT)
         _, said = process.communicate(timeout=60)
     assert (process.returncode, said) == (130, "Stopped: the earlier reports are as they were.\n")
-    assert {path.name: path.read_text() for path in out.iterdir()} == {"xva.csv": "earlier"}
+    assert {path.name: path.read_text() for path in out.iterdir()} == {"npv.csv": "trade,netting_set,npv"}

@@ -17,7 +17,8 @@ from xvaql.book.problems import SETTINGS, Problems
 from xvaql.book.results import BookResults
 from xvaql.book.used_settings import used_settings
 from xvaql.book.valuation import Options, Valuation, build
-from xvaql.engines.cube.writer import check_target, write_cube
+from xvaql.engines.cube.format import check_target
+from xvaql.engines.cube.writer import write_cube
 from xvaql.errors import InputError, warn
 from xvaql.numerics.sampling import Workers
 from xvaql.risk.capital import capital_rows

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from xvaql.adjustments.results import XvaResults
 from xvaql.book.engines.analytic import analytic_engine, check_engine_keys
 from xvaql.book.engines.credit_portfolio import CREDIT_PORTFOLIO, check_credit, credit_engine, still_rates
-from xvaql.book.engines.cube import CUBE, cube_engine
+from xvaql.book.engines.cube import CUBE, cube_engine, require_same_cube
 from xvaql.book.engines.methods import check_methods, default_copula, engine_options
 from xvaql.book.factors import Factors, read_factors
 from xvaql.book.global_state import borrow_quantlib
@@ -110,7 +110,10 @@ class Valuation:
             return self.simulate(options).results()
         with self.borrowed():
             market = self.market()
-            return list(self._other_engine(market, options).calculate(self.netting_sets(market)))
+            results = list(self._other_engine(market, options).calculate(self.netting_sets(market)))
+        if file := self.inputs.cube:
+            require_same_cube(file, self.inputs.settings, self.inputs.hashes)
+        return results
 
     def _other_engine(self, market: BookMarket, options: Options) -> Engine:
         if file := self.inputs.cube:

@@ -1,6 +1,7 @@
 """The commands and their options. Each imports what it needs when it runs, to keep `--help` quick."""
 
 import gc
+import os
 import shlex
 from functools import partial
 from pathlib import Path
@@ -33,6 +34,8 @@ Seed = Annotated[int | None, typer.Option(metavar="N", min=0, help="Seed, in pla
 Workers = Annotated[int | None, typer.Option(metavar="N", min=1, help="Cores to use; by default, all.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Simulate on this Dask cluster.")]
 
+RISK_TABLES = ("sensitivities", "cross_gamma", "jump_to_default", "allocation")
+
 
 def _show_version(asked: bool) -> None:
     if asked:
@@ -54,15 +57,20 @@ def example(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The fold
     """Write a small, realistic book to start from."""
     from xvaql.book.example import example_files
     from xvaql.cli import terminal
-    from xvaql.reports.folder import folder_problems, write_files
+    from xvaql.storage import folder_problems, write_files
 
     with terminal.plain_errors():
         files = example_files()
-        present = [folder / name for name in sorted(files) if (folder / name).is_file()]
+        present = [folder / name for name in sorted(files) if os.path.isfile(folder / name)]
         problems = [
             f"{path} exists and is not the example's. Name a new folder, or move the file."
             for path in present
             if path.read_bytes() != files.pop(path.name)
+        ]
+        problems += [
+            f"{folder / name} is a broken link. Remove it, or name a new folder."
+            for name in files
+            if os.path.islink(folder / name) and not os.path.exists(folder / name)
         ]
         if problems := [*problems, *folder_problems(folder, files)]:
             raise InputError(*problems)
@@ -97,9 +105,7 @@ def run(
     ] = None,
 ) -> None:
     """Value a book: its trades, exposures and adjustments."""
-    Job(book, out, paths, seed, workers, scheduler, cube).report(
-        lambda opened: partial(opened.run, cube=cube)
-    )
+    Job(book, out, paths, seed, workers, scheduler, cube).report(lambda opened: opened.run)
 
 
 @app.command()
@@ -112,7 +118,7 @@ def risk(
     scheduler: Scheduler = None,
 ) -> None:
     """Value a book, with its sensitivities and each trade's share."""
-    Job(book, out, paths, seed, workers, scheduler).report(lambda opened: opened.risk)
+    Job(book, out, paths, seed, workers, scheduler).report(lambda opened: opened.risk, RISK_TABLES)
 
 
 @app.command()
@@ -128,7 +134,9 @@ def what_if(
     scheduler: Scheduler = None,
 ) -> None:
     """What new trades change, and the spread that pays for it."""
-    Job(book, out, paths, seed, workers, scheduler).report(lambda opened: partial(opened.what_if, add))
+    Job(book, out, paths, seed, workers, scheduler).report(
+        lambda opened: partial(opened.what_if, add), ["what_if"]
+    )
 
 
 @app.command()
@@ -145,7 +153,9 @@ def stress(
 ) -> None:
     """Value a book under named shifts of its quotes and terms."""
     file = scenarios or book / "scenarios.csv"
-    Job(book, out, paths, seed, workers, scheduler).report(lambda opened: partial(opened.stress, file))
+    Job(book, out, paths, seed, workers, scheduler).report(
+        lambda opened: partial(opened.stress, file), ["stress"]
+    )
 
 
 def main() -> None:

@@ -1,12 +1,15 @@
 """What the commands that value a book share. Imports wait until they are needed, to keep `--help` quick."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from xvaql.errors import InputError
+from xvaql.storage import Drafts
 
 if TYPE_CHECKING:
     from xvaql.book.book import Book
@@ -23,18 +26,22 @@ class Job:
     scheduler: str | None
     cube: Path | None = None
 
-    def report(self, method: "Callable[[Book], Callable[..., BookResults]]") -> None:
-        """Call that method of the book, write the reports, and show their summary."""
+    def report(
+        self, method: "Callable[[Book], Callable[..., BookResults]]", tables: Iterable[str] = ()
+    ) -> None:
+        """Call that method of the book, which adds `tables`; write the reports, and show their summary."""
         from xvaql.cli import terminal
 
         with terminal.plain_errors(), ExitStack() as stack:
             status = stack.enter_context(terminal.Status("Reading and calibrating"))
-            workers = self._workers(stack)
-            value = method(self._read())
+            workers, drafts = self._workers(stack), stack.enter_context(Drafts())
+            value = method(self._read(tables))
             with terminal.writing(self.cube) if self.cube else nullcontext():
+                if self.cube:  # it takes its place together with the reports
+                    value = partial(value, cube=drafts.path(self.cube.resolve()))
                 results = value(paths=self.paths, seed=self.seed, workers=workers, progress=status.simulated)
             status.begin("Writing the reports")
-            self._write(results)
+            self._write(results, drafts)
         self._show(results)
 
     def _workers(self, stack: ExitStack) -> object:
@@ -48,13 +55,13 @@ class Job:
 
         return stack.enter_context(connect(self.scheduler))
 
-    def _read(self) -> "Book":
+    def _read(self, tables: Iterable[str]) -> "Book":
         from xvaql.book import read_book
-        from xvaql.reports.files import REPORT_NAMES
-        from xvaql.reports.folder import folder_problems
+        from xvaql.reports.files import ALWAYS_WRITTEN
+        from xvaql.reports.folder import report_problems
 
-        problems = list(folder_problems(self.out, REPORT_NAMES))
-        problems += folder_problems(self.cube.parent, [self.cube.name]) if self.cube else []
+        problems = report_problems(self.out, [*ALWAYS_WRITTEN, *(f"{name}.csv" for name in tables)])
+        problems += self._cube_problems(self.cube) if self.cube else []
         try:
             opened = read_book(self.book)
         except InputError as error:
@@ -63,14 +70,27 @@ class Job:
             raise InputError(*problems)
         return opened
 
-    def _write(self, results: "BookResults") -> None:
+    def _cube_problems(self, cube: Path) -> list[str]:
+        from xvaql.engines.cube.format import target_problems
+
+        if problems := target_problems(cube):
+            return problems
+        target, out = Path(os.path.realpath(cube)), Path(os.path.realpath(self.out))
+        among_reports = target.parent == out and target.suffix.lower() in (".csv", ".html", ".json")
+        if among_reports or out.is_relative_to(target):
+            return [
+                f"{cube} is where the reports may go. Name another file for the cube, such as cube.parquet."
+            ]
+        return []
+
+    def _write(self, results: "BookResults", drafts: Drafts) -> None:
         from xvaql.cli import terminal
-        from xvaql.reports.files import REPORT_NAMES, report_files
-        from xvaql.reports.folder import write_files
+        from xvaql.reports.files import report_files
+        from xvaql.reports.folder import publish_reports
 
         files = report_files(results)
         with terminal.writing(self.out):
-            write_files(self.out, files, outdated=REPORT_NAMES)
+            publish_reports(self.out, files, drafts)
 
     def _show(self, results: "BookResults") -> None:
         from xvaql.cli import terminal

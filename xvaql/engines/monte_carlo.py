@@ -8,7 +8,8 @@ from xvaql.adjustments.results import XvaResults
 from xvaql.capital.projection import CapitalTerms
 from xvaql.capital.rules import Capital
 from xvaql.engines.accuracy import refine
-from xvaql.engines.cube.writer import FileName, check_target, write_cube
+from xvaql.engines.cube.format import FileName, check_target
+from xvaql.engines.cube.writer import write_cube
 from xvaql.engines.run import Run, Sampling
 from xvaql.engines.snapshot import Snapshot, take_snapshot
 from xvaql.errors import InputError, require_whole, warn

@@ -16,10 +16,7 @@ TABLES: Mapping[str, Callable[[BookResults], tables.Table | None]] = {
     "correlation_sweep.csv": wrong_way.sweep_table,
     "comparison.csv": wrong_way.comparison_table,
 }
-# Those in `BookResults.tables`, which the commands other than `run` add.
-_DESK_TABLES = ("sensitivities", "cross_gamma", "jump_to_default", "allocation", "what_if", "stress", "tva")
-_CAPITAL_TABLES = ("capital", "hedge", "hedge_effect")
-REPORT_NAMES = (*TABLES, *(f"{name}.csv" for name in (*_DESK_TABLES, *_CAPITAL_TABLES)), PAGE)
+ALWAYS_WRITTEN = ("npv.csv", "exposure.csv", "xva.csv", "calibration.csv", PAGE)
 
 
 def report_files(results: BookResults) -> dict[str, bytes]:

@@ -1,94 +1,112 @@
-"""Files written into a folder, all of them or none."""
+"""A folder of reports, and the record that tells them from the user's own files."""
 
+import hashlib
+import json
 import os
-import shutil
-import signal
-import tempfile
-import threading
-import time
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from importlib.metadata import version
 from pathlib import Path
 
-_STAGING, _ABANDONED_AFTER = ".xvaql-", 3600  # seconds
+from xvaql.errors import InputError
+from xvaql.storage import Drafts, folder_problems, require_version
+
+RECORD, FORMAT_VERSION = ".xvaql.json", 1
+
+# The first release kept no record, so its reports are known by how they begin.
+_FIRST_HEADERS = {
+    "npv.csv": "trade,netting_set,npv",
+    "exposure.csv": "netting_set,date,time,epe,ene,pfe,epe_error,ene_error",
+    "xva.csv": "netting_set,counterparty,npv,cva,dva,fca,fba,colva,mva,kva,cva_error,dva_error",
+    "calibration.csv": "type,name,expiry,tenor,quote,model",
+    "wrong_way.csv": "netting_set,measure,independent,add_on,add_on_error,truncation_error",
+    "correlation_sweep.csv": "netting_set,driver,correlation,cva,cva_error",
+    "comparison.csv": "netting_set,method,cva,cva_error,bilateral",
+    "sensitivities.csv": "netting_set,measure,type,name,expiry,tenor,bump,sensitivity,sensitivity_error",
+    "cross_gamma.csv": "netting_set,type,name,expiry,tenor,bump,cross_gamma,cross_gamma_error",
+    "jump_to_default.csv": "netting_set,counterparty,loss,jump_to_default",
+    "allocation.csv": "trade,netting_set,cva,dva,fca,fba",
+    "what_if.csv": "netting_set,npv,cva,dva,fca,fba,colva,mva,kva,cva_error,upfront,spread",
+    "stress.csv": "scenario,netting_set,npv,cva,dva,fca,fba,colva,mva,kva,cva_error,adjusted_npv",
+    "capital.csv": "netting_set,counterparty,ead,maturity,default_rwa,cva_rwa,capital,kva,kva_error",
+    "hedge.csv": "counterparty,cva_delta,other_delta,cds_delta,accounting,regulatory,optimal",
+    "hedge_effect.csv": "strategy,notional,standardised_cva,pnl_volatility",
+    "tva.csv": "netting_set,term,tva,tva_error",
+}
+_FIRST_WHOLE_HEADERS = {"npv.csv", "calibration.csv", "allocation.csv", "jump_to_default.csv", "tva.csv"}
+_FIRST_PAGE, _FIRST_PAGE_MARK = "report.html", b"<tr><td>xvaql</td><td>"
 
 
-def folder_problems(folder: Path, names: Iterable[str] = ()) -> Iterator[str]:
-    """Why files of these names could not be written there. It changes nothing, so ask before a long run."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
-    if not nearest.is_dir():
-        yield f"{nearest} is not a folder. Name a folder, or a path where one can be made."
-    elif not os.access(nearest, os.W_OK | os.X_OK):
-        yield f"{nearest} cannot be written to. Name another folder, or change its permissions."
-    else:
-        for name in names:
-            if (folder / name).is_dir():
-                yield f"{folder / name} is a folder, where a file must go. Move it, or name another folder."
+def report_problems(folder: Path, names: Iterable[str]) -> list[str]:
+    """Why reports of these names could not be written there. It changes nothing, so ask before a long run."""
+    if problems := list(folder_problems(folder, [*(names := list(names)), RECORD])):
+        return problems
+    try:
+        own = _own_reports(folder)
+    except InputError as error:
+        return list(error.problems)
+    return [
+        f"{folder / name} was not written by xvaql, or has been changed since, and a report would replace it. "
+        "Move it, or name another folder."
+        for name in names
+        if os.path.lexists(folder / name) and name not in own
+    ]
 
 
-def write_files(folder: Path, files: Mapping[str, bytes], outdated: Iterable[str] = ()) -> None:
-    """Put `files` in `folder` by name, leaving its other files alone. After an error it is as it was.
-
-    Everything reaches the disk in a hidden subfolder first, and only renames touch the earlier files.
-    Files named in `outdated` and not in `files` are removed last, so that no earlier result passes for a new one.
-    """
-    with _orderly_exit(), ExitStack() as undo:
-        for path in (*reversed(folder.parents), folder):
-            if not path.exists():
-                path.mkdir(exist_ok=True)
-                undo.callback(_remove_if_empty, path)
-        with tempfile.TemporaryDirectory(prefix=_STAGING, dir=folder, ignore_cleanup_errors=True) as staging:
-            for name, content in files.items():
-                with Path(staging, name).open("wb") as file:
-                    file.write(content)
-                    file.flush()
-                    os.fsync(file.fileno())
-            _move_in(Path(staging), folder, list(files))
-        undo.pop_all()
-    for name in set(outdated) - files.keys():
+def publish_reports(folder: Path, files: Mapping[str, bytes], drafts: Drafts) -> None:
+    """Write `files`, together with any other `drafts`. Earlier reports go, so that none passes for a new one."""
+    if problems := report_problems(folder, files):
+        raise InputError(*problems)
+    earlier = _own_reports(folder)
+    reports = {name: _digest(content) for name, content in files.items()}
+    record = {
+        "format_version": FORMAT_VERSION,
+        "xvaql": version("xvaql"),
+        "reports": reports,
+        # These remain ours if the process is killed between two renames.
+        "earlier": {name: digest for name, digest in earlier.items() if digest != reports.get(name)},
+    }
+    drafts.write(folder, {RECORD: json.dumps(record, indent=1).encode(), **files})
+    drafts.publish()
+    for name in earlier.keys() - files.keys():
         with suppress(OSError):
             (folder / name).unlink()
-    for path in folder.glob(f"{_STAGING}*"):  # left by a process that was killed outright
+
+
+def _own_reports(folder: Path) -> dict[str, str]:
+    """The SHA-256 of each file that is as xvaql wrote it, by name."""
+    recorded, own = _recorded(folder / RECORD), {}
+    for name in {*_FIRST_HEADERS, _FIRST_PAGE} if recorded is None else {name for name, _ in recorded}:
         with suppress(OSError):
-            if time.time() - path.stat().st_mtime > _ABANDONED_AFTER:
-                shutil.rmtree(path)
+            if (path := folder / name).is_file() and not path.is_symlink():
+                digest = _digest(content := path.read_bytes())
+                if _from_first_release(name, content) if recorded is None else (name, digest) in recorded:
+                    own[name] = digest
+    return dict(sorted(own.items()))
 
 
-@contextmanager
-def _orderly_exit() -> Iterator[None]:
-    """Make a plain `kill` an exception, like Ctrl-C, so that it cannot leave old and new reports mixed."""
-
-    def leave(number: int, frame: object) -> None:
-        raise SystemExit(128 + number)
-
-    with ExitStack() as restore:
-        ours = threading.current_thread() is threading.main_thread()
-        if ours and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
-            restore.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, leave))
-        yield
-
-
-def _move_in(staging: Path, folder: Path, names: list[str]) -> None:
-    earlier = {name: staging / f"{name}.earlier" for name in names if (folder / name).exists()}
-    for name, backup in earlier.items():
-        try:
-            os.link(folder / name, backup)
-        except OSError:  # a file system without links
-            shutil.copy2(folder / name, backup)
+def _recorded(file: Path) -> set[tuple[str, str]] | None:
+    if not os.path.lexists(file):
+        return None
     try:
-        for name in names:
-            os.replace(staging / name, folder / name)
-    except BaseException:  # Ctrl-C too; on Windows a file that is open in a spreadsheet cannot be replaced
-        for name in names:
-            if (staging / name).exists():
-                break
-            if name in earlier:
-                os.replace(earlier[name], folder / name)
-            else:
-                (folder / name).unlink()
+        record = json.loads(file.read_bytes())
+        require_version(f"the folder of reports {file.parent}", record["format_version"], FORMAT_VERSION)
+        listed = {*record["reports"].items(), *record["earlier"].items()}
+    except InputError:
         raise
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        raise InputError(
+            f"{file} is not xvaql's record of its reports, or is damaged. Move it, or name another folder."
+        ) from None
+    return {(name, digest) for name, digest in listed if Path(name).name == name}
 
 
-def _remove_if_empty(folder: Path) -> None:
-    with suppress(OSError):
-        folder.rmdir()
+def _from_first_release(name: str, content: bytes) -> bool:
+    if name == _FIRST_PAGE:
+        return _FIRST_PAGE_MARK in content
+    header, start = content.partition(b"\n")[0].rstrip(b"\r"), _FIRST_HEADERS[name].encode()
+    return header == start or (name not in _FIRST_WHOLE_HEADERS and header.startswith(start + b","))
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

@@ -11,6 +11,7 @@ from xvaql.book import BookResults
 from xvaql.calibration.fit_display import SHIFTED, fit_chart, grouped, groups_table
 from xvaql.display.charts import BAND_ERRORS
 from xvaql.reports import capital, desk, wrong_way
+from xvaql.reports.folder import FORMAT_VERSION
 from xvaql.reports.section import MAX_ROWS, Section
 from xvaql.reports.summary import Display, amounts, by_cva, cut_caption, summary
 from xvaql.reports.tables import trade_values
@@ -90,7 +91,8 @@ def inputs(results: BookResults) -> Section:
 
 def versions(results: BookResults) -> Section:
     software = {name: version(name) for name in ("xvaql", "QuantLib", "numpy", "scipy")}
-    return _appendix("Versions", ("Software", "Version"), software | {"Python": platform.python_version()})
+    others = {"Python": platform.python_version(), "Format of the reports": FORMAT_VERSION}
+    return _appendix("Versions", ("Software", "Version"), software | others)
 
 
 def _appendix(title: str, columns: tuple[str, str], pairs: Mapping[str, object]) -> Section:

@@ -12,6 +12,7 @@ from xvaql.book.problems import NETTING, SETTINGS, TRADES, Place, listed
 from xvaql.book.settings import Settings
 from xvaql.engines.cube.engine import CubeEngine
 from xvaql.engines.cube.reader import CubeReader
+from xvaql.errors import InputError
 
 CUBE = "cube"
 _NEED_A_MODEL = ("sweep", "nonlinear", "allocation")
@@ -28,15 +29,20 @@ def find_cube(folder: Folder, settings: Settings, agreements: Sequence[Agreement
         problems.add(Place(SETTINGS, (), key), "it needs a model of the market, which a cube lacks", remedy)
     if folder.has(TRADES):
         problems.warn(Place(TRADES), "it is not read, as the cube gives the values", "Remove it")
-    file = (folder.path / (name := settings.simulation.cube or "cube.parquet")).absolute()
+    file = (folder.path / (name := _name(settings))).absolute()
     with problems.at(place):
         if unused := sorted(CubeReader(file).sizes.keys() - {one.netting_set for one in agreements}):
             problems.warn(
                 Place(NETTING), f"{name} also has {listed(unused)}, left out here", "Add a row for each"
             )
-        with file.open("rb") as content:
-            folder.hashes[name] = hashlib.file_digest(content, "sha256").hexdigest()
+        folder.hashes[name] = _digest(file)
     return file
+
+
+def require_same_cube(file: Path, settings: Settings, hashes: Mapping[str, str]) -> None:
+    """Ask once the values are read, since the results name the file by its hash."""
+    if _digest(file) != hashes[name := _name(settings)]:
+        raise InputError(f"{name} has changed since the book was read. Read the book again")
 
 
 def cube_engine(
@@ -50,6 +56,18 @@ def cube_engine(
         seed=options["seed"] if seed is None else seed,
         **{name: options[name] for name in ("grid", "first_to_default", "wrong_way", "comparison")},
     )
+
+
+def _name(settings: Settings) -> str:
+    return settings.simulation.cube or "cube.parquet"
+
+
+def _digest(file: Path) -> str:
+    try:
+        with file.open("rb") as content:
+            return hashlib.file_digest(content, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{file.name} cannot be read: {error.strerror}. Put the cube back") from None
 
 
 def _conflicts(settings: Settings) -> Iterator[tuple[str, str]]:

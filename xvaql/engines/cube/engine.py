@@ -11,9 +11,9 @@ import numpy as np
 import QuantLib as ql
 
 from xvaql.adjustments.results import XvaResults
+from xvaql.engines.cube.format import FileName
 from xvaql.engines.cube.reader import CubeReader, StoredSet, stored_set
 from xvaql.engines.cube.stored_paths import StoredSimulation, stand_in
-from xvaql.engines.cube.writer import FileName
 from xvaql.engines.run import Run, Sampling
 from xvaql.engines.snapshot import Snapshot, at_risk, take_snapshot
 from xvaql.errors import InputError, collect, require_whole

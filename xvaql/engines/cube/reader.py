@@ -1,16 +1,17 @@
 """A Parquet cube from any system, checked and read a few netting sets at a time."""
 
 import datetime
+import os
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 import numpy as np
 
+from xvaql.engines.cube.format import CURRENCY_KEY, OPTIONAL, REQUIRED, FileName, checked_notes, parquet
 from xvaql.engines.cube.integration import INTEGRATION_KEY, read_notes
-from xvaql.engines.cube.writer import CURRENCY_KEY, OPTIONAL, REQUIRED, FileName, parquet
 from xvaql.engines.memory import require_memory
 from xvaql.errors import InputError, did_you_mean
 from xvaql.numerics.arrays import Floats, Ints
@@ -40,8 +41,9 @@ class CubeReader:
     def __init__(self, file: FileName) -> None:
         self.name, self.sizes = Path(file).name, Counter[str]()
         self._path, self._groups = Path(file), defaultdict[str, list[int]](list)
+        self._stamp: tuple[int, ...] | None = None
         with self._opened() as source:
-            schema = source.schema_arrow
+            notes = checked_notes(schema := source.schema_arrow, self.name)
             self._columns = [column for column in REQUIRED + OPTIONAL if column in schema.names]
             self._check_columns(schema)
             for group in range(source.num_row_groups):
@@ -50,8 +52,8 @@ class CubeReader:
                         raise InputError(f"{self.name}: some rows have no netting_set. Name it in every row")
                     self.sizes[one["values"]] += one["counts"]
                     self._groups[one["values"]].append(group)
-        self.currency: str | None = (schema.metadata or {}).get(CURRENCY_KEY, b"").decode() or None
-        self.integrations = read_notes((schema.metadata or {}).get(INTEGRATION_KEY), self.name)
+        self.currency: str | None = notes.get(CURRENCY_KEY, b"").decode(errors="replace") or None
+        self.integrations = read_notes(notes.get(INTEGRATION_KEY), self.name)
         self.warnings = [
             f"{self.name}: the column {column} is not used. {did_you_mean(column, OPTIONAL)}"
             for column in schema.names
@@ -102,13 +104,25 @@ class CubeReader:
         reader = parquet().ParquetFile
         import pyarrow as pa
 
-        if not self._path.is_file():
+        if not os.path.isfile(self._path):
             raise InputError(f"there is no cube at {self._path}. Name a Parquet file")
         try:
             with self._path.open("rb") as file:
-                yield reader(file)
-        except (OSError, pa.ArrowException) as error:
-            raise InputError(f"{self.name} cannot be read as a Parquet cube: {error}") from None
+                self._require_unchanged(file)
+                yield reader(file, page_checksum_verification=True)
+                self._require_unchanged(file)
+        except (OSError, UnicodeError, pa.ArrowException) as error:
+            raise InputError(
+                f"{self.name} cannot be read as a Parquet cube: {str(error).strip().rstrip('.')}. "
+                "If it is damaged, copy or write it again"
+            ) from None
+
+    def _require_unchanged(self, file: BinaryIO) -> None:
+        status = os.fstat(file.fileno())
+        stamp = status.st_ino, status.st_size, status.st_mtime_ns
+        if self._stamp not in (None, stamp):
+            raise InputError(f"{self.name} changed while it was being read. Run again when it is complete")
+        self._stamp = stamp
 
 
 def _names(rows: "pa.Table") -> "pa.Array":

@@ -1,66 +1,46 @@
-"""Netting-set values by date and path, as a long Parquet table: its columns, and writing one."""
+"""Netting-set values by date and path, written as a long Parquet table."""
 
-import os
-import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from xvaql.engines.cube.format import CURRENCY_KEY, REQUIRED, FileName, check_target, parquet, written_schema
 from xvaql.engines.cube.integration import noted
 from xvaql.engines.run import Run
 from xvaql.engines.workers import map_blocks
-from xvaql.errors import InputError
 from xvaql.exposure.position import Position
 from xvaql.exposure.simulation import ExposureSimulation
 from xvaql.market.dates import to_days
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import BLOCK_SIZE, SCRAMBLES, Block
+from xvaql.storage import Drafts
 
 if TYPE_CHECKING:
     import pyarrow as pa
-
-FileName = str | os.PathLike[str]
-REQUIRED, OPTIONAL = ("netting_set", "date", "path", "value"), ("discount_factor", "margin_only")
-CURRENCY_KEY = b"xvaql.currency"
-
-
-def parquet() -> Any:
-    try:
-        import pyarrow.parquet
-    except ImportError:
-        raise InputError("a cube needs the parquet extra. Add it with: pip install pyarrow") from None
-    return pyarrow.parquet
-
-
-def check_target(file: FileName) -> None:
-    """Ask before a long run."""
-    parquet()
-    if os.path.isdir(file):
-        raise InputError(f"{file} is a folder. Name a file for the cube, such as cube.parquet")
 
 
 def write_cube(run: Run, file: FileName) -> None:
     """Replay a finished run into `file`, a block at a time. Only a last rename touches an earlier file."""
     import pyarrow as pa
 
-    kinds = pa.string(), pa.date32(), pa.int64(), pa.float64(), pa.float64(), pa.bool_()
-    base, target = run.snapshot.market.dynamics.base, Path(file)
-    notes = noted(run.simulation.positions) | ({CURRENCY_KEY: base} if base.isupper() else {})
-    schema = pa.schema(zip(REQUIRED + OPTIONAL, kinds, strict=True), notes)
-    target.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(
-        prefix=".xvaql-", dir=target.parent, ignore_cleanup_errors=True
-    ) as staging:
-        with (draft := Path(staging, target.name)).open("wb") as sink:
-            with parquet().ParquetWriter(sink, schema, use_dictionary=REQUIRED[:3]) as writer:
-                for columns in _row_groups(run):
-                    writer.write_table(pa.table(columns, schema=schema))
-            sink.flush()
-            os.fsync(sink.fileno())
-        os.replace(draft, target)
+    base = run.snapshot.market.dynamics.base
+    schema = written_schema(
+        noted(run.simulation.positions) | ({CURRENCY_KEY: base} if base.isupper() else {})
+    )
+    with Drafts() as drafts:
+        with (
+            drafts.path(Path(file).resolve()).open("wb") as sink,
+            parquet().ParquetWriter(
+                sink, schema, use_dictionary=REQUIRED[:3], write_page_checksum=True
+            ) as writer,
+        ):
+            for columns in _row_groups(run):
+                writer.write_table(pa.table(columns, schema=schema))
+        check_target(file)
+        drafts.publish()
 
 
 def _row_groups(run: Run) -> Iterator[list["pa.Array"]]:

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from xvaql.reports.folder import folder_problems, write_files
+from xvaql.storage import folder_problems, write_files
 
 EARLIER = {"b.csv": b"old b", "c.csv": b"old c", "notes.txt": b"mine"}
 NEW = {"a.csv": b"new a", "b.csv": b"new b", "c.csv": b"new c"}
@@ -68,7 +68,7 @@ def test_a_failure_leaves_no_new_folder(tmp_path, monkeypatch):
 
 def test_a_process_that_dies_while_writing_leaves_the_earlier_reports(folder):
     script = (
-        "import os, pathlib, sys; from xvaql.reports.folder import write_files;"
+        "import os, pathlib, sys; from xvaql.storage import write_files;"
         f"os.fsync = lambda file: os._exit(9); write_files(pathlib.Path(sys.argv[1]), {NEW})"
     )
 
@@ -81,7 +81,7 @@ def test_a_process_that_dies_while_writing_leaves_the_earlier_reports(folder):
 def test_a_kill_between_two_renames_leaves_every_report_whole(folder, name):
     script = f"""
 import os, pathlib, signal, sys
-from xvaql.reports.folder import write_files
+from xvaql.storage import write_files
 def replace(source, target, real=os.replace):
     real(source, target)
     if source.name == "b.csv":
