@@ -1,29 +1,41 @@
-"""The class, size and dates of QuantLib's instruments, as margin schedules and capital rules need them."""
+"""The class, size and dates of QuantLib's instruments, as margin schedules and capital rules need them.
 
+Paragraphs are those of the Basel Framework.
+"""
+
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import QuantLib as ql
 
 from xvaql.exposure.contract import Contract, Right
+from xvaql.exposure.flows import Flows
+from xvaql.instruments.leg_sizes import LegSize, in_force, leg_size
 from xvaql.instruments.legs import Leg
-from xvaql.market.dates import DAYS_A_YEAR, to_years, today, years
+from xvaql.market.dates import years
+from xvaql.numerics.arrays import Floats
 
 
 def of_legs(legs: Sequence[Leg]) -> Contract | None:
     """A swap, a bond, an exchange of currencies or a bare leg; None once it has paid everything."""
-    if not (alive := [leg for leg in legs if _is_alive(leg)]):
+    if not (sizes := [size for leg in legs if (size := leg_size(leg))]):
         return None
-    if alive[0].currency != alive[-1].currency:
-        return _of_exchange(alive[0], alive[-1])
-    indexes = [_index(leg) for leg in alive]
-    first, last = min(indexes), max(indexes)
-    contract = _periods(alive[indexes.index(first)])  # the fixed leg, if there is one
-    if first and first != last:
-        return replace(contract, asset_class="basis", underlying=f"{first} / {last}")
-    return contract if first else contract.scaled(-1.0)
+    coupons = [size for size in sizes if size.has_coupons]
+    if len(coupons) > 1 and len({size.currency for size in coupons}) == 1:
+        return _of_rates(coupons)  # the rest are fees, in whatever currency
+    by_currency = defaultdict(list)
+    for size in sizes:
+        by_currency[size.currency].append(size)
+    first, *rest = by_currency.values()
+    if len(rest) == 1:
+        return _of_exchange(first, rest[0])
+    if rest:
+        one, *others = (replace(_of_exchange(side, first), strike=0.0) for side in rest)
+        return replace(one, others=others)
+    contract = _of_rates(coupons) if coupons else _of_payments(sizes)
+    return replace(contract, lone_leg=coupons[0].index) if coupons and len(legs) == 1 else contract
 
 
 def of_resetting(constant: Leg, resetting: Leg) -> Contract | None:
@@ -35,19 +47,15 @@ def of_resetting(constant: Leg, resetting: Leg) -> Contract | None:
 def of_swaption(legs: Sequence[Leg], exercise: ql.Exercise) -> Contract | None:
     if not (swap := of_legs(legs)) or (expiry := years(exercise.lastDate())) < 0:
         return None
-    right = Right(float(np.sign(swap.notionals[0])), expiry, _accrual(min(legs, key=_index)))
-    return replace(swap, notionals=np.abs(swap.notionals), right=right)
+    sign = 1.0 if swap.notionals.sum() >= 0 else -1.0
+    swap = replace(swap.scaled(sign), lone_leg=None)
+    fixed, accruals = _fixed_side(legs, swap)
+    return replace(swap, right=Right(sign, expiry, fixed.scaled(-sign), accruals))
 
 
 def of_cap(cap: ql.CapFloor, leg: Leg) -> Contract | None:
-    """A collar counts as the swap that it resembles."""
-    if not _is_alive(leg):
-        return None
-    contract = _periods(leg)
-    if cap.type() == ql.CapFloor.Collar:
-        return contract
-    sign, strikes = (1.0, cap.capRates()) if cap.type() == ql.CapFloor.Cap else (-1.0, cap.floorRates())
-    return replace(contract, strike=strikes[-1], right=Right(sign, None, _accrual(leg)))
+    """A cap, a floor or a collar, whose risk is all in its optionlets."""
+    return replace(_of_rates([size]), delta=0.0) if (size := leg_size(leg)) else None
 
 
 def of_spot(underlying: str, strike: float, expiry: float, sign: float | None = None) -> Contract:
@@ -58,50 +66,110 @@ def of_spot(underlying: str, strike: float, expiry: float, sign: float | None = 
 
 def of_credit(leg: Leg, reference: str) -> Contract | None:
     """`leg` holds the premiums or the bond's flows: whoever receives them has sold protection."""
-    if not _is_alive(leg):
+    if not (size := leg_size(leg)):
         return None
-    return replace(_periods(leg).scaled(-1.0), asset_class="credit", underlying=reference)
+    held = _of_principal(size) if size.has_coupons else _of_payments([size]).scaled(-1.0)
+    return replace(held.scaled(-1.0), asset_class="credit", underlying=reference)
 
 
-def _of_exchange(first: Leg, second: Leg) -> Contract:
-    contract = _periods(first)
+def of_tranche(leg: Leg, pool: Sequence[str], attachment: float, detachment: float) -> Contract | None:
+    """Tranches of one pool are on one reference, with the delta of CRE52.41."""
+    contract = of_credit(leg, " + ".join(sorted(pool)))
+    delta = 15 / ((1 + 14 * attachment) * (1 + 14 * detachment))
+    return contract and replace(contract, delta=delta, pool=tuple(pool))
+
+
+def _of_rates(sizes: Sequence[LegSize]) -> Contract:
+    """Coupons in one currency. The floating ones, times their gearings, give size and side (CRE52.37(3))."""
+    ends = np.unique(np.concatenate([size.pay for size in sizes]))
+    by_index: dict[str, Floats] = defaultdict(lambda: np.zeros(len(ends)))
+    floats = np.zeros(len(ends), dtype=bool)
+    for size in sizes:
+        if size.index:
+            by_index[size.index] += in_force(size, size.geared, ends)
+            floats |= in_force(size, size.floating, ends) > 0
+    currency, start = sizes[0].currency, min(size.start for size in sizes)
+    rate = next((size.rate for size in sizes if not size.index), 0.0)
+    net = sum(by_index.values(), np.zeros(len(ends)))
+    contract = Contract("rates", currency, currency, net, ends, start, rate)
+    if basis := _of_basis(contract, by_index):
+        return basis
+    # Where nothing floats, or all that does cancels, the largest leg's own notional stands.
+    largest = max(sizes, key=lambda size: (np.abs(size.amounts).max(), abs(size.rate)))
+    stated = in_force(largest, np.where(largest.floating, largest.amounts, -largest.amounts), ends)
+    if net.any():
+        return replace(contract, notionals=np.where(floats, net, np.abs(stated) * np.sign(net.sum())))
+    only_options = any(size.index and not size.geared.any() for size in sizes)
+    return replace(contract, notionals=stated, delta=0.0 if only_options else 1.0)
+
+
+def _of_basis(contract: Contract, by_index: dict[str, Floats]) -> Contract | None:
+    """One index against another (CRE52.46), unless what they leave outright is the larger risk (CRE52.27)."""
+    paid, received = (
+        [name for name in sorted(by_index) if side * by_index[name].sum() > 0] for side in (-1, 1)
+    )
+    if not (paid and received):
+        return None
+    short, long = (sum(by_index[name] for name in names) for names in (paid, received))
+    notionals = np.maximum(np.abs(short), np.abs(long))
+    if np.abs(contract.notionals).sum() > notionals.sum() / 2:
+        return None
+    first, second = sorted(" + ".join(names) for names in (paid, received))
+    side = 1.0 if first == " + ".join(received) else -1.0
     return replace(
         contract,
-        asset_class="cross_currency" if any(map(ql.as_coupon, first.cash_flows)) else "fx",
-        underlying=first.currency + second.currency,
-        strike=abs(_periods(second).notionals[0] / (contract.notionals[0] or 1.0)),
+        asset_class="basis",
+        underlying=f"{first} / {second}",
+        notionals=side * notionals,
+        strike=0.0,
     )
 
 
-def _is_alive(leg: Leg) -> bool:
-    origin = today().serialNumber()
-    return any(flow.date().serialNumber() > origin for flow in reversed(leg.cash_flows))
+def _of_payments(sizes: Sequence[LegSize]) -> Contract:
+    """Plain amounts are zero-coupon bonds, which lose when rates rise."""
+    amount, end = sum(size.amounts.sum() for size in sizes), max(size.pay[-1] for size in sizes)
+    currency = sizes[0].currency
+    return Contract("rates", currency, currency, np.array([-amount]), np.array([end]))
 
 
-def _periods(leg: Leg) -> Contract:
-    """Those that are still to be paid, of which there must be one."""
-    origin, currency = today().serialNumber(), leg.currency
-    unpaid = [(flow, day) for flow in leg.cash_flows if (day := flow.date().serialNumber() - origin) > 0]
-    coupons = [(coupon, day) for flow, day in unpaid if (coupon := ql.as_coupon(flow))]
-    if not coupons:
-        amount = leg.sign * sum(flow.amount() for flow, _ in unpaid)
-        return Contract(
-            "rates", currency, currency, np.array([amount]), to_years([max(day for _, day in unpaid)])
-        )
-    notionals = leg.sign * np.array([coupon.nominal() for coupon, _ in coupons])
-    ends = to_years([day for _, day in coupons])
-    first = coupons[0][0]
-    start = max(years(first.accrualStartDate()), 0.0)
-    fixed = ql.as_fixed_rate_coupon(first)
-    return Contract("rates", currency, currency, notionals, ends, start, fixed.rate() if fixed else 0.0)
+def _of_principal(size: LegSize) -> Contract:
+    return Contract("rates", size.currency, size.currency, size.amounts, size.pay, size.start)
 
 
-def _accrual(leg: Leg) -> float:
-    coupons = [coupon for coupon in map(ql.as_coupon, leg.cash_flows) if coupon]
-    days = sum(coupon.accrualEndDate() - coupon.accrualStartDate() for coupon in coupons)
-    return float(DAYS_A_YEAR * sum(coupon.accrualPeriod() for coupon in coupons) / days) if days else 1.0
+def _of_exchange(first: Sequence[LegSize], second: Sequence[LegSize]) -> Contract:
+    """The legs in two currencies, sized in the first. Floating against floating is FX too (CRE52.46)."""
+    ours, theirs = _exchanged(first, second), _exchanged(second, first)
+    return replace(
+        ours,
+        asset_class="cross_currency" if any(size.has_coupons for size in (*first, *second)) else "fx",
+        underlying=ours.asset + theirs.asset,
+        strike=float(np.abs(theirs.notionals).max() / (np.abs(ours.notionals).max() or 1.0)),
+    )
 
 
-def _index(leg: Leg) -> str:
-    coupon: Any = next(filter(None, map(ql.as_floating_rate_coupon, leg.cash_flows)), None)
-    return str(coupon.index().name()) if coupon else ""
+def _exchanged(side: Sequence[LegSize], other: Sequence[LegSize]) -> Contract:
+    """The principal in one currency. Several exchanges add up (CRE52.37(4)), but for those that open a swap."""
+    if coupons := [size for size in side if size.has_coupons]:
+        return _of_principal(max(coupons, key=lambda size: np.abs(size.amounts).max()))
+    pay, rows = np.unique(np.concatenate([size.pay for size in side]), return_inverse=True)
+    amounts = np.bincount(rows, np.concatenate([size.amounts for size in side]))
+    # An amount with nothing in return on its day is a fee.
+    if (mutual := np.isin(pay, np.concatenate([size.pay for size in other]))).any():
+        pay, amounts = pay[mutual], amounts[mutual]
+    left = np.cumsum(amounts[::-1])[::-1]
+    along = np.cumsum(np.where(amounts * amounts[-1] >= 0, amounts, 0)[::-1])[::-1]
+    currency = side[0].currency
+    return Contract("rates", currency, currency, np.where(np.abs(left) > np.abs(along), left, along), pay)
+
+
+def _fixed_side(legs: Sequence[Leg], swap: Contract) -> tuple[Flows, Flows]:
+    """The fixed coupons and spreads that the swap's holder receives, and a rate of 1 on its notional."""
+    rows: list[tuple[float, float, float, float]] = []
+    for leg in legs:
+        for coupon in filter(None, map(ql.as_coupon, leg.cash_flows)):
+            floating, period = ql.as_floating_rate_coupon(coupon), coupon.accrualPeriod()
+            amount = leg.sign * coupon.nominal() * period * (floating.spread() if floating else coupon.rate())
+            rows.append((amount, years(coupon.date()), period, bool(floating)))
+    amounts, pay, periods, floats = np.array(rows, dtype=float).reshape(-1, 4).T
+    ends, first = np.unique(pay[fixed := floats == floats.min(initial=1)], return_index=True)
+    return Flows.known(amounts, pay), Flows.known(periods[fixed][first] * swap.outstanding(ends - 1e-9), ends)

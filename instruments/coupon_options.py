@@ -8,10 +8,12 @@ import QuantLib as ql
 
 from xvaql.errors import InputError
 from xvaql.exposure.claims.caplets import Caplets
+from xvaql.exposure.contract import Contract, Right
 from xvaql.exposure.flows import Flow, Flows
 from xvaql.exposure.payoff import Payoff
 from xvaql.instruments.coupon_limits import Limits, read_limits
 from xvaql.instruments.coupons import CappedCouponError, read_leg
+from xvaql.market.dates import years
 
 
 def resolve_capped_leg(leg: Any, currency: str) -> Payoff:
@@ -39,6 +41,7 @@ def coupon_options(struck: Iterable[tuple[Any, float]], sign: float, currency: s
     settled: list[Flow] = []
     floating: list[Flow] = []
     known: list[float] = []
+    terms: list[Contract] = []
     for cash_flow, strike in struck:
         coupon = ql.as_coupon(cash_flow)
         if not (flows := list(read_leg([cash_flow]))):
@@ -52,7 +55,18 @@ def coupon_options(struck: Iterable[tuple[Any, float]], sign: float, currency: s
         if growing:
             floating.append(growing[0]._replace(amount=sign * growing[0].amount))
             known.append(excess)
+            terms.append(_optionlet(cash_flow, strike, sign, currency))
         else:
             settled.append(Flow.known(max(excess, 0.0), rest.pay))
-    options = [Payoff.of(Caplets(currency, Flows.of(floating), np.array(known)))] if floating else []
+    options = [Payoff.of(Caplets(currency, Flows.of(floating), np.array(known), terms))] if floating else []
     return Payoff.join([Payoff(flows={currency: Flows.of(settled)}), *options])
+
+
+def _optionlet(cash_flow: Any, strike: float, sign: float, currency: str) -> Contract:
+    """A caplet (`sign` 1) or a floorlet on a coupon's rate, as one on its index (CRE52.37(3) and CRE52.43)."""
+    coupon = ql.as_floating_rate_coupon(cash_flow)
+    gearing, spread = coupon.gearing(), coupon.spread()
+    start, end = max(years(coupon.accrualStartDate()), 0.0), years(coupon.accrualEndDate())
+    right = Right(sign if gearing > 0 else -sign, start, forward=(coupon.rate() - spread) / gearing)
+    notionals, ends = np.array([coupon.nominal() * abs(gearing)]), np.array([end])
+    return Contract("rates", currency, currency, notionals, ends, start, (strike - spread) / gearing, right)

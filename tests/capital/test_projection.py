@@ -71,7 +71,8 @@ def test_a_sold_swaption_offsets_by_its_delta_to_the_last_exercise(side, kind, e
     found = valued([xq.Trade(swaption, quantity=-0.5), hedge]).results().capital
 
     option = Option(kind, one.fairRate(), 0.025, years(dates[-1]))
-    assert found.add_on == add_on(by_hand(one, -5e5, option=option), by_hand(hedge, 1e6))
+    start = years(dates[0] if exercises > 1 else one.startDate())  # CRE52.42(2)
+    assert found.add_on == add_on(by_hand(one, -5e5, option=option, start=start), by_hand(hedge, 1e6))
 
 
 @pytest.mark.parametrize(("make", "kind"), [(ql.Cap, "call"), (ql.Floor, "put")])
@@ -83,7 +84,7 @@ def test_a_cap_is_its_caplets(make, kind):
             1e6,
             start=years(one.accrualStartDate()),
             end=years(one.accrualEndDate()),
-            option=Option(kind, one.rate(), 0.027, years(one.fixingDate())),
+            option=Option(kind, one.rate(), 0.027, years(one.accrualStartDate())),
         )
         for one in map(ql.as_floating_rate_coupon, leg)
     ]

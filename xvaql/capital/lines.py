@@ -10,7 +10,7 @@ from xvaql.capital.sa_ccr import Risk, maturity_factor
 from xvaql.exposure.claims.breaks import Restruck
 from xvaql.exposure.claims.caplets import Caplets
 from xvaql.exposure.claims.swaptions import Swaption
-from xvaql.exposure.contract import Contract, Right
+from xvaql.exposure.contract import Contract
 from xvaql.exposure.payoff import Holding, Payoff
 from xvaql.models.cross_asset import Market
 from xvaql.numerics.arrays import Floats
@@ -33,15 +33,16 @@ class Line:
     forward: float = 0.0
 
     def start(self, times: Floats) -> Floats:
-        """When the underlying period begins, seen from each time: a Bermudan's moves on with its exercises."""
-        start = np.maximum(times, self.contract.start)
+        """When the underlying period begins, seen from each time: a Bermudan's next exercise (CRE52.42(2))."""
         if len(self.exercises) > 1:
-            start = np.maximum(start, _next(self.exercises, times))
-        return start
+            return np.maximum(times, _next(self.exercises, times))
+        return np.maximum(times, float(self.exercises.max(initial=self.contract.start)))
 
     def notional(self, times: Floats) -> Floats:
-        """The average over the rest of its life, and 0 once it is gone."""
+        """The average over the rest of its life (CRE52.37(2)), and 0 once it is gone."""
         contract, alive = self.contract, times < self.maturity
+        if contract.asset_class == "fx":  # the exchanges that are left, together (CRE52.37(4))
+            return np.asarray(contract.outstanding(times) * alive)
         if (contract.notionals == contract.notionals[0]).all():
             return np.asarray(contract.notionals[0] * alive)
         spans = np.diff(np.maximum(np.append(0.0, contract.ends), self.start(times)[:, None]))
@@ -49,6 +50,7 @@ class Line:
 
     def effective_notionals(self, times: Floats) -> Iterator[tuple[Risk, Floats]]:
         """Before delta, in units of its asset, with its maturity factor and with none: shaped (2, times, 1)."""
+        # A reset to par shortens the maturity, but not the underlying period (CRE52.37(5) and CRE52.32).
         end, settled = self.contract.ends[-1] - times, _next(np.append(self.resets, self.maturity), times)
         size = self.notional(times) * self.risk.duration(self.start(times) - times, end)
         both = np.array([size * maturity_factor(settled - times), size])
@@ -56,16 +58,26 @@ class Line:
 
 
 def lines_of(payoff: Payoff, contract: Contract, market: Market, rules: Capital) -> list[Line]:
+    """Each caplet and floorlet is a trade, in a collar or a capped coupon too (CRE52.42(4) and CRE52.43)."""
     held = list(_held(payoff, 1.0))
     resets = next((claim.events for _, claim in held if isinstance(claim, Restruck)), _NONE)
-    if contract.asset_class in ("fx", "cross_currency"):
-        contract = _on_the_foreign_leg(contract, market)
-    line = Line(_risk(contract, rules), contract, payoff.maturity, resets[resets < payoff.maturity], _NONE)
-    if contract.right is None or line.risk.asset_class != "rates":
-        return [line]
-    swaptions = [_swaption(line, size, claim, market) for size, claim in held if isinstance(claim, Swaption)]
-    caplets = (_caplets(line, size, claim) for size, claim in held if isinstance(claim, Caplets))
-    return swaptions + [one for strip in caplets for one in strip]
+
+    def line(part: Contract) -> Line:
+        if part.asset_class in ("fx", "cross_currency"):
+            part = _on_the_foreign_leg(part, market)
+        part = part.scaled(part.delta)
+        return Line(_risk(part, rules), part, payoff.maturity, resets[resets < payoff.maturity], _NONE)
+
+    whole = line(contract)
+    caplets = [
+        one
+        for size, claim in held
+        if isinstance(claim, Caplets)
+        for one in _caplets(whole, size, claim, market)
+    ]
+    if contract.right and whole.risk.asset_class == "rates":
+        return [_swaption(whole, claim, market) for _, claim in held if isinstance(claim, Swaption)] + caplets
+    return [*([whole] if contract.delta else []), *map(line, contract.others), *caplets]
 
 
 def _risk(contract: Contract, rules: Capital) -> Risk:
@@ -75,6 +87,9 @@ def _risk(contract: Contract, rules: Capital) -> Risk:
             return Risk("rates", name)
         case "basis":
             return Risk("rates", name, "basis")
+        case "credit" if contract.pool:
+            sound = sum(rules.obligor(one).investment_grade for one in contract.pool)
+            return Risk("credit", name, "IG" if 2 * sound > len(contract.pool) else "SG")
         case "credit":
             return Risk("credit", name, rules.obligor(name).credit_subclass)
         case "equity":
@@ -84,7 +99,7 @@ def _risk(contract: Contract, rules: Capital) -> Risk:
 
 
 def _on_the_foreign_leg(contract: Contract, market: Market) -> Contract:
-    """With its pair quoted one way round, and its size in the foreign leg, or the larger today if both are."""
+    """With its pair one way round (CRE52.59), and its size in the foreign leg, or today's larger one (CRE52.35)."""
     base, first, strike = market.dynamics.base, contract.asset, contract.strike
     second = contract.underlying.removeprefix(first) or base
     larger = strike * market.spot(second) > market.spot(first)
@@ -100,32 +115,27 @@ def _on_the_foreign_leg(contract: Contract, market: Market) -> Contract:
     )
 
 
-def _swaption(line: Line, quantity: float, claim: Swaption, market: Market) -> Line:
+def _swaption(line: Line, claim: Swaption, market: Market) -> Line:
     """The swap is worth its annuity times the distance of its rate from the strike."""
-    contract, line = line.contract, replace(line, exercises=claim.exercises)
-    assert contract.right is not None
-    spans = np.diff(np.maximum(np.append(0.0, contract.ends), max(contract.start, claim.exercises[0])))
-    spans *= contract.right.accrual
-    annuity = float(contract.notionals * spans @ market.delivery_value(contract.asset, contract.ends))
-    value = quantity * float(claim.flows.present(market, contract.asset).amount.sum())
-    return replace(line, forward=contract.strike + (contract.right.sign * value / annuity if annuity else 0))
+    contract, right = line.contract, line.contract.right
+    assert right is not None
+    fixed, annuity, value = (
+        float(flows[flows.pay >= claim.flows.pay.min()].present(market, contract.asset).amount.sum())
+        for flows in (right.fixed, right.annuity, claim.flows)
+    )
+    strike, gap = (amount / annuity if annuity else 0.0 for amount in (fixed, right.sign * value))
+    return replace(
+        line, contract=replace(contract, strike=strike), exercises=claim.exercises, forward=strike + gap
+    )
 
 
-def _caplets(line: Line, quantity: float, claim: Caplets) -> Iterator[Line]:
-    cap, flows = line.contract, claim.floating
-    assert cap.right is not None
-    expiries = np.where(flows.overnight, flows.end, flows.fixing)
-    notionals = cap.outstanding(flows.pay - 1e-9)
-    for k in np.flatnonzero(notionals).tolist():
-        right, span = Right(float(np.sign(flows.amount[k])), expiries[k]), flows.end[k] - flows.start[k]
-        accrued = notionals[k] * span * cap.right.accrual
-        in_the_money = quantity * (flows.amount[k] + claim.known[k]) / accrued
-        one = slice(k, k + 1)
-        caplet = replace(
-            cap, notionals=notionals[one], ends=flows.end[one], start=flows.start[k], right=right
-        )
-        maturity, forward = min(line.maturity, flows.pay[k]), cap.strike + right.sign * in_the_money
-        yield Line(line.risk, caplet, maturity, line.resets, expiries[one], forward)
+def _caplets(line: Line, quantity: float, claim: Caplets, market: Market) -> Iterator[Line]:
+    currency = claim.currency or market.dynamics.base
+    for caplet, pay in zip(claim.contracts, claim.floating.pay.tolist(), strict=True):
+        assert caplet.right is not None
+        contract, maturity = replace(caplet.scaled(quantity), asset=currency), min(line.maturity, pay)
+        resets, expiry = line.resets[line.resets < maturity], np.array([caplet.right.expiry])
+        yield Line(Risk("rates", currency), contract, maturity, resets, expiry, caplet.right.forward)
 
 
 def _held(payoff: Payoff, quantity: float) -> Iterator[Holding]:

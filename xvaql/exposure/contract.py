@@ -1,26 +1,32 @@
 """What regulation reads off a term sheet."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
+from xvaql.exposure.flows import Flows
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import Paths
 from xvaql.numerics.arrays import Floats
 
 AssetClass = Literal["rates", "basis", "cross_currency", "fx", "credit", "equity"]
+_NO_FLOWS = Flows.of([])
 
 
 class Right(NamedTuple):
-    """A call (`sign` 1) or a put (-1) on the underlying. An `expiry` of None is one option on each period.
+    """A call (`sign` 1) or a put (-1) on the underlying. `expiry` is its last exercise.
 
-    A rate's strike accrues `accrual` years of its own day count in a year of 365 days.
+    A swaption has what its holder would pay at a `fixed` rate or spread, and the `annuity` of a rate of 1: the ratio
+    of their values is its strike. A caplet has its rate's `forward`.
     """
 
     sign: float
-    expiry: float | None
-    accrual: float = 1.0
+    expiry: float
+    fixed: Flows = _NO_FLOWS
+    annuity: Flows = _NO_FLOWS
+    forward: float = 0.0
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -30,6 +36,10 @@ class Contract:
     They are positive if we gain when `underlying` rises (a rate, a spread, an exchange rate or a share price), or
     for an option if we hold it. `strike` is the fixed rate, or the price of a unit of `asset`: 0 if that resets.
     A blank `asset` is the base currency, and times are in years.
+
+    `delta` scales it in SA-CCR alone: it is a tranche's, on its `pool` of names, or 0 if only the caplets inside
+    count. `others` are a swap's exchanges in further currencies. `lone_leg` is the index of a trade that has only one
+    leg of coupons, and blank if they are fixed.
     """
 
     asset_class: AssetClass
@@ -40,9 +50,14 @@ class Contract:
     start: float = 0.0
     strike: float = 0.0
     right: Right | None = None
+    delta: float = 1.0
+    pool: Sequence[str] = ()
+    others: Sequence["Contract"] = ()
+    lone_leg: str | None = None
 
     def scaled(self, factor: float) -> Self:
-        return replace(self, notionals=self.notionals * factor)
+        others = tuple(one.scaled(factor) for one in self.others)
+        return replace(self, notionals=self.notionals * factor, others=others)
 
     def outstanding(self, times: Floats) -> Floats:
         return np.asarray(np.append(self.notionals, 0.0)[np.searchsorted(self.ends, times, side="right")])

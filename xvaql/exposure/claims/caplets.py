@@ -1,10 +1,12 @@
 """Options on floating coupons: caplets and floorlets, on term and compounded overnight rates."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from xvaql.exposure.claims.flow_values import FlowValues
+from xvaql.exposure.contract import Contract
 from xvaql.exposure.flows import Flows
 from xvaql.exposure.payoff import Pricer
 from xvaql.models.cross_asset import Market
@@ -26,6 +28,7 @@ class Caplets:
     currency: str
     floating: Flows
     known: Floats
+    contracts: Sequence[Contract]  # each row as regulation reads it
 
     @property
     def currencies(self) -> set[str]:
