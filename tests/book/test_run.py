@@ -120,8 +120,8 @@ def test_funding_needs_an_own_name_and_spreads(book):
 
 def test_the_csa_columns_reach_the_collateral(book):
     header = "netting_set,counterparty,threshold_pay,threshold_receive,mta,mta_pay,independent_amount,"
-    header += "mpor_days,collateral_balance"
-    book.write("netting.csv", f"{header}\nMAIN,ACME,inf,1e9,1,2,-30000,14,4000")
+    header += "mpor_days,collateral_balance,independent_amount_rule"
+    book.write("netting.csv", f"{header}\nMAIN,ACME,inf,1e9,1,2,-30000,14,4000,on_top")
 
     results = book.main()
 

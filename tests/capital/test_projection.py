@@ -130,9 +130,39 @@ def test_a_physical_swaption_needs_capital_after_expiry_only_where_it_was_exerci
     [
         ({"csa": xq.Csa(mta=5000, mpor_days=14)}, None, Margin(10, 5000)),
         ({"csa": xq.Csa(call_frequency="1W", collateral_balance=2e4)}, 2e4, Margin(14)),
-        ({"csa": xq.Csa(threshold_receive=9e4, independent_amount=8e4, mpor_days=28)}, 8e4, Margin(20, 1e4)),
-        ({"csa": xq.Csa(threshold_receive=None, independent_amount=-1e4)}, -1e4, None),
-        ({"csa": xq.Csa(threshold_receive=None, independent_amount=-1e4, reuse=False)}, 0, None),
+        (
+            {
+                "csa": xq.Csa(
+                    threshold_receive=9e4,
+                    independent_amount=8e4,
+                    independent_amount_rule="on_top",
+                    mpor_days=28,
+                )
+            },
+            8e4,
+            Margin(20, 1e4),
+        ),
+        (
+            {
+                "csa": xq.Csa(
+                    threshold_receive=None, independent_amount=-1e4, independent_amount_rule="on_top"
+                )
+            },
+            -1e4,
+            None,
+        ),
+        (
+            {
+                "csa": xq.Csa(
+                    threshold_receive=None,
+                    independent_amount=-1e4,
+                    independent_amount_rule="on_top",
+                    reuse=False,
+                )
+            },
+            0,
+            None,
+        ),
         ({"initial_margin": xq.InitialMargin(received=7e4, posted=3e4)}, 7e4, None),
         ({"guarantee": xq.Guarantee(cap=3e4)}, 3e4, None),
     ],

@@ -10,12 +10,14 @@ CSA = {
     "mta_pay": 4000,
     "rounding": 500,
     "independent_amount": -700,
+    "independent_amount_rule": "isda",
     "collateral_balance": 2000,
     "call_frequency": "1M",
     "mpor_days": 14,
     "mpor_flows": "survivor",
     "reuse": False,
 }
+HELD = {"independent_amount": 9000, "independent_amount_rule": "on_top"}
 ELIGIBLE = "netting_set,currency,haircut,spread,floor\nMAIN,,,-0.001,0.02\nMAIN,usd,0.08,0.001,\n"
 
 
@@ -24,8 +26,8 @@ ELIGIBLE = "netting_set,currency,haircut,spread,floor\nMAIN,,,-0.001,0.02\nMAIN,
     [
         (CSA, {"csa": xq.Csa(**CSA)}),
         (
-            {"threshold_receive": "inf", "independent_amount": 9000},
-            {"csa": xq.Csa(threshold_receive=None, threshold_pay=None, independent_amount=9000)},
+            {"threshold_receive": "inf", **HELD},
+            {"csa": xq.Csa(threshold_receive=None, threshold_pay=None, **HELD)},
         ),
         (
             {"im_received": 4000, "im_posted": "Dynamic"},

@@ -233,6 +233,7 @@ TERMS = st.builds(
     mta_pay=AMOUNTS,
     rounding=AMOUNTS,
     independent_amount=st.sampled_from([-900.0, 0.0, 700.0]),
+    independent_amount_rule=st.just("on_top"),
     call_frequency=st.sampled_from([None, "2M"]),
     mpor_days=st.sampled_from([0, 14]),
     mpor_flows=st.sampled_from(["both", "survivor", "neither"]),

@@ -9,7 +9,9 @@ from support.market import TODAY, YEAR, flat_curve, party, swap
 from support.options import EUR, HYBRID, RATES, european, underlying
 from support.wrong_way import MODEL, annual_swap, risky
 
-THRESHOLDS = xq.Csa(threshold_receive=4e3, threshold_pay=6e3, independent_amount=1e3)
+THRESHOLDS = xq.Csa(
+    threshold_receive=4e3, threshold_pay=6e3, independent_amount=1e3, independent_amount_rule="isda"
+)
 YEARS = [TODAY + 365 * year for year in range(11)]
 
 

@@ -41,7 +41,12 @@ def test_it_is_exact_on_reset_dates():
     "csa",
     [
         None,
-        xq.Csa(threshold_receive=4e3, threshold_pay=None, independent_amount=1e3),
+        xq.Csa(
+            threshold_receive=4e3,
+            threshold_pay=None,
+            independent_amount=1e3,
+            independent_amount_rule="on_top",
+        ),
         xq.Csa(independent_amount=-50),
     ],
 )

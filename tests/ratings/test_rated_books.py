@@ -18,7 +18,7 @@ MAIN,counterparty,B,,,true
 MAIN,own,BBB,0,,
 """
 THEIRS = {"thresholds": {"BB": 5000}, "independent_amounts": {"BB": 1000}, "termination": "B"}
-CSA = xq.Csa(threshold_receive=None, threshold_pay=20000, mpor_days=10)
+CSA = xq.Csa(threshold_receive=None, threshold_pay=20000, mpor_days=10, independent_amount_rule="isda")
 
 
 @pytest.fixture
@@ -26,6 +26,7 @@ def book(tmp_path):
     terms = {
         "threshold_pay": 20000,
         "mpor_days": 10,
+        "independent_amount_rule": "isda",
         "rating": "BBB",
         "rating_gamma": 3,
         "rating_correlation": 0.4,

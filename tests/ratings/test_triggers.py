@@ -14,6 +14,9 @@ from support.market import TODAY, flat_curve, party, swap
 from support.ratings import MATRIX, RATINGS, curves
 from support.wrong_way import risky
 
+# The expected values hold the independent amounts on top, which is the default.
+pytestmark = pytest.mark.filterwarnings("ignore:.*the independent amount is held in full")
+
 ACME = party(hazard=0.05)
 BANK = party("BANK", 0.03, borrow_spread=0.01, lend_spread=0.004)
 THEIRS = xq.RatingTerms("BBB", thresholds={"BBB": 9000, "BB": 2000}, termination="B", gamma=2)

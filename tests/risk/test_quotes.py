@@ -69,7 +69,15 @@ def both_ways(book, quotes, bump=1e-4):
         ({}, {"exact_fixings": False}),
         ({}, {"wrong_way": xq.Expansion()}),
         (
-            {"csa": xq.Csa(threshold_receive=1e4, threshold_pay=None, independent_amount=-3e3, mpor_days=14)},
+            {
+                "csa": xq.Csa(
+                    threshold_receive=1e4,
+                    threshold_pay=None,
+                    independent_amount=-3e3,
+                    independent_amount_rule="isda",
+                    mpor_days=14,
+                )
+            },
             {},
         ),
         ({"csa": xq.Csa(mpor_days=200, collateral_balance=500.0)}, {"exact_fixings": False}),
@@ -161,7 +169,12 @@ def test_a_trades_share_is_the_derivative_in_its_size(csa, engine):
     [
         {
             "csa": xq.Csa(
-                threshold_receive=5e3, threshold_pay=2e3, mta=1e3, independent_amount=-800, mpor_days=10
+                threshold_receive=5e3,
+                threshold_pay=2e3,
+                mta=1e3,
+                independent_amount=-800,
+                independent_amount_rule="isda",
+                mpor_days=10,
             )
         },
         {"csa": xq.Csa(mpor_days=14, reuse=False), "initial_margin": xq.InitialMargin(received=500)},

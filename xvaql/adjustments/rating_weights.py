@@ -65,11 +65,11 @@ def rating_mix(triggers: RatingTriggers, position: Position, parties: Parties) -
 
 def _mix(triggers: RatingTriggers, position: Position, parties: Parties) -> tuple[RatingMix, list[str]]:
     csa = position.csa or Csa(threshold_receive=None, threshold_pay=None)
-    (low, high), held = csa.uncalled_range, csa.independent_amount
+    (paid_above, received_above), held = csa.thresholds, csa.independent_amount
     times = _quarters(position.grid[-1]) if position.integration else position.grid
     chains = triggers.chains(times, parties.counterparty, parties.own)
-    theirs = _side(triggers, chains[0], triggers.counterparty, Posting(high, max(held, 0)))
-    ours = _side(triggers, chains[1], triggers.own, Posting(-low, max(-held, 0)))
+    theirs = _side(triggers, chains[0], triggers.counterparty, Posting(received_above, max(held, 0)))
+    ours = _side(triggers, chains[1], triggers.own, Posting(paid_above, max(-held, 0)))
     today = theirs.today, ours.today
 
     def terms(received: Posting, paid: Posting) -> Csa:

@@ -10,7 +10,7 @@ from xvaql.book.files import cells
 from xvaql.book.files.tables import Column, Folder, Row, Unique
 from xvaql.book.problems import COLLATERAL, NETTING, Place, Problem, Problems, listed
 from xvaql.book.settings import Settings
-from xvaql.collateral.csa import Collateral, Csa, MporFlows
+from xvaql.collateral.csa import Collateral, Csa, IndependentAmountRule, MporFlows
 from xvaql.collateral.guarantee import Guarantee
 from xvaql.errors import did_you_mean
 from xvaql.exposure.margin.initial import DynamicMargin, InitialMargin, MarginModel
@@ -42,6 +42,7 @@ _CSA = _optional(
     mta_pay=cells.size,
     rounding=cells.size,
     independent_amount=cells.amount,
+    independent_amount_rule=cells.one_of("rule for the independent amount", get_args(IndependentAmountRule)),
     collateral_balance=cells.amount,
     call_frequency=cells.tenor,
     mpor_days=cells.days,

@@ -134,13 +134,12 @@ def _uncovered(
     if csa is None:
         return value - received, None
     uncalled = np.clip(value, *csa.uncalled_range)
-    if csa.collateral_balance is not None:
-        uncalled[0] = value[0] - csa.collateral_balance
-    independent = received + (csa.independent_amount if csa.reuse else max(csa.independent_amount, 0))
+    uncalled[:1] = value[:1] - csa.opening_balance(value[:1])
+    independent = received + (csa.held_on_top if csa.reuse else max(csa.held_on_top, 0))
     if csa.threshold_receive is None:
         return uncalled - independent, None
     days = margin_days(csa, len(position.payoffs))
-    return uncalled - independent, Margin(days, csa.threshold_receive + csa.mta - independent)
+    return uncalled - independent, Margin(days, csa.uncalled_range[1] + csa.mta - independent)
 
 
 def _exposure(position: Position, uncovered: Floats, add_ons: Floats, margin: Margin | None) -> Exposure:

@@ -29,16 +29,16 @@ class MarginAdjoint:
         self._csa, self._calls, self._values = csa, calls, values
         self._due = csa.due(values)
         self._limits = csa.mta, -(csa.mta if csa.mta_pay is None else csa.mta_pay)
-        self._opening, self.balances = csa.collateral_balance, balances(csa, values)
+        self.balances = balances(csa, values)
+        self._opens_as_due = csa.transfers(self._due[0]) & (csa.collateral_balance is None)
         self._moves = self._due[1:] - self.balances[:-1]
-        self._made = self._transfers(self._moves)
-        self._follows = (self._due != 0) | (csa.threshold_receive == csa.threshold_pay == 0)
+        self._made = csa.transfers(self._moves)
+        self._follows = (self._due != 0) | (not any(csa.thresholds))
 
     def constants(self) -> Floats:
         """The part of each balance that does not scale with the values: thresholds and the opening balance."""
         constants = self._due - self._follows * self._values
-        if self._opening is not None:
-            constants[0] = self._opening
+        constants[0] = np.where(self._opens_as_due, constants[0], self.balances[0])
         for k in np.flatnonzero(~self._made.all(axis=1)):
             constants[k + 1] = np.where(self._made[k], constants[k + 1], constants[k])
         return np.asarray(constants)
@@ -53,8 +53,7 @@ class MarginAdjoint:
             adjoint[:, call] += on_held[:, date]
         if any(self._limits):
             self._carry_back(adjoint, None if loss is None else self._jumps(loss))
-        if self._opening is not None:
-            adjoint[:, 0] = 0
+        adjoint[:, 0] *= self._opens_as_due
         adjoint *= self._follows
         return adjoint
 
@@ -66,9 +65,6 @@ class MarginAdjoint:
                 carried -= jumps[:, k - 1]
             adjoint[:, k] -= carried
             adjoint[:, k - 1] += carried
-
-    def _transfers(self, moves: Floats) -> Bools:
-        return np.asarray((moves >= self._limits[0]) | (moves <= self._limits[1]))
 
     def _jumps(self, loss: Loss) -> Floats:
         """The boundary terms, as derivatives in each move: its density at a limit times what the transfer changes."""
@@ -120,5 +116,5 @@ class MarginAdjoint:
             path = path[apart]
             both = both[:, apart]
             due = self._csa.due(self._values[call, path] + shift[rows])
-            both = np.where(self._transfers(due - both), due, both)
+            both = np.where(self._csa.transfers(due - both), due, both)
         return effect

@@ -4,14 +4,15 @@ import math
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
-from xvaql.errors import InputError, require_choices, require_finite, require_non_negative
-from xvaql.numerics.arrays import Floats
+from xvaql.errors import InputError, did_you_mean, require_choices, require_finite, require_non_negative
+from xvaql.numerics.arrays import Bools, Floats
 
 MporFlows = Literal["both", "survivor", "neither"]
+IndependentAmountRule = Literal["on_top", "isda"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,8 +46,12 @@ class Csa:
     They post our value above `threshold_receive`, and we post theirs above `threshold_pay`; None means that
     side never posts. A transfer to us smaller than `mta` is not made, nor one from us smaller than `mta_pay`
     (by default the same). Deliveries are rounded up, and returns down, to a multiple of `rounding`.
-    `independent_amount` is held on top of the variation margin: positive if we hold it, negative if we posted it.
-    `collateral_balance` is the variation margin held today, negative if posted; by default, all that is due.
+    `independent_amount` is positive if they owe it, and negative if we do. With `independent_amount_rule` = "on_top"
+    it is held in full, besides the variation margin. With "isda" it is added to the value before the thresholds
+    apply, as in ISDA's credit support amount, and is then part of the variation margin. The default is "on_top",
+    with a warning where the two differ.
+    `collateral_balance` is the variation margin held today, negative if posted; by default all that is due, or
+    nothing if that is below the minimum transfer.
 
     `call_frequency`, a tenor such as "1D" or "1W", puts the calls on their own dates; without it margin is
     called every day, or once for each date of a `grid` that the engine is given.
@@ -62,6 +67,7 @@ class Csa:
     mta_pay: float | None = None
     rounding: float = 0.0
     independent_amount: float = 0.0
+    independent_amount_rule: IndependentAmountRule | None = None
     collateral_balance: float | None = None
     call_frequency: str | None = None
     mpor_days: int = 0
@@ -82,6 +88,8 @@ class Csa:
         if self.mpor_days != int(self.mpor_days):
             raise InputError(f"mpor_days must be a whole number of days, got {self.mpor_days}")
         require_choices(self)
+        if (rule := self.independent_amount_rule) not in (None, *(rules := get_args(IndependentAmountRule))):
+            raise InputError(f"independent_amount_rule cannot be {rule!r}. {did_you_mean(str(rule), rules)}")
         frequency = self.call_frequency
         if frequency is not None and not re.fullmatch(r"0*[1-9]\d*[DWMY]", frequency.upper()):
             raise InputError(f"call_frequency must be a tenor such as '1D' or '1W', got {frequency!r}")
@@ -100,10 +108,33 @@ class Csa:
         return max(self.mta, self.mta_pay or 0.0, self.rounding)
 
     @property
+    def thresholds(self) -> tuple[float, float]:
+        """Ours and theirs, infinite for a side that never posts."""
+        ours, theirs = (
+            math.inf if one is None else one for one in (self.threshold_pay, self.threshold_receive)
+        )
+        return ours, theirs
+
+    @property
+    def held_on_top(self) -> float:
+        """The independent amount, unless it is part of the variation margin."""
+        return 0.0 if self.independent_amount_rule == "isda" else self.independent_amount
+
+    @property
     def uncalled_range(self) -> tuple[float, float]:
         """The values that call for no variation margin."""
-        low = -math.inf if self.threshold_pay is None else -self.threshold_pay
-        return low, math.inf if self.threshold_receive is None else self.threshold_receive
+        (ours, theirs), counted = self.thresholds, self.independent_amount - self.held_on_top
+        return -ours - counted, theirs - counted
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is assumed for want of a term."""
+        if self.independent_amount_rule or not (self.independent_amount and any(self.thresholds)):
+            return []
+        return [
+            "the independent amount is held in full, whatever the thresholds, though under an ISDA CSA it counts "
+            'towards them. Set independent_amount_rule to "isda", or to "on_top" to keep these figures'
+        ]
 
     def terms_beyond(self, known: Collection[str]) -> list[str]:
         """The names of the terms that are set, other than those that a method knows."""
@@ -112,12 +143,25 @@ class Csa:
         return [name for name in given if name not in known and (name != "mta_pay" or self.mta_pay)]
 
     def due(self, value: Floats) -> Floats:
-        """The variation margin that a value calls for: (V - threshold_receive)+ - (-V - threshold_pay)+."""
+        """The variation margin that a value calls for: the part of it outside `uncalled_range`."""
         low, high = self.uncalled_range
         if low == high:
             return value - low
         uncalled = np.clip(value, low, high)
         return np.subtract(value, uncalled, out=uncalled)
+
+    def transfers(self, move: Floats) -> Bools:
+        """Whether a call for `move`, which is positive towards us, reaches the minimum transfer."""
+        if self.mta_pay is None:
+            return np.asarray(np.abs(move) >= self.mta)
+        return np.asarray((move >= self.mta) | (move <= -self.mta_pay))
+
+    def opening_balance(self, value: Floats) -> Floats:
+        """The variation margin held today, if the netting set is worth `value`."""
+        if self.collateral_balance is not None:
+            return np.full_like(value, self.collateral_balance)
+        due = self.due(value)
+        return np.where(self.transfers(due), due, 0.0)
 
     def _check_balance(self) -> None:
         balance = self.collateral_balance or 0.0

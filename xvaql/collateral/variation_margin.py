@@ -44,8 +44,7 @@ def balances(
     the values for any further calls between the times k - 1 and k.
     """
     held = csa.due(values)
-    if csa.collateral_balance is not None:
-        held[0] = csa.collateral_balance
+    held[:1] = csa.opening_balance(values[:1])
     if csa.has_memory:
         for k in range(1, len(held)):
             balance = held[k - 1] if growth is None else held[k - 1] * growth[k - 1]
@@ -57,7 +56,7 @@ def balances(
 
 def _after_call(csa: Csa, balance: Floats, due: Floats) -> Floats:
     move = due - balance
-    made = np.abs(move) >= csa.mta if csa.mta_pay is None else (move >= csa.mta) | (move <= -csa.mta_pay)
+    made = csa.transfers(move)
     transfer = _rounded(move, due, csa.rounding) if csa.rounding else move
     transfer *= made
     transfer += balance

@@ -31,7 +31,7 @@ from xvaql.wrongway.expansion import Expansion
 from xvaql.wrongway.greek_findings import greek_findings
 from xvaql.wrongway.greeks import ExposureGreeks
 
-_INSTANT_TERMS = ("threshold_receive", "threshold_pay", "independent_amount")
+_INSTANT_TERMS = ("threshold_receive", "threshold_pay", "independent_amount", "independent_amount_rule")
 _NO_CSA = Csa(threshold_receive=None, threshold_pay=None)
 
 
@@ -124,7 +124,7 @@ class AnalyticEngine(ABC):
 def positive_exposure(call: Callable[[float], Floats], csa: Csa | None, discount: Floats) -> Floats:
     """EPE from E[D (V - level)+] and E[D]. It is linear in the two, so it also maps their derivatives."""
     csa = csa or _NO_CSA
-    (low, high), held = csa.uncalled_range, csa.independent_amount
+    (low, high), held = csa.uncalled_range, csa.held_on_top
     beyond = call(high) if math.isfinite(high) else 0.0
     return call(min(max(held, low), high)) - beyond + max(low - held, 0) * discount
 
@@ -132,7 +132,7 @@ def positive_exposure(call: Callable[[float], Floats], csa: Csa | None, discount
 def _profile(law: ValueLaw, position: Position, market: Market) -> Profile:
     """After instant collateral, what is left of V is clip(V, low, high) less the independent amount."""
     grid, csa, call = position.grid, position.csa or _NO_CSA, cache(law.call)
-    (low, high), held, discount = csa.uncalled_range, csa.independent_amount, market.discount(grid)
+    (low, high), held, discount = csa.uncalled_range, csa.held_on_top, market.discount(grid)
     flows = Flows.join(list(position.present_flows(market).values()))
     mean, epe = (grid[:, None] < flows.pay) @ flows.amount, positive_exposure(call, csa, discount)
     floored = call(low) + low * discount if math.isfinite(low) else mean

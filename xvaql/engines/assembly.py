@@ -35,7 +35,7 @@ def assemble(
 ) -> XvaResults:
     market, columns, warnings = snapshot.market, profile.columns(), [*snapshot.warnings, *one.warnings]
     name = one.position.name
-    warnings += [f"{name}, {text}" for text in trades.warnings]
+    warnings += [f"{name}, {text}" for text in trades.warnings] + one.position.csa_warnings
     columns |= {
         f"{side}_error": profile.means[side].error for side in ("epe_gross", "ene_gross") if side in columns
     }

@@ -140,6 +140,7 @@ class CreditPortfolioEngine:
         warnings = extrapolation_warnings(self.discount, maturity, _DISCOUNT)
         warnings += netting_set.counterparty.warnings(maturity) + (own.warnings(maturity) if own else [])
         warnings += [f"trade {payoff.id}: {text}" for payoff in payoffs for text in payoff.warnings]
+        warnings += netting_set.csa.warnings if netting_set.csa else []
         if isinstance(self.dependence, DynamicCopula):
             return CopulaEquation(_copula(self.dependence, pool, horizon), *given), warnings
         singles = [Shock(frozenset([one.name]), one.survival, one.intensity) for one in pool]

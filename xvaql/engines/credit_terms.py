@@ -22,6 +22,7 @@ _CSA_TERMS = (
     "threshold_receive",
     "threshold_pay",
     "independent_amount",
+    "independent_amount_rule",
     "mpor_days",
     "mpor_flows",
     "eligible",
@@ -73,7 +74,7 @@ def read_terms(
         rates=DailyRates.of([discount, own.borrow_spread, own.lend_spread], horizon),
         counterparty_loss=1 - theirs.recovery,
         own_loss=1 - own.recovery,
-        variation_margin=lambda clean: csa.due(clean) + csa.independent_amount,
+        variation_margin=lambda clean: csa.due(clean) + csa.held_on_top,
         collateral_spread=csa.eligible[0].spread or 0.0,
         cure_period=csa.mpor_days / DAYS_A_YEAR,
     )

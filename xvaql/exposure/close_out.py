@@ -85,7 +85,7 @@ def _collateral(netted: NettedPaths, csa: Csa) -> dict[str, Floats]:
     grid, calls, eligible = netted.position.grid, netted.position.calls, csa.eligible
     if eligible == (Collateral(),):
         held = _balances(netted, csa)[calls.held]
-        held += csa.independent_amount
+        held += csa.held_on_top
         return {"collateral": held}
     choice = np.argmax([_earned(netted, one, calls.times) for one in eligible], axis=0)
     rates = np.array([_exchange_rate(netted, one, calls.times) for one in eligible])
@@ -94,7 +94,7 @@ def _collateral(netted: NettedPaths, csa: Csa) -> dict[str, Floats]:
     units /= np.array([1 - one.haircut for one in eligible])[choice]
     units, choice = units[calls.held], choice[calls.held]
     held = units * _chosen(np.array([_exchange_rate(netted, one, grid) for one in eligible]), choice)
-    amounts = {"collateral": held + csa.independent_amount}
+    amounts = {"collateral": held + csa.held_on_top}
     if any(one.spread is not None or one.floor is not None for one in eligible):
         earned = np.array([_earned(netted, one, grid) for one in eligible])
         amounts["collateral_interest"] = held * _chosen(earned, choice)

@@ -50,6 +50,12 @@ class Position:
         """The names of what it has besides trades and a CSA."""
         return [name for name in ("initial_margin", "guarantee", "ratings", "capital") if getattr(self, name)]
 
+    @property
+    def csa_warnings(self) -> list[str]:
+        """Those of its CSA, also on the terms that a downgrade brings."""
+        terms = [self.csa, *(one.csa for one in (self.ratings.regimes if self.ratings else ()))]
+        return sorted({f"{self.name}: {text}" for csa in terms if csa for text in csa.warnings})
+
     @cached_property
     def periods(self) -> Periods:
         given = self.integration

@@ -73,7 +73,7 @@ class RatingMix:
         value = netted.value(netted.position.grid)
 
         def due(csa: Csa | None) -> Floats:
-            return value if csa is None else csa.due(value) + csa.independent_amount
+            return value if csa is None else csa.due(value) + csa.held_on_top
 
         today = due(self.regimes[0].csa)
         return {

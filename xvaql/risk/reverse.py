@@ -28,6 +28,7 @@ _PLAIN_TERMS = (
     "mta",
     "mta_pay",
     "independent_amount",
+    "independent_amount_rule",
     "collateral_balance",
     "call_frequency",
     "mpor_days",
@@ -54,7 +55,7 @@ class ExposureAdjoint:
         self._margin = None
         if position.csa:
             self._margin = MarginAdjoint(position.csa, position.calls, netted.value(position.calls.times))
-            self._uncalled = exposure - position.csa.independent_amount
+            self._uncalled = exposure - position.csa.held_on_top
             exposure = self._uncalled - self._margin.balances[position.calls.held]
         slopes = {1.0: 1.0 * (exposure > 0), -1.0: -1.0 * (exposure < 0)}
         self._on_exposure, self._exposure = np.empty(self._weights.shape), exposure
@@ -72,7 +73,7 @@ class ExposureAdjoint:
         position = self._netted.position
         if not (position.csa and self._margin):
             return None
-        constants = self._margin.constants()[position.calls.held] + position.csa.independent_amount
+        constants = self._margin.constants()[position.calls.held] + position.csa.held_on_top
         return np.asarray(-self._on_exposure * constants) if constants.any() else None
 
     def on_values(self, *, jumps: bool) -> Floats:

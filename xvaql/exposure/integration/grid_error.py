@@ -28,7 +28,7 @@ class GridError(NamedTuple):
         # A grid may stop at the last payment. The margin period after it then falls to the last period.
         ends = np.append(dates[:-1], count) if position.grid[-1] >= position.maturity else dates
         # An independent amount is still counted on a date after it is due back.
-        held = position.csa.independent_amount if position.csa else 0.0
+        held = position.csa.held_on_top if position.csa else 0.0
         left = {"epe": -held, "borrowed": -held, "ene": held, "lent": held}
         for name, amount in profile.means.items():
             on_date[name] = np.append(amount, max(left.get(name, 0.0), 0) * profile.last_discount)[dates]

@@ -137,9 +137,9 @@ class NormalProfile:
         """The chance and the mean of the uncalled value: at our threshold, on either side of no exposure, at theirs."""
         (low, high), nothing = self._csa.uncalled_range, np.zeros(len(self.days))
         if low == high:
-            return [(nothing + 1, nothing)]
+            return [(nothing + 1, low * self._discount)]
         mean, spread = self._level
-        edges = low, min(max(self._csa.independent_amount, low), high), high
+        edges = low, min(max(self._csa.held_on_top, low), high), high
         scores = [(edge * self._discount - mean) / spread if math.isfinite(edge) else edge for edge in edges]
         below, heights = ([shape(score) + nothing for score in scores] for shape in (ndtr, density))
         inside = [
@@ -155,9 +155,8 @@ class NormalProfile:
     def _move(self, paid: Floats | None = None, risky: float = 1.0) -> tuple[Floats, Floats]:
         """The mean and the deviation of what exposure holds besides the uncalled value, if `paid` is paid meanwhile."""
         csa, mean = self._csa, self._moments.mean
-        shift = -csa.independent_amount * self._discount
-        if csa.collateral_balance is not None:
-            short = float(csa.due(mean[:1])[0]) - csa.collateral_balance
+        shift = -csa.held_on_top * self._discount
+        if short := float((csa.due(mean[:1]) - csa.opening_balance(mean[:1]))[0]):
             shift = shift + short * (self.days < max(csa.mpor_days, 1))
         variance = self._gap_variance
         if self._lagged:
