@@ -35,7 +35,7 @@ def of_legs(legs: Sequence[Leg]) -> Contract | None:
         one, *others = (replace(_of_exchange(side, first), strike=0.0) for side in rest)
         return replace(one, others=others)
     contract = _of_rates(coupons) if coupons else _of_payments(sizes)
-    return replace(contract, lone_leg=coupons[0].index) if coupons and len(legs) == 1 else contract
+    return replace(contract, lone_leg=sizes[0].index) if len(legs) == 1 else contract
 
 
 def of_resetting(constant: Leg, resetting: Leg) -> Contract | None:
@@ -55,7 +55,7 @@ def of_swaption(legs: Sequence[Leg], exercise: ql.Exercise) -> Contract | None:
 
 def of_cap(cap: ql.CapFloor, leg: Leg) -> Contract | None:
     """A cap, a floor or a collar, whose risk is all in its optionlets."""
-    return replace(_of_rates([size]), delta=0.0) if (size := leg_size(leg)) else None
+    return replace(_of_rates([size]), only_caplets=True) if (size := leg_size(leg)) else None
 
 
 def of_spot(underlying: str, strike: float, expiry: float, sign: float | None = None) -> Contract:
@@ -70,13 +70,6 @@ def of_credit(leg: Leg, reference: str) -> Contract | None:
         return None
     held = _of_principal(size) if size.has_coupons else _of_payments([size]).scaled(-1.0)
     return replace(held.scaled(-1.0), asset_class="credit", underlying=reference)
-
-
-def of_tranche(leg: Leg, pool: Sequence[str], attachment: float, detachment: float) -> Contract | None:
-    """Tranches of one pool are on one reference, with the delta of CRE52.41."""
-    contract = of_credit(leg, " + ".join(sorted(pool)))
-    delta = 15 / ((1 + 14 * attachment) * (1 + 14 * detachment))
-    return contract and replace(contract, delta=delta, pool=tuple(pool))
 
 
 def _of_rates(sizes: Sequence[LegSize]) -> Contract:
@@ -100,7 +93,7 @@ def _of_rates(sizes: Sequence[LegSize]) -> Contract:
     if net.any():
         return replace(contract, notionals=np.where(floats, net, np.abs(stated) * np.sign(net.sum())))
     only_options = any(size.index and not size.geared.any() for size in sizes)
-    return replace(contract, notionals=stated, delta=0.0 if only_options else 1.0)
+    return replace(contract, notionals=stated, only_caplets=only_options)
 
 
 def _of_basis(contract: Contract, by_index: dict[str, Floats]) -> Contract | None:

@@ -11,9 +11,7 @@ import QuantLib as ql
 from xvaql.errors import InputError
 from xvaql.exposure.claims.tranche import TrancheFlows
 from xvaql.exposure.payoff import BASE, Holding, Payoff
-from xvaql.instruments import contracts
 from xvaql.instruments.credit_flows import read_cds, read_reference
-from xvaql.instruments.legs import Leg
 from xvaql.market.party import Party
 
 
@@ -65,10 +63,7 @@ class Tranche:
         losses = np.array([1 - party.read_recovery() for party in self.pool])
         claim = TrancheFlows(rows, pool, losses, self.attachment, self.detachment)
         warnings = [text for party in self.pool for text in party.warnings(claim.maturity)]
-        side = -1.0 if self.swap.side() == ql.Protection.Buyer else 1.0
-        premiums, names = Leg(self.swap.coupons(), side, currency or BASE), [one.name for one in self.pool]
-        contract = contracts.of_tranche(premiums, names, self.attachment, self.detachment)
-        return replace(payoff, holdings=[Holding(1.0, claim)], warnings=warnings, contract=contract)
+        return replace(payoff, holdings=[Holding(1.0, claim)], warnings=warnings)
 
     def observables(self) -> list[Any]:
         return [item for party in self.pool for item in party.observables()]

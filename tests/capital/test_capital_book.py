@@ -67,7 +67,9 @@ def test_capital_adds_default_risk_and_the_hedged_charge(book):
         size * -math.expm1(-0.05 * m) / 0.05 for size, m in ((row.ead, row.maturity), (2e4, 2))
     )
     assert row.standardised_cva_unhedged == pytest.approx(2.33 * 0.01 * exposure)
-    assert row.capital == pytest.approx(0.1 * (row.ead + 12.5 * 2.33 * 0.01 * abs(exposure - hedge)))
+    assert row.capital == pytest.approx(
+        0.1 * (row.ead - results.netting_sets["MAIN"].cva + 12.5 * 2.33 * 0.01 * abs(exposure - hedge))
+    )
     assert b"kva_error" in files["xva.csv"]
     assert files["capital.csv"].startswith(b"netting_set,counterparty,ead,")
     assert b"CVA charges" in files["report.html"]

@@ -31,12 +31,17 @@ class _Option(NamedTuple):
 
 
 class AddOns:
-    """`maturities` holds the effective maturity at each of `times`: the trades' own, averaged by notional."""
+    """`maturities` holds the effective maturity at each of `times`: the trades' own, averaged by notional (CRE32.49).
+
+    It is at least a year (CRE32.46), and has no cap (MAR50.15). `lowest_rates` holds, by currency, the lowest of the
+    options' forwards and strikes.
+    """
 
     def __init__(self, position: Position, market: Market, rules: Capital, times: Floats) -> None:
         self._market, self._times = market, times
         self._linear: dict[tuple[str, str], _Notionals] = defaultdict(dict)
         self._options: dict[tuple[str, str], list[_Option]] = defaultdict(list)
+        self.lowest_rates: dict[str, float] = {}
         alive = [payoff for payoff in position.payoffs if payoff.maturity]
         weights, weighted = np.zeros((2, len(times)))
         trades = collect(partial(_read, one, market, rules, position.name) for one in alive)
@@ -58,6 +63,9 @@ class AddOns:
         delta: SpotDelta | RateDelta
         if len(line.exercises):
             delta = RateDelta(line, self._market, times, rules.rate_shifts.get(asset, 0.0))
+            self.lowest_rates[asset] = min(
+                self.lowest_rates.get(asset, 1.0), line.forward, line.contract.strike
+            )
         else:
             delta = SpotDelta(line, self._market, times)
         self._options[line.risk.hedging_set].append(_Option(notionals, delta))

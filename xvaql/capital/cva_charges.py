@@ -29,10 +29,10 @@ from xvaql.numerics.arrays import Floats
 Approach = Literal["basic", "standardised"]
 Relation = Literal["direct", "legal", "sector_region", "index"]
 
-CORRELATION = 0.5  # of each name's spread with the common factor
+CORRELATION = 0.5  # of each name's spread with the common factor (MAR50.14)
 QUANTILE = 2.33
-_BASIC_SCALE, _UNHEDGED_SHARE, _INDEX_SCALE = 0.65, 0.25, 0.7
-_RELATED = {"direct": 1.0, "legal": 0.8, "sector_region": 0.5}
+_BASIC_SCALE, _UNHEDGED_SHARE, _INDEX_SCALE = 0.65, 0.25, 0.7  # MAR50.14, MAR50.20 and MAR50.24
+_RELATED = {"direct": 1.0, "legal": 0.8, "sector_region": 0.5}  # MAR50.19 and MAR50.23
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,7 +71,7 @@ class CreditHedge:
 
 
 class CvaExposure(NamedTuple):
-    """A netting set. The effective `maturity` from an `internal_model` is not discounted again."""
+    """A netting set. The effective `maturity` from an `internal_model` is not discounted again (MAR50.15)."""
 
     counterparty: str
     ead: float
@@ -131,7 +131,10 @@ def cva_charge(
             related = _RELATED[hedge.relation]
             net[hedge.hedged] = net.get(hedge.hedged, 0.0) - related * size
             mismatch += (1 - related**2) * size**2
-    unhedged, hedged = math.sqrt(_variance(gross, 0.0)), math.sqrt(_variance(net, index) + mismatch)
+    unhedged, hedged = (
+        math.sqrt(_variance(gross, 0.0)),
+        math.sqrt(_variance(net, index) + mismatch),
+    )  # MAR50.21
     mixed = _UNHEDGED_SHARE * unhedged + (1 - _UNHEDGED_SHARE) * hedged
     own = np.array([gross[one.counterparty] for one in exposures])
     shares = sizes * (CORRELATION**2 * sizes.sum() + (1 - CORRELATION**2) * own)  # Euler's

@@ -14,7 +14,7 @@ Prices = Callable[[str], Floats]
 
 
 class SpotDelta:
-    """The forward price is the path's spot, carried to expiry on today's curves."""
+    """The forward price is the path's spot, carried to expiry on today's curves (CRE52.40, FAQ1)."""
 
     def __init__(self, line: Line, market: Market, times: Floats) -> None:
         assert line.contract.right is not None
@@ -41,7 +41,7 @@ class RateDelta:
         contract, expiry = line.contract, line.exercises[-1]
         assert contract.right is not None
         self._risk, self._sign = line.risk, contract.right.sign
-        self._strike = contract.strike + shift
+        self._strike, self._forward = contract.strike + shift, line.forward + shift  # CRE52.40, FAQ2
         self._currency, self._left = contract.asset, (expiry - times[times < expiry])[:, None]
         self._expired = len(times) - len(self._left)
         self._seen = seen = np.unique(np.minimum(times, expiry))
@@ -59,6 +59,8 @@ class RateDelta:
     def __call__(self, paths: Paths, prices: Prices) -> Floats:
         states = np.array([paths.rate(self._currency, time)[0] for time in self._seen.tolist()])
         rates = self._level + self._slope * states
-        pending = self._risk.delta(self._sign, rates[: len(self._left)], self._strike, self._left)
+        pending = self._risk.delta(
+            self._sign, rates[: len(self._left)], self._strike, self._left, self._forward
+        )
         exercised = self._sign * (self._sign * (rates[-1] - self._strike) > 0)
         return np.concatenate([pending, np.tile(exercised, (self._expired, 1))])

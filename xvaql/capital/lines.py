@@ -65,7 +65,6 @@ def lines_of(payoff: Payoff, contract: Contract, market: Market, rules: Capital)
     def line(part: Contract) -> Line:
         if part.asset_class in ("fx", "cross_currency"):
             part = _on_the_foreign_leg(part, market)
-        part = part.scaled(part.delta)
         return Line(_risk(part, rules), part, payoff.maturity, resets[resets < payoff.maturity], _NONE)
 
     whole = line(contract)
@@ -77,7 +76,7 @@ def lines_of(payoff: Payoff, contract: Contract, market: Market, rules: Capital)
     ]
     if contract.right and whole.risk.asset_class == "rates":
         return [_swaption(whole, claim, market) for _, claim in held if isinstance(claim, Swaption)] + caplets
-    return [*([whole] if contract.delta else []), *map(line, contract.others), *caplets]
+    return [*([] if contract.only_caplets else [whole]), *map(line, contract.others), *caplets]
 
 
 def _risk(contract: Contract, rules: Capital) -> Risk:
@@ -87,9 +86,6 @@ def _risk(contract: Contract, rules: Capital) -> Risk:
             return Risk("rates", name)
         case "basis":
             return Risk("rates", name, "basis")
-        case "credit" if contract.pool:
-            sound = sum(rules.obligor(one).investment_grade for one in contract.pool)
-            return Risk("credit", name, "IG" if 2 * sound > len(contract.pool) else "SG")
         case "credit":
             return Risk("credit", name, rules.obligor(name).credit_subclass)
         case "equity":

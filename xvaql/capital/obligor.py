@@ -6,7 +6,7 @@ from xvaql.errors import InputError, did_you_mean, require_non_negative
 
 # The weights of the 2010 standardised CVA charge.
 RATINGS = {"AAA": 0.007, "AA": 0.007, "A": 0.008, "BBB": 0.01, "BB": 0.02, "B": 0.03, "CCC": 0.1}
-# Those of the basic approach: for investment grade, and for high yield or unrated names.
+# Those of the basic approach (MAR50.16): for investment grade, and for high yield or unrated names.
 SECTORS = {
     "sovereign": (0.005, 0.02),
     "local_government": (0.01, 0.04),

@@ -4,19 +4,21 @@ Capital is held while both parties still pay, so variation margin is all that th
 its own allowance for the margin period and the minimum transfer. A guarantor's cash counts as collateral held.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from xvaql.adjustments.results import CapitalResults
 from xvaql.capital.add_ons import AddOns
+from xvaql.capital.collateral import terms_today, uncovered
 from xvaql.capital.cva_charges import annuity
 from xvaql.capital.effective_epe import effective_epe, effective_maturity
+from xvaql.capital.internal_model import supervised, supervised_exposure
 from xvaql.capital.rules import ASSETS_PER_CHARGE, Capital
-from xvaql.capital.sa_ccr import BUSINESS_DAYS, Exposure, Margin, exposure, margin_factor
+from xvaql.capital.sa_ccr import Exposure, Margin, exposure, margin_factor
 from xvaql.collateral.csa import Csa
-from xvaql.exposure.close_out import Margins
+from xvaql.exposure.close_out import Margins, haircuts
 from xvaql.exposure.netted_paths import NettedPaths
 from xvaql.exposure.periods import Periods, lagged
 from xvaql.exposure.position import Position
@@ -27,8 +29,7 @@ from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import SCRAMBLES, Block, Estimate
 
 COLUMNS = ("ead", "capital")  # what it adds to the exposure profile
-_DAYS = {"D": 1, "W": 5, "M": BUSINESS_DAYS / 12, "Y": BUSINESS_DAYS}
-_MANY_TRADES = 5000
+_ZERO = 1e-9  # a rate that is zero but for rounding
 _LONGEST_STEP = 0.26
 
 
@@ -39,20 +40,28 @@ class CapitalTerms:
     rules: Capital
     counterparty: str
 
+    def times(self, position: Position) -> Floats:
+        return supervised(position, floored=True).times if self.rules.internal_model else np.zeros(0)
+
     def prepare(self, position: Position, market: Market) -> "_Projection":
         return _Projection(self, position, market)
 
-    def today(self, position: Position, market: Market, profile: Profile, value: float) -> CapitalResults:
+    def today(
+        self, position: Position, market: Market, profile: Profile, value: float
+    ) -> tuple[CapitalResults, list[str]]:
+        """With its warnings."""
         add_ons = AddOns(position, market, self.rules, np.zeros(1))
         by_class = add_ons(PathGenerator(market.dynamics, 0.0, 0).paths(Block(0, SCRAMBLES)))
         by_class = {name: amount[..., :1] for name, amount in by_class.items()}
-        csa = position.ratings.regimes[0].csa if position.ratings else position.csa
-        received = profile.means["im_received"].value[0] if "im_received" in profile.means else 0.0
-        uncovered, margin = _uncovered(position, csa, np.array([[value]]), received)
-        found = _exposure(position, uncovered, sum(by_class.values(), np.zeros((2, 1, 1))), margin)
+        received, haircut = (
+            profile.means[name].value[0] if name in profile.means else 0.0
+            for name in ("im_received", "haircut")
+        )
+        gap, margin = uncovered(position, terms_today(position), np.array([[value]]), received, haircut)
+        found = _exposure(position, gap, sum(by_class.values(), np.zeros((2, 1, 1))), margin)
         times, expected = _by_period(profile.periods, profile.means["expected_exposure"])
         maturity = position.maturity
-        return CapitalResults(
+        results = CapitalResults(
             **{name: float(figure.item()) for name, figure in found._asdict().items()},
             add_ons={
                 name: float((margin_factor(margin.days) * both[1] if margin else both[0]).item())
@@ -66,12 +75,27 @@ class CapitalTerms:
             ),
             internal_maturity=effective_maturity(times, expected.value, market.discount(times)),
         )
+        return results, [f"{position.name}: {text}" for text in self._warnings(position, add_ons)]
 
-    def warnings(self, position: Position) -> list[str]:
-        steps = np.diff(np.minimum(position.grid, 1.0))
-        if self.rules.internal_model and steps.max(initial=0) > _LONGEST_STEP:
-            return [f"{position.name}: the grid is too coarse for effective EPE. Use steps of 3M or less"]
-        return []
+    def _warnings(self, position: Position, add_ons: AddOns) -> Iterator[str]:
+        rules, steps = self.rules, np.diff(np.minimum(position.grid, 1.0))
+        if rules.internal_model and steps.max(initial=0) > _LONGEST_STEP:
+            yield "the grid is too coarse for effective EPE. Use steps of 3M or less"
+        for currency, rate in add_ons.lowest_rates.items():
+            if rate + rules.rate_shifts.get(currency, 0.0) <= _ZERO:  # CRE52.40, FAQ2
+                yield (
+                    f"an option's rate or strike is at or below zero, so SA-CCR's delta takes a shift of its own for "
+                    f"it, where Basel asks for one for the currency. Give {currency} a shift above "
+                    f"{round(abs(rate), 6):g} in rate_shifts"
+                )
+        sector = rules.obligor(self.counterparty).sector
+        for hedge in rules.hedges:
+            by_sector = hedge.relation == "sector_region" and hedge.hedged == self.counterparty
+            if by_sector and rules.obligor(hedge.reference).sector != sector:  # MAR50.19(3)
+                yield (
+                    f"the sector_region hedge on {hedge.reference} is counted, but is not eligible, as that name is "
+                    f"not in the sector of {self.counterparty}. Correct the sectors, or remove the hedge"
+                )
 
 
 def _by_period(periods: Periods, expected: Estimate) -> tuple[Floats, Estimate]:
@@ -90,6 +114,9 @@ class _Projection:
         self._add_ons = AddOns(position, market, rules, position.grid)
         weights = weight + ASSETS_PER_CHARGE * rules.cva_rate(name) * annuity(self._add_ons.maturities)
         self._per_ead, self._cost = rules.ratio * weights[:, None], rules.cost
+        self._haircuts = bool(position.csa and any(one.haircut for one in position.csa.eligible))
+        differs = position.ratings or self._haircuts or (rules.internal_model and position.csa)
+        self._supervised = supervised(position, floored=rules.internal_model) if differs else None
         self._alive = int(np.searchsorted(position.grid, position.maturity))
 
     def __call__(
@@ -99,12 +126,13 @@ class _Projection:
         add_ons = sum(self._add_ons(netted.paths).values(), np.zeros((2, len(grid), 1)))
         value = netted.value(grid)
         received = margins.received if margins else 0.0
+        haircut = haircuts(netted, position.csa, grid) if position.csa and self._haircuts else 0.0
 
         def eads(csa: Csa | None) -> list[Floats]:
             """With the guarantee, and then without it if there is one."""
-            uncovered, margin = _uncovered(position, csa, value, received)
-            found = [_exposure(position, uncovered, add_ons, margin).ead]
-            return [*found, exposure(uncovered, add_ons, margin).ead] if position.guarantee else found
+            gap, margin = uncovered(position, csa, value, received, haircut)
+            found = [_exposure(position, gap, add_ons, margin).ead]
+            return [*found, exposure(gap, add_ons, margin).ead] if position.guarantee else found
 
         if position.ratings:
             regimes = position.ratings.regimes
@@ -117,33 +145,16 @@ class _Projection:
         found = {"ead": ead, "capital": capital, "capital_cost": self._cost * capital}
         if unguaranteed:
             found["not_capitalised"] = self._cost * self._per_ead * (unguaranteed[0] - ead)
-        return found | {"expected_exposure": amounts["epe"] / netted.deflator(grid)}
+        if self._haircuts:
+            found["haircut"] = np.asarray(haircut)
+        at_risk = (
+            supervised_exposure(netted, self._supervised, margins) if self._supervised else amounts["epe"]
+        )
+        return found | {"expected_exposure": at_risk / netted.deflator(grid)}
 
 
-def margin_days(csa: Csa, trades: int) -> float:
-    """In business days: the CSA's own period, but at least 10 or for very many trades 20, and the wait for a call."""
-    frequency = (csa.call_frequency or "1D").upper()
-    least = 20 if trades > _MANY_TRADES else 10
-    return max(least, csa.mpor_days * 5 / 7) + int(frequency[:-1]) * _DAYS[frequency[-1]] - 1
-
-
-def _uncovered(
-    position: Position, csa: Csa | None, value: Floats, received: float | Floats
-) -> tuple[Floats, Margin | None]:
-    """V - C before any guarantee, and the margin terms if the counterparty posts. Segregated postings are safe."""
-    if csa is None:
-        return value - received, None
-    uncalled = np.clip(value, *csa.uncalled_range)
-    uncalled[:1] = value[:1] - csa.opening_balance(value[:1])
-    independent = received + (csa.held_on_top if csa.reuse else max(csa.held_on_top, 0))
-    if csa.threshold_receive is None:
-        return uncalled - independent, None
-    days = margin_days(csa, len(position.payoffs))
-    return uncalled - independent, Margin(days, csa.uncalled_range[1] + csa.mta - independent)
-
-
-def _exposure(position: Position, uncovered: Floats, add_ons: Floats, margin: Margin | None) -> Exposure:
+def _exposure(position: Position, gap: Floats, add_ons: Floats, margin: Margin | None) -> Exposure:
     if position.guarantee:
-        at_risk = {"epe": np.maximum(uncovered, 0), "ene": np.maximum(-uncovered, 0)}
-        uncovered = uncovered - position.guarantee.applied(at_risk)["guaranteed"]
-    return exposure(uncovered, add_ons, margin)
+        at_risk = {"epe": np.maximum(gap, 0), "ene": np.maximum(-gap, 0)}
+        gap = gap - position.guarantee.applied(at_risk)["guaranteed"]
+    return exposure(gap, add_ons, margin)

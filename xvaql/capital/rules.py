@@ -22,7 +22,8 @@ class Capital:
 
     KVA takes SA-CCR on each path, and `diversification` times the CVA charge that the netting set would have alone
     and unhedged: 1 for a book of one name, down to 0.5 for a great many. Today's capital takes the whole book's charge,
-    with the `hedges`, and with `internal_model` 1.4 times effective EPE in place of SA-CCR.
+    with the `hedges`, and with `internal_model` 1.4 times effective EPE in place of SA-CCR. With `incurred_cva`, CVA
+    is taken to be written down in the accounts, and so comes off today's EAD for default risk.
 
     `rate_shifts`, by currency, are added to rates and strikes in options' deltas. The optimal hedge is in CDS of
     `hedge_maturity` years, on spreads with `spread_correlation` between any two.
@@ -35,6 +36,7 @@ class Capital:
     cva_charge: Literal["basic", "standardised", "none"] = "basic"
     diversification: float = 1.0
     internal_model: bool = False
+    incurred_cva: bool = True
     hedges: Sequence[CreditHedge] = ()
     rate_shifts: Mapping[str, float] = field(default_factory=dict)
     hedge_maturity: float = 5.0

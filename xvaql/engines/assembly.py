@@ -15,6 +15,7 @@ from xvaql.engines.snapshot import SetSnapshot, Snapshot
 from xvaql.errors import InputError
 from xvaql.exposure.integration.grid_error import GridError
 from xvaql.exposure.integration.normal_profile import NormalProfile
+from xvaql.exposure.lone_legs import lone_leg_warnings
 from xvaql.exposure.position import Position
 from xvaql.exposure.profile import Profile
 from xvaql.exposure.trade_values import PreparedTrades
@@ -44,8 +45,9 @@ def assemble(
     npv, capital = float(sum(trades.npvs.values())), None
     if isinstance(terms := one.position.capital, projection.CapitalTerms):
         columns |= {column: profile.means[column].value for column in projection.COLUMNS}
-        capital = terms.today(one.position, market, profile, npv)
-        warnings += terms.warnings(one.position)
+        capital, doubts = terms.today(one.position, market, profile, npv)
+        warnings += doubts
+    warnings += lone_leg_warnings(one.position)
     charges = one.parties.charges(profile.periods, market.discount, profile.means)
     adjustments = {measure: charge.independent(profile) for measure, charge in charges.items()}
     coarse = _far_from_integral(one, market, trades, charges, adjustments)

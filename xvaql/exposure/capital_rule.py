@@ -14,6 +14,10 @@ CapitalRule = Callable[[NettedPaths, Mapping[str, Floats], Margins | None], dict
 
 
 class CapitalModel(Protocol):
+    def times(self, position: Position) -> Floats:
+        """Any further times at which it needs the netted value."""
+        ...
+
     def prepare(self, position: Position, market: Market) -> CapitalRule:
         """Do once what all blocks share. The rule holds only arrays, and may be called from several threads."""
         ...

@@ -87,7 +87,7 @@ def _collateral(netted: NettedPaths, csa: Csa) -> dict[str, Floats]:
         held = _balances(netted, csa)[calls.held]
         held += csa.held_on_top
         return {"collateral": held}
-    choice = np.argmax([_earned(netted, one, calls.times) for one in eligible], axis=0)
+    choice = _choice(netted, csa, calls.times)
     rates = np.array([_exchange_rate(netted, one, calls.times) for one in eligible])
     growth = _chosen(rates[:, 1:] / rates[:, :-1], choice[:-1])
     units = _balances(netted, csa, growth) / _chosen(rates, choice)
@@ -102,6 +102,15 @@ def _collateral(netted: NettedPaths, csa: Csa) -> dict[str, Floats]:
         spreads = np.array([one.spread or 0.0 for one in eligible])[choice]
         amounts["floor_interest"] = amounts["collateral_interest"] - held * spreads
     return amounts
+
+
+def haircuts(netted: NettedPaths, csa: Csa, times: Floats) -> Floats:
+    """Those of what is posted at each time, shaped (times, paths)."""
+    return np.array([one.haircut for one in csa.eligible])[_choice(netted, csa, times)]
+
+
+def _choice(netted: NettedPaths, csa: Csa, times: Floats) -> Ints:
+    return np.asarray(np.argmax([_earned(netted, one, times) for one in csa.eligible], axis=0))
 
 
 def _balances(netted: NettedPaths, csa: Csa, growth: Floats | None = None) -> Floats:

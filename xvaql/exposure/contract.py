@@ -37,9 +37,8 @@ class Contract:
     for an option if we hold it. `strike` is the fixed rate, or the price of a unit of `asset`: 0 if that resets.
     A blank `asset` is the base currency, and times are in years.
 
-    `delta` scales it in SA-CCR alone: it is a tranche's, on its `pool` of names, or 0 if only the caplets inside
-    count. `others` are a swap's exchanges in further currencies. `lone_leg` is the index of a trade that has only one
-    leg of coupons, and blank if they are fixed.
+    With `only_caplets` its risk is all in the options on its coupons. `others` are a swap's exchanges in further
+    currencies. `lone_leg` is the index of a trade that has only one leg, and blank if that is fixed.
     """
 
     asset_class: AssetClass
@@ -50,8 +49,7 @@ class Contract:
     start: float = 0.0
     strike: float = 0.0
     right: Right | None = None
-    delta: float = 1.0
-    pool: Sequence[str] = ()
+    only_caplets: bool = False
     others: Sequence["Contract"] = ()
     lone_leg: str | None = None
 

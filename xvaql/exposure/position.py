@@ -71,6 +71,10 @@ class Position:
         """The time of the last payment; 0 if none is left."""
         return max((payoff.maturity for payoff in self.payoffs), default=0.0)
 
+    @cached_property
+    def trades_alive(self) -> int:
+        return sum(bool(payoff.maturity) for payoff in self.payoffs)
+
     @property
     def needs_exact_fixings(self) -> bool:
         """By default. Options see exact fixings, so the swaps that hedge them must too."""
@@ -148,7 +152,8 @@ class Position:
     def times(self) -> Floats:
         """Every time at which the netted value is needed."""
         payments = self.withheld_payments
-        return np.unique(np.concatenate([self.grid, self.calls.times, payments, payments - INSTANT]))
+        capital = self.capital.times(self) if self.capital else np.zeros(0)
+        return np.unique(np.concatenate([self.grid, self.calls.times, payments, payments - INSTANT, capital]))
 
     def payments_within(self, starts: Floats, ends: Floats) -> Floats:
         """The times at which a trade may pay, in any of the periods (start, end], which are in order."""

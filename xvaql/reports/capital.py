@@ -14,6 +14,7 @@ _FIGURES = {
     "add_on": "Add-on",
     "effective_epe": "Effective EPE",
     "ead": "EAD",
+    "incurred_cva": "Incurred CVA",
     "default_rwa": "Default RWA",
     "cva_rwa": "CVA RWA",
     "capital": "Capital",

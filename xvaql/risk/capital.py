@@ -1,5 +1,6 @@
 """A book's regulatory capital today, by netting set."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import get_args
 
@@ -17,7 +18,9 @@ def cva_exposures(results: Sequence[XvaResults], rules: Capital) -> Iterator[Cva
         found = one.capital
         assert found is not None
         if rules.internal_model:
-            yield CvaExposure(one.counterparty, ALPHA * found.effective_epe, found.internal_maturity, True)
+            yield CvaExposure(
+                one.counterparty, ALPHA * found.effective_epe, found.internal_maturity, True
+            )  # CRE53.11
         else:
             yield CvaExposure(one.counterparty, found.ead, found.maturity)
 
@@ -26,6 +29,19 @@ def eligible_hedges(results: Sequence[XvaResults], rules: Capital) -> list[Credi
     """Those on an index, or for one of these counterparties."""
     names = {one.counterparty for one in results}
     return [hedge for hedge in rules.hedges if hedge.relation == "index" or hedge.hedged in names]
+
+
+def _outstanding(results: Sequence[XvaResults], exposures: Sequence[CvaExposure]) -> list[float]:
+    """Each counterparty's EAD less its CVA, and at least 0 (CRE51.13), shared among its netting sets."""
+    left = [used.ead - one.cva for one, used in zip(results, exposures, strict=True)]
+    net, gross = defaultdict[str, float](float), defaultdict[str, float](float)
+    for one, amount in zip(results, left, strict=True):
+        net[one.counterparty] += amount
+        gross[one.counterparty] += max(amount, 0)
+    return [
+        amount * max(net[one.counterparty], 0) / gross[one.counterparty] if amount > 0 else 0.0
+        for one, amount in zip(results, left, strict=True)
+    ]
 
 
 def capital_rows(results: Sequence[XvaResults], rules: Capital) -> Rows:
@@ -37,10 +53,11 @@ def capital_rows(results: Sequence[XvaResults], rules: Capital) -> Rows:
             charge = cva_charge(approach, exposures, rules.obligors, held)
             charges[column] = (charge.capital * charge.shares).tolist()
     rows = []
+    at_risk = _outstanding(results, exposures) if rules.incurred_cva else [one.ead for one in exposures]
     for k, (one, used) in enumerate(zip(results, exposures, strict=True)):
         found = one.capital
         assert found is not None
-        default = rules.obligor(one.counterparty).risk_weight * used.ead
+        default = rules.obligor(one.counterparty).risk_weight * at_risk[k]  # CRE51.12
         cva = 0.0 if rules.cva_charge == "none" else ASSETS_PER_CHARGE * charges[f"{rules.cva_charge}_cva"][k]
         rows.append(
             {"netting_set": one.netting_set, "counterparty": one.counterparty}
@@ -54,5 +71,6 @@ def capital_rows(results: Sequence[XvaResults], rules: Capital) -> Rows:
             | {"sa_ccr_ead": found.ead, "effective_epe": found.effective_epe}
             | {"effective_epe_error": found.effective_epe_error}
             | {column: shares[k] for column, shares in charges.items()}
+            | {"incurred_cva": used.ead - at_risk[k]}
         )
     return Rows(list(rows[0]) if rows else [], [tuple(row.values()) for row in rows])

@@ -18,7 +18,7 @@ from xvaql.models.paths import PathGenerator
 from xvaql.numerics.arrays import Floats
 
 _RATES = (0.01, 0.02, 0.04)
-# Shares of the notional with up to 2 years, up to 5 years and longer to run.
+# Shares of the notional with up to 2 years, up to 5 years and longer to run (MGN20.16).
 _SCHEDULE = {"credit": (0.02, 0.05, 0.1), "equity": (0.15,) * 3, "fx": (0.06,) * 3}
 _TRADES_AT_ONCE = 32
 
@@ -30,7 +30,8 @@ class ScheduleMargin:
         margin = (0.4 + 0.6 NGR) sum of rate x notional,    NGR = (sum of values)+ / sum of values+
 
     Notionals are converted, and the net-to-gross ratio is taken from the receiver's side, on each path. It is 1
-    where the receiver is owed nothing on any trade. Cross-currency swaps count as interest rate trades.
+    where the receiver is owed nothing on any trade. Cross-currency swaps count as interest rate trades, and a
+    geared swap for the notional of the plain one with the same flows.
     """
 
     def prepare(self, position: Position, market: Market, generator: PathGenerator) -> MarginRule:
@@ -71,5 +72,6 @@ def _charged(contract: Contract, times: Floats) -> Floats:
 
 
 def _netting_factor(assets: Floats, debts: Floats) -> Floats:
+    """MGN20.17."""
     ratio = np.divide(np.maximum(assets - debts, 0), assets, out=np.ones_like(assets), where=assets > 0)
     return np.asarray(0.4 + 0.6 * ratio)

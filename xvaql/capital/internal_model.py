@@ -1,0 +1,38 @@
+"""Exposure on paths as the internal model method has it (CRE53), which is not quite the one that CVA is paid on."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from xvaql.capital.collateral import at_risk_in_securities, margin_days, terms_today
+from xvaql.exposure.close_out import Margins, close_out, haircuts
+from xvaql.exposure.netted_paths import NettedPaths
+from xvaql.exposure.position import Position
+from xvaql.numerics.arrays import Floats
+
+
+def supervised(position: Position, *, floored: bool) -> Position:
+    """On today's terms, with no relief for a downgrade (CRE53.27), and before any guarantee.
+
+    If `floored`, the whole of the supervisor's margin period passes after the last call (CRE53.24 and CRE53.26).
+    """
+    csa = terms_today(position)
+    plain = replace(position, csa=csa, ratings=None, capital=None, guarantee=None)
+    if not floored or csa is None or csa.threshold_receive is csa.threshold_pay is None:
+        return plain
+    days = round(margin_days(csa, position) * 7 / 5)
+    return replace(plain, csa=replace(csa, mpor_days=days, call_frequency=None), call_schedule=None)
+
+
+def supervised_exposure(netted: NettedPaths, terms: Position, margins: Margins | None) -> Floats:
+    """Undiscounted, under the `terms` that `supervised` gives. Securities take their haircut (CRE53.23)."""
+    times, csa, guarantee = terms.times, terms.csa, netted.position.guarantee
+    seen = replace(netted, position=terms, values=netted.value(times), deflators=netted.deflator(times))
+    amounts = close_out(seen, csa, margins)
+    if csa and any(one.haircut for one in csa.eligible):
+        worth, shares = amounts["collateral"] - csa.held_on_top, haircuts(seen, csa, terms.margin_times)
+        gap = amounts.get("uncovered", amounts["epe"] - amounts["ene"])
+        amounts["epe"] = np.maximum(
+            gap + at_risk_in_securities(csa, worth, shares, margin_days(csa, terms)), 0
+        )
+    return (guarantee.applied(amounts) if guarantee else amounts)["epe"]
