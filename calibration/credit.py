@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import QuantLib as ql
 
 from xvaql.calibration.bootstrap import bootstrap, helper_pillar
-from xvaql.calibration.fit import Fit
+from xvaql.calibration.fit import Fit, FitRow
 from xvaql.calibration.quotes import (
     Pillar,
     QuoteError,
@@ -17,20 +19,27 @@ from xvaql.calibration.quotes import (
     label,
     live,
     period,
-    read_pillars,
+    tenor_pillars,
+    without_clashes,
 )
 from xvaql.errors import InputError
 from xvaql.market.dates import QUANTLIB_LOCK, today
-from xvaql.market.handles import LogLinearDefault, Quoted, value_of, yield_handle
+from xvaql.market.handles import LogLinearDefault, Quoted, date_warnings, value_of, yield_handle
 
 _HIGHEST_HAZARD = 100.0  # QuantLib stops at 1, which a spread of 60% at a recovery of 40% exceeds
+_NARROWER = (10.0, 1.0)  # tried next, as at the highest an accrual rebate can turn the spread's sign
 # Nearer to maturity, the accrual rebate can outweigh the premium in QuantLib's fair spread.
 _SHORTEST_DAYS = 10
 
 
 def hazard_curve(name: str, hazards: Mapping[When, Quoted]) -> ql.DefaultProbabilityTermStructureHandle:
+    """The curve of `fit_hazards`."""
+    return fit_hazards(name, hazards).model
+
+
+def fit_hazards(name: str, hazards: Mapping[When, Quoted]) -> Fit[ql.DefaultProbabilityTermStructureHandle]:
     """Each hazard rate (Act/365F) holds up to its tenor or date, and the last one beyond. They are read once."""
-    pillars = read_pillars(name, "hazard", hazards)
+    pillars, warnings = without_clashes(name, tenor_pillars("hazard", hazards))
     for pillar in pillars:
         if not 0 <= pillar.item < math.inf:
             raise QuoteError(
@@ -39,7 +48,7 @@ def hazard_curve(name: str, hazards: Mapping[When, Quoted]) -> ql.DefaultProbabi
     rates = [pillar.item for pillar in pillars]
     curve = ql.HazardRateCurve([today(), *(p.date for p in pillars)], [rates[0], *rates], ql.Actual365Fixed())
     curve.enableExtrapolation()
-    return LogLinearDefault(curve)
+    return Fit(LogLinearDefault(curve), (), warnings)
 
 
 def calibrate_default_curve(
@@ -64,11 +73,19 @@ def calibrate_default_curve(
                 raise InputError(f"the recovery of {name} is {recovered:g}, outside [0, 1). Use a decimal")
             curve = yield_handle(discount, "discount")
             pillars = [_spread_pillar(name, *quote, recovered, curve) for quote in quotes.items()]
+            warnings = date_warnings(curve, f"the discount curve of {name}")
+            if len(pillars) == 1 and (only := pillars[0]).date - today() <= _SHORTEST_DAYS:
+                warnings.append(
+                    f"{name}, {only}: it matures too soon to fit, and is read as 6M. Quote a longer tenor"
+                )
+                longer = _spread_pillar(name, "6M", only.item.quote(), recovered, curve)
+                pillars = [longer._replace(label=only.label, key=only.key)]
         elif recovery is not None or discount is not None:
             raise InputError("CDS helpers hold their own recovery and discount curve. Leave those out")
         else:
-            pillars = [_own_pillar(helper) for helper in quotes]
-        return _bootstrapped(name, in_order(name, pillars))
+            pillars, warnings = [_own_pillar(helper) for helper in quotes], []
+        fit = _bootstrapped(name, in_order(name, pillars))
+        return replace(fit, warnings=[*warnings, *fit.warnings])
 
 
 def _bootstrapped(name: str, pillars: Sequence[Pillar]) -> Fit[ql.DefaultProbabilityTermStructureHandle]:
@@ -78,17 +95,50 @@ def _bootstrapped(name: str, pillars: Sequence[Pillar]) -> Fit[ql.DefaultProbabi
             f"{name}, {first}: it is left out, as it matures too soon ({first.date.ISO()}) to fit"
         )
         pillars = pillars[1:]
-    solver = ql.IterativeBootstrap(minValue=0.0, maxValue=_HIGHEST_HAZARD)
-    curve, rows = bootstrap(name, pillars, ql.PiecewiseFlatHazardRate, solver, _explain)
-    return Fit(LogLinearDefault(curve), rows, warnings)
+    curve, rows = _solved(name, pillars)
+    doubts = partial(_unrebated, name, [pillar.item for pillar in pillars])
+    return Fit(LogLinearDefault(curve, doubts), rows, warnings + doubts())
+
+
+def _solved(name: str, pillars: Sequence[Pillar]) -> tuple[Any, list[FitRow]]:
+    errors = []
+    for highest in (_HIGHEST_HAZARD, *_NARROWER):
+        solver = ql.IterativeBootstrap(minValue=0.0, maxValue=highest)
+        try:
+            return bootstrap(name, pillars, ql.PiecewiseFlatHazardRate, solver, _explain)
+        except QuoteError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _coupon_is_due_tomorrow() -> bool:
+    """On such a day QuantLib charges the coupon of a contract that starts today, and rebates none of it."""
+    day = today()
+    twentieth = ql.Date(20, day.month(), day.year())
+    return bool(day.month() % 3 == 0 and ql.WeekendsOnly().adjust(twentieth) == day + 1)
+
+
+def _unrebated(name: str, helpers: Sequence[Any]) -> list[str]:
+    if not (_coupon_is_due_tomorrow() and any(helper.earliestDate() < today() for helper in helpers)):
+        return []
+    return [
+        f"{name}: on {today().ISO()}, the eve of a coupon date, QuantLib's CDS helpers pay a whole coupon with "
+        "no rebate, so hazard rates are too high. Fit the curve from spreads on this date, or give the helpers "
+        "one settlement day"
+    ]
 
 
 def _spread_pillar(name: str, tenor: Tenor, spread: Quoted, recovery: float, discount: Any) -> Pillar:
     try:
+        # A standard contract steps in tomorrow, so it owes nothing of a coupon that is paid then.
+        late = (
+            _coupon_is_due_tomorrow()
+            and ql.cdsMaturity(today(), period(tenor), ql.DateGeneration.CDS2015) > today() + 1
+        )
         helper = ql.SpreadCdsHelper(
             live(spread),
             period(tenor),
-            0,
+            int(late),
             ql.WeekendsOnly(),
             ql.Quarterly,
             ql.Following,
@@ -97,6 +147,7 @@ def _spread_pillar(name: str, tenor: Tenor, spread: Quoted, recovery: float, dis
             recovery,
             discount,
             lastPeriodDayCounter=ql.Actual360(True),
+            rebatesAccrual=not late,
         )
     except (InputError, RuntimeError):
         raise QuoteError(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import QuantLib as ql
@@ -9,25 +10,25 @@ import QuantLib as ql
 from xvaql.calibration.bootstrap import bootstrap, helper_pillar
 from xvaql.calibration.fit import Fit, FitRow
 from xvaql.calibration.quotes import (
+    ONE_DAY_STARTS,
     Pillar,
     QuoteError,
     Tenor,
     When,
     date_of,
-    in_order,
     label,
     live,
     period,
     tenor_years,
+    without_clashes,
 )
 from xvaql.errors import InputError
 from xvaql.market.conventions import IndexConvention, convention
 from xvaql.market.dates import QUANTLIB_LOCK, today, years
-from xvaql.market.handles import LogLinearYield, Quoted, value_of, yield_handle
+from xvaql.market.handles import LogLinearYield, Quoted, date_warnings, value_of, yield_handle
 
 _DIRECT = ("discount", "zero")
 _HELPER_TYPES = {ql.DepositRateHelper: "deposit", ql.OISRateHelper: "ois", ql.SwapRateHelper: "swap"}
-_ONE_DAY_STARTS = {"ON": 0, "TN": 1, "SN": 2}
 
 
 def calibrate_curve(
@@ -57,13 +58,28 @@ def calibrate_curve(
             return _interpolated(name, quotes)
         if direct:
             raise QuoteError(f"{name} mixes {direct[0][0]} values with par rates. Use one kind", direct[0])
-        return _bootstrapped(name, (_par_pillar(name, key, quote, discount) for key, quote in quotes.items()))
+        # A payment lag can outlast a week's gap, and a node on the payment date then leaves the next quote no say.
+        weekly = any(
+            kind != "deposit" and label(tenor).upper().endswith(("D", "W")) for kind, tenor in quotes
+        )
+        node = ql.Pillar.MaturityDate if weekly else ql.Pillar.LastRelevantDate
+        fit = _bootstrapped(name, (_par_pillar(name, key, quotes[key], discount, node) for key in quotes))
+        stale = [] if discount is None else date_warnings(discount, f"the discount curve of {name}")
+        return replace(fit, warnings=[*fit.warnings, *stale])
 
 
 def rate_helper(
-    index: str, kind: str, tenor: Tenor, quote: Quoted, discount: ql.YieldTermStructureHandle | None = None
+    index: str,
+    kind: str,
+    tenor: Tenor,
+    quote: Quoted,
+    discount: ql.YieldTermStructureHandle | None = None,
+    node: int = ql.Pillar.LastRelevantDate,
 ) -> ql.RateHelper:
-    """QuantLib's helper for a "deposit", "ois" or "swap" quote of the index with that name in a book."""
+    """QuantLib's helper for a "deposit", "ois" or "swap" quote of the index with that name in a book.
+
+    `node` is the `ql.Pillar` of an overnight swap.
+    """
     terms = convention(index)
     curve = ql.YieldTermStructureHandle() if discount is None else yield_handle(discount, "discount")
     if kind == "deposit":
@@ -71,7 +87,7 @@ def rate_helper(
     if kind not in ("ois", "swap"):
         raise InputError(f"{kind!r} is not a type of quote. Use deposit, ois, swap, discount or zero")
     if terms.overnight:
-        return _ois(terms, period(tenor), live(quote), curve)
+        return _ois(terms, period(tenor), live(quote), curve, node)
     if kind == "ois":
         raise InputError("an ois quote needs an overnight index. Use the type swap")
     return _swap(terms, period(tenor), live(quote), curve)
@@ -79,7 +95,7 @@ def rate_helper(
 
 def _deposit(terms: IndexConvention, tenor: Tenor, quote: ql.QuoteHandle) -> ql.RateHelper:
     index = terms.index()
-    if (start := _ONE_DAY_STARTS.get(str(tenor).upper())) is not None:
+    if (start := ONE_DAY_STARTS.get(str(tenor).upper())) is not None:
         length = ql.Period("1D")
     else:
         length = period(tenor)
@@ -95,7 +111,9 @@ def _deposit(terms: IndexConvention, tenor: Tenor, quote: ql.QuoteHandle) -> ql.
     return ql.FraRateHelper(quote, ql.Period("0D"), deposit, ql.Pillar.LastRelevantDate, ql.Date(), indexed)
 
 
-def _ois(terms: IndexConvention, tenor: ql.Period, quote: ql.QuoteHandle, discount: Any) -> ql.RateHelper:
+def _ois(
+    terms: IndexConvention, tenor: ql.Period, quote: ql.QuoteHandle, discount: Any, node: int
+) -> ql.RateHelper:
     return ql.OISRateHelper(
         terms.spot_days,
         tenor,
@@ -104,6 +122,7 @@ def _ois(terms: IndexConvention, tenor: ql.Period, quote: ql.QuoteHandle, discou
         discount,
         telescopicValueDates=True,
         paymentLag=terms.payment_lag,
+        pillar=node,
         paymentFrequency=ql.Annual if tenor_years(tenor) <= 1 else ql.Period(terms.fixed_tenor).frequency(),
     )
 
@@ -119,10 +138,10 @@ def _swap(terms: IndexConvention, tenor: ql.Period, quote: ql.QuoteHandle, disco
     return ql.SwapRateHelper(quote, tenor, calendar, *fixed_leg, index, no_spread, from_spot, discount, days)
 
 
-def _par_pillar(name: str, key: tuple[str, When], quote: Quoted, discount: Any) -> Pillar:
+def _par_pillar(name: str, key: tuple[str, When], quote: Quoted, discount: Any, node: int) -> Pillar:
     kind, tenor = key
     try:
-        helper = rate_helper(name, kind, tenor, quote, discount)
+        helper = rate_helper(name, kind, tenor, quote, discount, node)
     except (InputError, RuntimeError) as error:
         raise QuoteError(f"{name}, {kind} {label(tenor)}: {error}", key) from None
     return Pillar(helper.pillarDate(), kind, label(tenor), helper, key)
@@ -144,14 +163,17 @@ def _bootstrapped(name: str, pillars: Iterable[Pillar]) -> Fit[ql.YieldTermStruc
         )
 
     solver = ql.IterativeBootstrap()
-    curve, rows = bootstrap(name, in_order(name, pillars), ql.PiecewiseLogLinearDiscount, solver, explain)
-    return Fit(LogLinearYield(curve), rows)
+    kept, warnings = without_clashes(name, pillars)
+    curve, rows = bootstrap(name, kept, ql.PiecewiseLogLinearDiscount, solver, explain)
+    return Fit(LogLinearYield(curve), rows, warnings)
 
 
 def _interpolated(name: str, quotes: Mapping[tuple[str, When], Quoted]) -> Fit[ql.YieldTermStructureHandle]:
     given = (Pillar(date_of(key[1]), key[0], label(key[1]), value_of(quotes[key]), key) for key in quotes)
     # Exported curves often begin with today's factor of 1.
-    pillars = in_order(name, (p for p in given if p.date != today() or (p.type, p.item) != ("discount", 1)))
+    pillars, warnings = without_clashes(
+        name, (p for p in given if p.date != today() or (p.type, p.item) != ("discount", 1))
+    )
     factors = [_discount_factor(name, pillar) for pillar in pillars]
     curve = ql.DiscountCurve([today(), *(p.date for p in pillars)], [1.0, *factors], ql.Actual365Fixed())
     curve.enableExtrapolation()
@@ -160,7 +182,7 @@ def _interpolated(name: str, quotes: Mapping[tuple[str, When], Quoted]) -> Fit[q
         factor = curve.discount(pillar.date)
         model = factor if pillar.type == "discount" else -math.log(factor) / years(pillar.date)
         rows.append(FitRow(pillar.type, name, "", pillar.label, pillar.item, model))
-    return Fit(LogLinearYield(curve), rows)
+    return Fit(LogLinearYield(curve), rows, warnings)
 
 
 def _discount_factor(name: str, pillar: Pillar) -> float:

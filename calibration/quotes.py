@@ -16,6 +16,8 @@ from xvaql.market.handles import Quoted, value_of
 Tenor: TypeAlias = str | ql.Period
 When: TypeAlias = Tenor | DateLike
 
+ONE_DAY_STARTS = {"ON": 0, "TN": 1, "SN": 2}  # business days from today
+
 _A_YEAR = {ql.Days: 365, ql.Weeks: 365 / 7, ql.Months: 12, ql.Years: 1}
 _HIGHEST_BLACK = 3.0  # a volatility above it is a percentage
 
@@ -56,11 +58,42 @@ def in_order(name: str, pillars: Iterable[Pillar]) -> Sequence[Pillar]:
     return ordered
 
 
+def without_clashes(name: str, pillars: Iterable[Pillar]) -> tuple[Sequence[Pillar], list[str]]:
+    """`in_order`, less the shorter of two tenors that the calendar brings to one day, with a warning for each."""
+    kept: list[Pillar] = []
+    warnings = []
+    for pillar in sorted(pillars, key=lambda one: (one.date.serialNumber(), _nominal_years(one) or 0.0)):
+        if kept and kept[-1].date == pillar.date and _differ_in_tenor(kept[-1], pillar):
+            warnings.append(
+                f"{name}, {kept.pop()}: it is left out, as {pillar} also ends on {pillar.date.ISO()}. "
+                "Remove one of them to choose"
+            )
+        kept.append(pillar)
+    return in_order(name, kept), warnings
+
+
+def _differ_in_tenor(one: Pillar, other: Pillar) -> bool:
+    return len({_nominal_years(one), _nominal_years(other)} - {None}) == 2
+
+
+def _nominal_years(pillar: Pillar) -> float | None:
+    """None for a date."""
+    if (start := ONE_DAY_STARTS.get(pillar.label.upper())) is not None:
+        return round((start + 1) / _A_YEAR[ql.Days], 9)
+    try:
+        return round(tenor_years(pillar.label), 9)
+    except InputError:
+        return None
+
+
+def tenor_pillars(kind: str, quotes: Mapping[When, Quoted]) -> list[Pillar]:
+    """The values of quotes by tenor or date."""
+    return [Pillar(date_of(key), kind, label(key), value_of(quotes[key]), key) for key in quotes]
+
+
 def read_pillars(name: str, kind: str, quotes: Mapping[When, Quoted]) -> Sequence[Pillar]:
-    """The values of quotes by tenor or date, `in_order`."""
-    return in_order(
-        name, (Pillar(date_of(key), kind, label(key), value_of(quotes[key]), key) for key in quotes)
-    )
+    """`tenor_pillars`, `in_order`."""
+    return in_order(name, tenor_pillars(kind, quotes))
 
 
 def black_pillars(name: str, kind: str, quotes: Mapping[When, Quoted]) -> Sequence[Pillar]:

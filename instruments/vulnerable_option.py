@@ -11,7 +11,7 @@ import QuantLib as ql
 from xvaql.errors import InputError
 from xvaql.instruments.lazy import LazyInstrument
 from xvaql.market.dates import to_days, to_years, today, years
-from xvaql.market.handles import Quoted, extrapolation_warnings, observables_among, read_curve, value_of
+from xvaql.market.handles import Quoted, curve_warnings, observables_among, read_curve, value_of
 from xvaql.market.models import HullWhite
 from xvaql.market.party import Party
 from xvaql.models.intensities.factors import Vasicek
@@ -104,7 +104,7 @@ class VulnerableOption(LazyInstrument[VulnerableEngine, VulnerableResults]):
         model = self._read(times)
         warnings = self._seller.warnings(maturity)
         for role, handle in self._curves().items():
-            warnings += extrapolation_warnings(handle, maturity, role)
+            warnings += curve_warnings(handle, maturity, role)
         if self._seller.intensity is not None and model.curve is not None:
             warnings += report_shift(model.factor, model.curve, times).warnings(self._seller.name)
         if not self._correlation and (others := self._ignored_drivers()):

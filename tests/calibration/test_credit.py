@@ -48,6 +48,43 @@ def test_a_contract_in_its_last_days_is_left_out_with_a_warning():
         assert [row.tenor for row in fitted({"3M": 0.01, "6M": 0.01}).rows] == ["6M"]
 
 
+def test_a_lone_contract_in_its_last_days_is_read_as_the_next():
+    ql.Settings.instance().evaluationDate = ql.Date(19, 3, 2026)
+
+    with pytest.warns(xq.XvaqlWarning, match="ACME, cds 3M: it matures too soon to fit, and is read as 6M"):
+        assert fitted({"3M": 0.01}).model.hazardRate(0.2) == pytest.approx(0.01 * 365 / 360 / 0.6, rel=0.02)
+
+
+@pytest.mark.parametrize("month", [3, 6, 9, 12])
+def test_the_credit_triangle_holds_around_each_coupon_date(month):
+    for day in range(17, 24):
+        ql.Settings.instance().evaluationDate = ql.Date(day, month, 2026)
+        curve = fitted({"1Y": 0.01, "3Y": 0.01}).model
+
+        assert curve.hazardRate(0.5) == pytest.approx(0.01 * 365 / 360 / 0.6, rel=0.015)
+
+
+def helpers(settlement_days):
+    terms = ql.TARGET(), ql.Quarterly, ql.Following, ql.DateGeneration.CDS2015, ql.Actual360(), 0.4
+    return [ql.SpreadCdsHelper(0.006, ql.Period("1Y"), settlement_days, *terms, flat_curve(0.03))]
+
+
+def test_helpers_with_a_large_rebate_fit_as_in_quantlib():
+    ql.Settings.instance().evaluationDate = day = ql.Date(10, 3, 2026)
+    expected = ql.PiecewiseFlatHazardRate(day, helpers(1), ql.Actual365Fixed()).hazardRate(0.5)
+
+    assert xq.calibrate_default_curve("ACME", helpers(1)).model.hazardRate(0.5) == pytest.approx(expected)
+
+
+def test_a_coupon_that_quantlib_would_not_rebate_warns():
+    earlier = xq.Party("ACME", fitted({"1Y": 0.01}).model)
+    ql.Settings.instance().evaluationDate = ql.Date(21, 6, 2026)
+
+    with pytest.warns(xq.XvaqlWarning, match="ACME: on 2026-06-21, the eve of a coupon date"):
+        xq.calibrate_default_curve("ACME", helpers(0))
+    assert "the eve of a coupon date" in earlier.warnings(1.0)[0]
+
+
 def test_a_curve_on_helpers_follows_its_quote_into_distress():
     quote, rule = ql.SimpleQuote(0.01), ql.DateGeneration.TwentiethIMM
     terms = 0, ql.TARGET(), ql.Quarterly, ql.Following, rule, ql.Actual360(), 0.4, flat_curve(0.03)

@@ -55,6 +55,34 @@ def test_every_index_bootstraps_without_fixings_also_on_holidays(day):
         assert [row.model for row in fit.rows] == pytest.approx([0.02, 0.022, 0.03], abs=1e-11)
 
 
+def test_weekly_swaps_fit_across_golden_week():
+    quotes = {("ois", tenor): 0.007 + k / 1e5 for k, tenor in enumerate(("1W", "2W", "3W", "1M", "1Y"))}
+    for day in range(10, 30):
+        ql.Settings.instance().evaluationDate = ql.Date(day, 4, 2026)
+        fit = xq.calibrate_curve("JPY-TONA", quotes)
+
+        assert [row.model for row in fit.rows] == pytest.approx(list(quotes.values()), abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("name", "day", "shorter", "longer"),
+    [
+        ("USD-SOFR", "2026-07-03", ("deposit", "ON"), ("deposit", "TN")),
+        ("GBP-SONIA", "2026-04-02", ("deposit", "SN"), ("ois", "1W")),
+        ("EUR-ESTR", "2026-02-02", ("zero", "4W"), ("zero", "1M")),
+    ],
+)
+def test_the_shorter_of_two_tenors_that_end_on_one_day_is_left_out(name, day, shorter, longer):
+    ql.Settings.instance().evaluationDate = ql.DateParser.parseISO(day)
+
+    with pytest.warns(
+        xq.XvaqlWarning, match=f"{' '.join(shorter)}: it is left out, as {' '.join(longer)} also"
+    ):
+        (row,) = xq.calibrate_curve(name, {longer: 0.03, shorter: 0.02}).rows
+
+    assert row.model == pytest.approx(0.03)
+
+
 def test_a_users_own_helpers_are_reported_by_maturity():
     helpers = [rate_helper("USD-SOFR", "ois", "2Y", 0.04), ql.DepositRateHelper(0.035, ql.Sofr())]
 

@@ -9,12 +9,12 @@ import QuantLib as ql
 from xvaql.book.problems import MARKET, SETTINGS, Place, Problem, Problems
 from xvaql.book.quotes import Quote, inverse
 from xvaql.book.settings import Settings
-from xvaql.calibration.credit import calibrate_default_curve, hazard_curve
+from xvaql.calibration.credit import calibrate_default_curve, fit_hazards
 from xvaql.calibration.curves import calibrate_curve
 from xvaql.calibration.fit import Fit, FitRow
 from xvaql.calibration.quotes import QuoteError
 from xvaql.errors import InputError, did_you_mean
-from xvaql.market.conventions import INDEXES
+from xvaql.market.conventions import INDEXES, OVERNIGHT_INDEXES
 from xvaql.market.party import Party
 
 T = TypeVar("T")
@@ -60,7 +60,7 @@ class BookMarket:
                 needs = [(family, name) for family in ("credit", "recovery", *FUNDING_SPREADS)]
                 needs += [("curve", settings.discounting[settings.base_currency])] * on_curve
             elif kind in (self._curve.__name__, self._index.__name__):
-                needs = [("curve", name), ("curve", settings.discounting.get(name[:3], name))]
+                needs = [("curve", name), ("curve", self._discounts_quotes_of(name))]
             elif kind == HULL_WHITE:
                 needs = [
                     ("swaption_vol", name),
@@ -178,10 +178,18 @@ class BookMarket:
     def _curve(self, name: str) -> ql.YieldTermStructureHandle:
         quotes, discount = self._required("curve", name, "rows for the curve"), None
         par = any(quote.type not in _NOT_FITTED for quote in quotes)
-        if par and name[:3] in self.settings.discounting and name not in self.settings.discounting.values():
-            discount = self.discount(name[:3])
+        if par and (under := self._discounts_quotes_of(name)) != name:
+            discount = self.curve(under)
         keyed = {(quote.type, quote.tenor): quote for quote in quotes}
         return self.fit(keyed, lambda values: calibrate_curve(name, values, discount=discount))
+
+    def _discounts_quotes_of(self, name: str) -> str:
+        """Quoted swaps are cleared, so they earn the overnight rate, whatever discounts the book's own flows."""
+        currency, discounting = name[:3], self.settings.discounting
+        if name in discounting.values():
+            return name
+        overnight = OVERNIGHT_INDEXES.get(currency, "")
+        return overnight if self.quotes("curve", overnight) else discounting.get(currency, name)
 
     def _index(self, name: str) -> ql.IborIndex:
         return INDEXES[name].index(self.curve(name))
@@ -201,7 +209,7 @@ class BookMarket:
             )
         keyed = {quote.tenor: quote for quote in quotes}
         if "hazard" in types:
-            return self.fit(keyed, lambda values: Fit(hazard_curve(name, values), ()))
+            return self.fit(keyed, lambda values: fit_hazards(name, values))
         discount = self.discount(self.settings.base_currency)
         return self.fit(
             keyed, lambda values: calibrate_default_curve(name, values, recovery=recovery, discount=discount)

@@ -18,7 +18,7 @@ from xvaql.exposure.pool_values import PoolTrades, pool_of
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.dates import QUANTLIB_LOCK, to_days, to_years, today
 from xvaql.market.grid import Grid, GridLike, days_at_risk
-from xvaql.market.handles import extrapolation_warnings, read_curve, yield_handle
+from xvaql.market.handles import curve_warnings, read_curve, yield_handle
 from xvaql.market.joint_defaults import CommonShock, DynamicCopula
 from xvaql.models.curve import Curve
 from xvaql.models.pools.common_shocks import Shock, ShockModel
@@ -137,7 +137,7 @@ class CreditPortfolioEngine:
             numbers[parties[0].name],
             numbers[parties[1].name],
         )
-        warnings = extrapolation_warnings(self.discount, maturity, _DISCOUNT)
+        warnings = curve_warnings(self.discount, maturity, _DISCOUNT)
         warnings += netting_set.counterparty.warnings(maturity) + (own.warnings(maturity) if own else [])
         warnings += [f"trade {payoff.id}: {text}" for payoff in payoffs for text in payoff.warnings]
         warnings += netting_set.csa.warnings if netting_set.csa else []

@@ -74,6 +74,11 @@ def _conventions() -> Iterator[IndexConvention]:
 
 INDEXES: Mapping[str, IndexConvention] = MappingProxyType({one.name: one for one in _conventions()})
 
+# The rate that discounts each currency's cleared swaps: the first overnight index above.
+OVERNIGHT_INDEXES: Mapping[str, str] = MappingProxyType(
+    {one.currency: name for name, one in reversed(list(INDEXES.items())) if one.overnight}
+)
+
 # The index that each currency's swaptions are quoted on.
 SWAPTION_INDEXES: Mapping[str, str] = MappingProxyType(
     {

@@ -1,6 +1,6 @@
 """QuantLib's quotes and term structures, read into numbers and arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, TypeAlias
 
@@ -15,15 +15,19 @@ from xvaql.models.curve import Curve
 Quoted: TypeAlias = float | ql.Quote | ql.QuoteHandle
 Yield: TypeAlias = Quoted | ql.YieldTermStructureHandle
 
+_LATEST_SPOT = 10  # days: two business days, across the longest holidays
 _SMALLEST = 1e-300  # keeps the logarithm finite where a distressed name's survival underflows
 
 
 class _LogLinear:
-    """A handle on a curve of ours that is log-linear in days, so that its nodes are all there is to read."""
+    """A handle on a curve of ours that is log-linear in days, so that its nodes are all there is to read.
 
-    def __init__(self, curve: Any) -> None:
+    `doubts` gives the warnings that its helpers deserve on the evaluation date.
+    """
+
+    def __init__(self, curve: Any, doubts: Callable[[], list[str]] = list) -> None:
         super().__init__(curve)  # type: ignore[call-arg]
-        self.node_dates = curve.dates
+        self.node_dates, self.doubts = curve.dates, doubts
 
 
 class LogLinearYield(_LogLinear, ql.YieldTermStructureHandle):  # type: ignore[misc]
@@ -103,11 +107,26 @@ def read_yield(rate: Yield, times: ArrayLike, role: str) -> Curve:
     return Curve.flat(value_of(rate))
 
 
-def extrapolation_warnings(handle: Any, horizon: float, role: str) -> list[str]:
-    """A warning if the curve ends before `horizon` (years) and its owner has not allowed extrapolation."""
-    if handle.allowsExtrapolation() or handle.maxDate() - today() >= to_days(horizon):
+def date_warnings(curve: Any, role: str) -> list[str]:
+    """A warning if a curve starts neither on the evaluation date nor at spot. A number or a quote has no date."""
+    if not (hasattr(curve, "referenceDate") and curve):
         return []
+    if 0 <= (start := curve.referenceDate()) - today() <= _LATEST_SPOT:
+        return curve.doubts() if isinstance(curve, _LogLinear) else []
+    read = "only its forward rates from then on are used" if start < today() else "nothing accrues in between"
     return [
+        f"{role} has the reference date {start.ISO()}, but QuantLib's evaluation date is {today().ISO()}, so {read}. "
+        "Set ql.Settings.instance().evaluationDate, or build the curve on that date"
+    ]
+
+
+def curve_warnings(handle: Any, horizon: float, role: str) -> list[str]:
+    """`date_warnings`, and one if it ends before `horizon` (years) and its owner has not allowed extrapolation."""
+    warnings = date_warnings(handle, role)
+    if handle.allowsExtrapolation() or handle.maxDate() - today() >= to_days(horizon):
+        return warnings
+    return [
+        *warnings,
         f"{role} ends on {handle.maxDate().ISO()}, before the last cash flow, and was extrapolated. "
-        "Call enableExtrapolation() on it to accept that"
+        "Call enableExtrapolation() on it to accept that",
     ]

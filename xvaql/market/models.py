@@ -11,7 +11,8 @@ from xvaql.errors import InputError
 from xvaql.market.handles import (
     Quoted,
     Yield,
-    extrapolation_warnings,
+    curve_warnings,
+    date_warnings,
     observables_among,
     read_curve,
     read_yield,
@@ -184,9 +185,11 @@ class CrossAssetModel:
     def warnings(self, horizon: float) -> list[str]:
         """What a user should know when this model values cash flows up to `horizon` years."""
         return [
+            text for model in self.rates for text in curve_warnings(model.curve, horizon, _role(model))
+        ] + [
             text
-            for model in self.rates
-            for text in extrapolation_warnings(model.curve, horizon, _role(model))
+            for one in self.equities
+            for text in date_warnings(one.dividend_yield, f"the dividend_yield of {one.name}")
         ]
 
     def observables(self) -> list[Any]:

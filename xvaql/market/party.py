@@ -12,8 +12,9 @@ from xvaql.errors import InputError
 from xvaql.market.handles import (
     Quoted,
     Yield,
+    curve_warnings,
+    date_warnings,
     default_handle,
-    extrapolation_warnings,
     observables_among,
     read_curve,
     read_yield,
@@ -87,7 +88,11 @@ class Party:
 
     def warnings(self, horizon: float) -> list[str]:
         """What a user should know when this party is exposed for `horizon` years."""
-        return extrapolation_warnings(self.curve, horizon, self._role)
+        spreads = {"borrow_spread": self.borrow_spread, "lend_spread": self.lend_spread}
+        stale = [
+            text for role, one in spreads.items() for text in date_warnings(one, f"the {role} of {self.name}")
+        ]
+        return curve_warnings(self.curve, horizon, self._role) + stale
 
     def observables(self) -> list[Any]:
         return observables_among(self.curve, self.recovery, self.borrow_spread, self.lend_spread)
