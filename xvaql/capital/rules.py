@@ -15,7 +15,7 @@ ASSETS_PER_CHARGE = 12.5
 class Capital:
     """Asks a `MonteCarloEngine` for regulatory capital and KVA.
 
-        capital = ratio x (risk weight x EAD + 12.5 x CVA charge)
+        capital = ratio x (risk weight x (EAD - incurred CVA) + 12.5 x CVA charge)
 
     `obligors` describes each counterparty and reference name. `cost` is the return a year that capital must earn over
     the discount rate. `cva_charge` is the "basic" approach, the "standardised" one of 2010, or "none".
