@@ -75,6 +75,14 @@ def test_capital_adds_default_risk_and_the_hedged_charge(book):
     assert b"CVA charges" in files["report.html"]
 
 
+def test_a_book_can_keep_incurred_cva_in_its_exposure(book):
+    book.add("run.toml", "incurred_cva = false")
+
+    row = book.run().table("capital").iloc[0]
+
+    assert (row.default_rwa, row.incurred_cva) == (row.ead, 0)
+
+
 def test_an_internal_model_takes_effective_epe(book):
     book.add("run.toml", "internal_model = true")
     book.edit("run.toml", '"1Y"', '"3M"')
@@ -83,6 +91,20 @@ def test_an_internal_model_takes_effective_epe(book):
 
     assert row.ead == pytest.approx(1.4 * row.effective_epe)
     assert row.basic_cva == pytest.approx(0.65 * 0.03 * row.effective_epe * row.maturity)
+
+
+def test_a_floored_margin_period_leaves_the_books_risk_alone(book):
+    book.edit("run.toml", '"1Y"', '"3M"')
+    book.write("netting.csv", "netting_set,counterparty,threshold_receive,mpor_days\nMAIN,ACME,0,2\n")
+    plain = read_book(book.path).risk()
+    book.add("run.toml", "internal_model = true")
+
+    found = read_book(book.path).risk()
+
+    assert found.table("capital").ead[0] > 1.5 * 1.4 * plain.table("capital").effective_epe[0]
+    assert found.table("sensitivities").sensitivity.tolist() == pytest.approx(
+        plain.table("sensitivities").sensitivity.tolist(), abs=1e-6
+    )
 
 
 def test_risk_keeps_its_figures_and_adds_the_hedge(book):

@@ -8,10 +8,10 @@ import QuantLib as ql
 
 import xvaql as xq
 from support.market import flat_curve, party, swap
-from xvaql.capital.collateral import margin_days
+from xvaql.capital.collateral import margin_days, uncovered
 from xvaql.capital.effective_epe import effective_maturity
 from xvaql.capital.internal_model import supervised
-from xvaql.capital.sa_ccr import Option, Risk, SupervisoryTrade, sa_ccr
+from xvaql.capital.sa_ccr import Option, Risk, SupervisoryTrade, exposure, sa_ccr
 from xvaql.exposure.payoff import Payoff
 from xvaql.exposure.position import Position
 
@@ -56,6 +56,25 @@ def test_haircuts_count_against_us_whoever_posts(rate, csa, share):
 
     assert found.capital.replacement_cost == pytest.approx(share * abs(found.npv), abs=1e-6)
     assert found.profile["ead"][0] == pytest.approx(found.capital.ead)
+
+
+@pytest.mark.parametrize(
+    ("value", "terms", "cost"),
+    [
+        (80, {"mta": 1, "independent_amount": 10}, 0),
+        (80, {"mta": 1, "collateral_balance": 79.5}, 1),
+        (-50, {"independent_amount": -10, "reuse": False}, 0),
+        (-50, {"independent_amount": -10}, 10),
+        (50, {"independent_amount": 20, "collateral_balance": 60}, 0),
+    ],
+)
+def test_the_basel_committees_margin_agreements(value, terms, cost):
+    """The five of annex 4b to its standard of 2014, now in CRE99."""
+    position = Position("ACME", [], np.zeros(1), xq.Csa(**terms))
+
+    gap, margin = uncovered(position, position.csa, np.array([[float(value)]]), 0.0, 0.0)
+
+    assert exposure(gap, np.ones(2), margin).replacement_cost.item() == cost
 
 
 def epe(options=None, rate=0.03, **terms):

@@ -157,6 +157,17 @@ def test_limits_inside_coupons_count_as_options():
     same([one], [payer(), xq.Trade(ql.Collar(floating(), [0.035], [0.02]), quantity=-1)])
 
 
+@pytest.mark.parametrize("naked", [False, True])
+def test_a_capped_overnight_leg_is_its_coupons_less_a_cap(naked):
+    def leg(**terms):
+        return ql.OvernightLeg([1e6], dates(), ql.Estr(flat_curve(0.03)), **terms)
+
+    cap, limited = ql.Cap(leg(), [0.035]), leg(caps=[0.035], nakedOption=naked)
+
+    apart = [cap] if naked else [ql.Swap(fixed(), leg()), xq.Trade(cap, quantity=-1)]
+    same([ql.Swap(fixed(), limited)], apart)
+
+
 def test_a_swaption_is_struck_at_its_equivalent_rate():
     def option(rates, notional=1e6, **terms):
         swap = ql.Swap(fixed(notional, rates), floating(notional, **terms))

@@ -149,6 +149,7 @@ class CapitalTable(Table):
     cva_charge: Literal["basic", "standardised", "none"] | None = None
     diversification: float | None = Field(default=None, ge=0, le=1)
     internal_model: bool | None = None
+    incurred_cva: bool | None = None
     rate_shifts: dict[_Currency, Annotated[float, Field(ge=0, le=1)]] | None = None
     hedge_maturity: float | None = Field(default=None, gt=0, le=30)
     spread_correlation: float | None = Field(default=None, ge=0, le=1)
