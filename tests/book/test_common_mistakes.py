@@ -29,7 +29,7 @@ def test_good_friday_needs_no_fixing_and_a_day_off_runs_under_a_csa(book, asof):
     book.edit("market.csv", "zero,USD-SOFR", "ois,USD-SOFR")
     book.edit("market.csv", "hazard,ACME", "cds,ACME")
     book.write("netting.csv", CSA)
-    book.add("trades.csv", "U1,MAIN,swap,USD,1e6,payer,2026-04-01,2028-04-01,0.04,USD-SOFR,1Y,Act/360")
+    book.add("trades.csv", "U1,MAIN,swap,USD,1e6,payer,2026-04-01,2028-04-01,0.04,USD-SOFR,1Y,Act/360,,")
     book.add("fixings.csv", *(f"USD-SOFR,2026-04-0{day},0.04" for day in (1, 2, 6)))
 
     results = book.main()
@@ -127,7 +127,7 @@ def test_a_netting_set_depends_on_neither_the_order_nor_the_names_of_the_others(
     for name, step in itertools.product(["AAA", "ZZZ"], [1, -1]):
         book.write("run.toml", text.replace("[model.ACME]", f"[model.{name}]\n{CIR}\n[model.ACME]"))
         book.write("market.csv", FILES["market.csv"] + f"hazard,{name},,5Y,0.03\nrecovery,{name},,,0.4\n")
-        other = f"O,{name},swap,USD,1e6,payer,2026-05-06,2033-05-06,0.04,USD-SOFR,6M,ACT/360"
+        other = f"O,{name},swap,USD,1e6,payer,2026-05-06,2033-05-06,0.04,USD-SOFR,6M,ACT/360,,"
         for file, text_of in (
             ("trades.csv", FILES["trades.csv"] + other),
             ("netting.csv", f"{CSA}{name},{name},0,0,7"),

@@ -61,7 +61,7 @@ def test_a_currency_needs_no_index_for_a_forward(book):
     book.edit("run.toml", "USD-SOFR", "USD-OIS")
     book.edit("market.csv", "USD-SOFR", "USD-OIS")
     for file in ("run.toml", "market.csv", "trades.csv"):
-        book.edit(file, "USD", "SEK")
+        book.edit(file, "USD", "BND")
 
     assert book.main().trade_npvs["F1"] == pytest.approx(FORWARD)
 
@@ -70,7 +70,9 @@ def test_a_swap_at_its_quote_is_worth_nothing_on_dual_curves(book):
     book.edit("market.csv", "zero,EUR-ESTR,,1Y,0.02\nzero,EUR-EURIBOR-6M,,1Y,0.023\n", "")
     book.add("market.csv", "swap,EUR-EURIBOR-6M,,5Y,0.045", "deposit,EUR-EURIBOR-6M,,6M,0.02")
     book.add("market.csv", "ois,EUR-ESTR,,5Y,0.01", "deposit,EUR-ESTR,,ON,0.005")
-    book.add("trades.csv", "PAR,MAIN,swap,EUR,1e8,payer,2026-04-02,2031-04-02,0.045,EUR-EURIBOR-6M,1Y,30/360")
+    book.add(
+        "trades.csv", "PAR,MAIN,swap,EUR,1e8,payer,2026-04-02,2031-04-02,0.045,EUR-EURIBOR-6M,1Y,30/360,,"
+    )
     book.edit("market.csv", "hazard,ACME", "cds,ACME")
 
     results = book.run()
@@ -121,7 +123,7 @@ def test_funding_needs_an_own_name_and_spreads(book):
 def test_the_csa_columns_reach_the_collateral(book):
     header = "netting_set,counterparty,threshold_pay,threshold_receive,mta,mta_pay,independent_amount,"
     header += "mpor_days,collateral_balance,independent_amount_rule"
-    book.write("netting.csv", f"{header}\nMAIN,ACME,inf,1e9,1,2,-30000,14,4000,on_top")
+    book.write("netting.csv", f"{header}\nMAIN,ACME,inf,1e9,1000,2000,-30000,14,4000,on_top")
 
     results = book.main()
 

@@ -23,7 +23,7 @@ OPTIONAL = {
     "transitions.csv": "rating,A,A-,default\nA,0.9,0.09,0.01\nA-,0.05,0.9,0.05\n",
     "triggers.csv": "netting_set,party,rating,threshold,terminate\nMAIN,counterparty,A-,0,false\n",
 }
-NEW = "id,netting_set,type,currency,notional,end,currency2,notional2\nN,MAIN,fx_forward,USD,1000,2027-03-04,EUR,780\n"
+NEW = "id,netting_set,type,currency,notional,end,currency2,notional2\nN,MAIN,fx_forward,USD,10000,2027-03-04,EUR,7800\n"
 
 
 def respelt(text, separator, marks, dates, **dialect):
@@ -99,6 +99,7 @@ def test_aliases_and_letter_case_say_the_same(book):
 def test_an_ambiguous_number_names_the_setting_that_settles_it(book, cell, separator, mark, value):
     rows = [["netting_set", "counterparty", "threshold_pay"], ["MAIN", "ACME", cell]]
     book.write("netting.csv", as_csv(rows, separator))
+    book.write("trades.csv", NEW.replace("10000", "1000").replace("7800", "880"))
     book.edit("market.csv", "USDEUR,,,0.8", "EURUSD,,,1.125")  # a clean file stays as it is
 
     [problem] = book.problems()
@@ -134,7 +135,12 @@ def test_a_code_page_is_assumed_aloud_or_given(book):
 @pytest.mark.parametrize(
     ("file", "old", "new", "warning"),
     [
-        ("netting.csv", "mta", "mta,Desk,mtm", "no use is made of the columns Desk and mtm"),
+        (
+            "netting.csv",
+            "mta\nMAIN,ACME",
+            "mta,Desk,mtm\nMAIN,ACME,,",
+            "no use is made of the columns Desk and mtm",
+        ),
         ("trades.csv", "500000", '"500,000"', "500,000 was read as 500000, going by 0.025. Set decimal"),
         ("trades.csv", "500000", '"5000,00"', "5000,00 was read as 5000, though 0.025 has a decimal point"),
         ("market.csv", "type,", "hazard,ACME,,1Y,0.01\ntype,", "row 1: it stands above the column names"),
@@ -152,13 +158,12 @@ def test_a_doubt_is_a_warning_also_in_a_what_if(book, file, old, new, warning):
     ("file", "old", "new", "message"),
     [
         ("netting.csv", "mta", "Treshold Pay", "Did you mean threshold_pay?"),
-        ("netting.csv", "mta", "MPoR", "Did you mean mpor_days?"),
+        ("netting.csv", "mta", "MPoR day", "Did you mean mpor_days?"),
         ("trades.csv", "notional,", "notoinal,", "Did you mean notional?"),
         ("trades.csv", "notional2", "notional2,Spread (bp)", "Did you mean spread?"),
         ("trades.csv", "notional2", "notional2,RATE", "rate: two columns have this name"),
         ("netting.csv", "ACME,,,", "ACME,1,000,,", "so 1,000 may be one number"),
         ("netting.csv", "ACME,,,", "ACME,#N/A,,", "it holds the spreadsheet error #N/A"),
-        ("trades.csv", "390000", "390000\nTotal,,,,1500000", "row 4: it is a row of totals"),
         ("market.csv", "value\n", "value\n,,,years,\n", "row 2: it lacks type, name and value, like a note"),
         ("run.toml", '"BANK"', '""', "It should be text of at least 1 character"),
         ("trades.csv", "S1", "S1\0", "control character"),

@@ -129,13 +129,21 @@ class Book:
         return _results(noted, options, sets, {"stress": table})
 
 
-def read_book(folder: str | os.PathLike[str]) -> Book:
+def read_book(folder: str | os.PathLike[str], *, strict: bool = False) -> Book:
     """Read a book's folder or workbook, resolve its trades and fit its curves and model.
 
     One `InputError` lists every problem found, each with its file, row and field. QuantLib's evaluation date
     and fixings play no part, and are left as they were.
+
+    Parameters
+    ----------
+    folder
+        The folder that holds run.toml, or an .xlsx workbook in it.
+    strict
+        Make an error of every warning about a file, also about the new trades of `Book.what_if` and the
+        scenarios of `Book.stress`. Warnings about a fit or a simulation stay warnings.
     """
-    path, problems = Path(folder), Problems()
+    path, problems = Path(folder), Problems(strict=strict)
     if not (os.path.isdir(path) or (is_workbook(path) and os.path.isfile(path))):
         raise InputError(
             f"{path} is not a folder. Name the one that holds {SETTINGS}, or an .xlsx workbook in it."

@@ -26,4 +26,4 @@ def read_default_times(folder: Folder, parties: list[str]) -> dict[str, list[flo
 
 
 def _time(text: str) -> float:
-    return math.inf if text.lower() == "inf" else _years(text)
+    return math.inf if text.lower() in ("inf", "infinity", "never", "∞") else _years(text)

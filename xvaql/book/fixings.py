@@ -2,8 +2,8 @@
 
 import datetime
 from collections import defaultdict
-from collections.abc import Mapping
-from typing import TypeAlias
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple, TypeAlias
 
 import QuantLib as ql
 
@@ -23,16 +23,33 @@ _COLUMNS = {
 }
 
 
-def read_fixings(folder: Folder) -> Fixings:
-    fixings: dict[str, dict[datetime.date, float]] = defaultdict(dict)
+class Fixing(NamedTuple):
+    """A row of fixings.csv."""
+
+    place: Place
+    name: str
+    date: datetime.date
+    value: float
+
+
+def read_fixings(folder: Folder) -> list[Fixing]:
+    """A row that repeats another exactly is left out."""
+    fixings: dict[tuple[str, datetime.date, float], Fixing] = {}
     days = Unique("value", "Keep one")
     for row in folder.table(FIXINGS, _COLUMNS, required=_COLUMNS) if folder.has(FIXINGS) else ():
         index, day, value = row.values(_COLUMNS).values()
         if not row.ok:
             folder.problems.mark_unread(FIXINGS, index)
-        elif fixings[index].get(day) != value and days.admits(row, (index, day), f"{index} of {day}"):
-            fixings[index][day] = value
-    return dict(fixings)
+        elif (index, day, value) not in fixings and days.admits(row, (index, day), f"{index} of {day}"):
+            fixings[index, day, value] = Fixing(row.place, index, day, value)
+    return list(fixings.values())
+
+
+def by_index(fixings: Iterable[Fixing]) -> Fixings:
+    values: dict[str, dict[datetime.date, float]] = defaultdict(dict)
+    for fixing in fixings:
+        values[fixing.name][fixing.date] = fixing.value
+    return dict(values)
 
 
 class MissingFixings:

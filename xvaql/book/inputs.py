@@ -8,11 +8,12 @@ from xvaql.book.capital import read_capital
 from xvaql.book.default_times import read_default_times
 from xvaql.book.engines.cube import CUBE, find_cube
 from xvaql.book.files.tables import Folder
-from xvaql.book.fixings import Fixings, read_fixings
+from xvaql.book.fixings import Fixings, by_index, read_fixings
 from xvaql.book.netting import Agreement, read_agreements
+from xvaql.book.plausibility.checks import Yardstick
 from xvaql.book.problems import MOST_ALIKE, NETTING, TRADES, Place, Problem, Problems
 from xvaql.book.quotes import Quote, read_quotes
-from xvaql.book.run_file import read_habits, read_settings
+from xvaql.book.run_file import check_format_version, read_habits, read_settings
 from xvaql.book.settings import Settings
 from xvaql.book.trades.table import read_trades
 from xvaql.book.trades.terms import BookTrade
@@ -34,10 +35,12 @@ class Inputs:
     capital: Capital | None = None
     warnings: Sequence[str] = ()  # about the way in which the files are written
     cube: Path | None = None  # the file that gives the values, if the trades do not
+    strict: bool = False  # for the files that are read later: new trades and scenarios
 
 
 def read_inputs(folder: Folder) -> Inputs:
     """All that could be read. The rest is in `folder.problems`, which are raised only if nothing can be built."""
+    check_format_version(folder)
     folder.habits = read_habits(folder)
     quotes = tuple(read_quotes(folder))
     settings = read_settings(folder, [quote.name for quote in quotes if quote.type == "equity"])
@@ -46,6 +49,10 @@ def read_inputs(folder: Folder) -> Inputs:
     _check_netting_sets(trades, agreements, folder.problems)
     if settings is None:
         raise folder.problems.error()
+    yardstick = Yardstick(settings, quotes, folder.problems)
+    yardstick.check_fixings(fixings, folder.problems)
+    yardstick.check_trades(trades, folder.problems)
+    yardstick.check_agreements(agreements, trades, folder.problems)
     parties = [one.counterparty for one in agreements]
     parties += [settings.own_name] if settings.own_name and settings.xva.first_to_default else []
     return Inputs(
@@ -53,12 +60,13 @@ def read_inputs(folder: Folder) -> Inputs:
         quotes=quotes,
         trades=trades,
         agreements=agreements,
-        fixings=fixings,
+        fixings=by_index(fixings),
         default_times=read_default_times(folder, parties) if settings.xva.compare else {},
         capital=read_capital(folder, settings, agreements, trades),
         cube=find_cube(folder, settings, agreements),
         hashes=folder.hashes,
         warnings=folder.problems.warnings,
+        strict=folder.problems.strict,
     )
 
 
@@ -73,6 +81,7 @@ def with_new_trades(inputs: Inputs, folder: Folder, file: str) -> Inputs:
             trade.place.at("id"), f"{TRADES} already has {trade.id}", "Give the new trade its own id"
         )
     _check_netting_sets(new, inputs.agreements, problems)
+    Yardstick(inputs.settings, inputs.quotes, Problems()).check_trades(new, problems, beside=inputs.trades)
     return replace(
         inputs,
         trades=(*inputs.trades, *new),

@@ -55,9 +55,10 @@ class _Found(NamedTuple):
 
 
 class Problems:
-    """The errors and warnings found so far."""
+    """The errors and warnings found so far. If `strict`, the warnings also refuse the book, once all are found."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, strict: bool = False) -> None:
+        self.strict = strict
         self._errors: dict[Hashable, _Found] = {}
         self._warnings: list[_Found] = []
         self._unread: set[tuple[str, str | None]] = set()
@@ -101,7 +102,17 @@ class Problems:
         return list(dict.fromkeys(map(self._renamed, _messages(self._warnings))))
 
     def error(self) -> InputError:
-        return InputError(*map(self._renamed, _messages(self._errors.values())))
+        errors = map(self._renamed, _messages(self._errors.values()))
+        return InputError(*errors, *(self.warnings if self.strict else ()))
+
+    @property
+    def refuses(self) -> bool:
+        return bool(self._errors or (self.strict and self._warnings))
+
+    @property
+    def doubted(self) -> set[Place]:
+        """The places that have a warning."""
+        return {found.place for found in self._warnings}
 
     def _renamed(self, message: str) -> str:
         for file, name in self._names.items():

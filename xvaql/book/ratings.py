@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from xvaql.adjustments.rating_triggers import RatingTriggers
 from xvaql.book.files import cells
+from xvaql.book.files.layout import DASHES
 from xvaql.book.files.tables import Column, Folder, Row, Unique
 from xvaql.book.problems import SETTINGS, TRANSITIONS, TRIGGERS, Place, Problem
 from xvaql.book.settings import Ratings, Settings
@@ -25,6 +26,10 @@ _TERMS = {
     "independent_amount": Column(cells.size, required=False),
     "terminate": Column(cells.boolean, required=False),
 }
+
+
+def _probability(text: str) -> float:
+    return 0.0 if text in DASHES else _PROBABILITY(text)  # as the agencies print their matrices
 
 
 class _Trigger(NamedTuple):
@@ -139,7 +144,7 @@ class BookRatings:
             TRANSITIONS, ["rating", *ratings, "default", "hazard"], ["rating", "default"]
         ):
             rating = row.get("rating", str) or ""
-            rows[rating] = [row.get(column, _PROBABILITY) or 0.0 for column in (*ratings, "default")]
+            rows[rating] = [row.get(column, _probability) or 0.0 for column in (*ratings, "default")]
             if rating and rating not in ratings:
                 row.refuse("rating", Problem(f"{rating} has no column", "Add one, or remove the row"))
             if self._settings.calibration == "all_ratings":

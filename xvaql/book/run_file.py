@@ -4,6 +4,8 @@ import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import reduce
+from operator import getitem
 from typing import Any
 
 from pydantic import (
@@ -11,13 +13,32 @@ from pydantic import (
 )
 
 from xvaql.book.correlations import REPAIR, repaired
-from xvaql.book.files.notation import Habits
+from xvaql.book.files import cells
+from xvaql.book.files.notation import Habits, Notation, plain
 from xvaql.book.files.tables import Folder
 from xvaql.book.problems import MARKET, SETTINGS, Place, Problem, Problems
-from xvaql.book.settings import Files, Settings, Table
+from xvaql.book.settings import FORMAT_VERSION, Files, Settings, Table
 from xvaql.errors import InputError, did_you_mean
 from xvaql.market.conventions import INDEXES
 from xvaql.models.correlation import Correlation
+
+_VERSION = re.compile(r"""(?m)^[ \t]*["']?format_version["']?[ \t]*=[ \t]*["']?([0-9]+(?:\.[0-9]+)?)""")
+_count = cells.Number("a whole number", "Use digits", -1e15, 1e15, scaled=True)
+
+
+def check_format_version(folder: Folder) -> None:
+    """Refuse a later format at once, as any other complaint about it might be mistaken."""
+    try:
+        text = folder.text(SETTINGS, quietly=True)
+    except InputError:
+        return
+    # Not through the parser, which a later format might not get past.
+    found = _VERSION.search(re.split(r"(?m)^[ \t]*\[", text.replace("\r", "\n"), maxsplit=1)[0])
+    if found and float(found[1]) > FORMAT_VERSION:
+        trouble = (
+            f"the book is in format version {found[1]}, and this xvaql reads up to version {FORMAT_VERSION}"
+        )
+        raise InputError(str(Problem(trouble, "Upgrade xvaql", _place("format_version"))))
 
 
 def read_habits(folder: Folder) -> Habits:
@@ -31,7 +52,7 @@ def _toml(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(re.sub("\r\n?", "\n", text).replace("\u00a0", " "))
     except (ValueError, RecursionError) as error:
-        remedy = "Correct that line: text needs straight quotes, and a number a decimal point and no unit"
+        remedy = "Correct that line: text needs straight quotes, and so does a number with a unit or a decimal comma"
         raise Problem(f"it is not valid TOML: {error}", remedy) from None
 
 
@@ -53,6 +74,7 @@ def read_settings(folder: Folder, equities: Iterable[str] = ()) -> Settings | No
 
 def _check(kind: type[Table], given: object, path: tuple[str, ...], problems: Problems) -> set[str]:
     """Record what is wrong with a table, and return the keys under which it lies."""
+    _unquote(kind, given)
     try:
         kind.model_validate(given)
     except ValidationError as failure:
@@ -62,6 +84,32 @@ def _check(kind: type[Table], given: object, path: tuple[str, ...], problems: Pr
             problems.record(_place(*path, *keys), _explained(error, kind, keys))
         return {str(key) for error in failure.errors() for key in error["loc"][:1]}
     return set()
+
+
+def _unquote(kind: type[Table], given: Any) -> None:
+    """Replace each number or truth value that came as text, where the table takes no text."""
+    try:
+        kind.model_validate(given)
+    except ValidationError as failure:
+        for error in failure.errors():
+            with suppress(ValueError, LookupError, TypeError):
+                *tables, key = error["loc"]
+                if (value := _meant(error["type"], error["input"])) is not None:
+                    reduce(getitem, tables, given)[key] = value
+
+
+def _meant(complaint: str, given: object) -> float | None:
+    if type(given) not in (str, float, int) or not (text := plain(str(given)).strip()):
+        return None
+    if complaint == "bool_type" and isinstance(given, str):
+        return cells.boolean(text)
+    if complaint == "float_type":
+        return Notation(Habits(), usual=".").number(text)
+    if complaint in ("int_type", "literal_error"):
+        # In a whole number, a comma can only part thousands.
+        value = _count(Notation(Habits(decimal=".")).cell(text))
+        return int(value) if value.is_integer() else None
+    return None
 
 
 def _explained(error: Mapping[str, Any], kind: Any, keys: Sequence[str]) -> InputError:

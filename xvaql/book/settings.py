@@ -60,6 +60,8 @@ _SPEED = cells.Number("a mean reversion", "Use a rate a year from 0 to 50, such 
 _FACTOR_VOLATILITY = cells.Number("a volatility", "Use a decimal, such as 0.2", 0, 5)
 _ELASTICITY = cells.Number("an elasticity", "Use a power from 0.5 (cir) to 1 (lognormal)", 0.5, 1)
 
+FORMAT_VERSION = 1  # the latest that can be read
+
 WRONG_WAY = ("none", "simulation", "expansion", "copula", "hazard")
 FACTORS: Mapping[str, Callable[..., Intensity]] = {
     "cir": Cir,
@@ -211,6 +213,7 @@ TableT = TypeVar("TableT", bound=Table)
 
 
 class Settings(Table):
+    format_version: int = Field(default=1, ge=1, le=FORMAT_VERSION)
     asof: Annotated[datetime.date, BeforeValidator(_date)]
     base_currency: _Currency
     own_name: Annotated[str, Field(min_length=1)] | None = None

@@ -140,7 +140,7 @@ def build(inputs: Inputs, problems: Problems) -> Valuation:
     """The valuation of these records, unless there are `problems` already or building it finds some."""
     with borrow_quantlib(inputs.settings.asof, inputs.fixings):
         valuation = _build(inputs, problems)
-    if valuation is None:
+    if valuation is None or problems.refuses:
         raise problems.error()
     return valuation
 

@@ -33,6 +33,7 @@ Paths = Annotated[int | None, typer.Option(metavar="N", min=1, help="Paths, in p
 Seed = Annotated[int | None, typer.Option(metavar="N", min=0, help="Seed, in place of that in run.toml.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", min=1, help="Cores to use; by default, all.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Simulate on this Dask cluster.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Make every warning about the input an error.")]
 
 RISK_TABLES = ("sensitivities", "cross_gamma", "jump_to_default", "allocation")
 
@@ -81,13 +82,13 @@ def example(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The fold
 
 
 @app.command()
-def check(book: BookFolder) -> None:
+def check(book: BookFolder, strict: Strict = False) -> None:
     """List what is wrong with a book, without simulating it."""
     from xvaql.book import read_book
     from xvaql.cli import terminal
 
     with terminal.plain_errors(), terminal.Status("Reading and calibrating"):
-        warnings = (opened := read_book(book)).check()
+        warnings = (opened := read_book(book, strict=strict)).check()
     terminal.show_warnings(warnings)
     terminal.say(f"{opened}: no errors{', but see the warnings' if warnings else ''}.")
 
@@ -100,12 +101,13 @@ def run(
     seed: Seed = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    strict: Strict = False,
     cube: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write the values by path and date, as Parquet.")
     ] = None,
 ) -> None:
     """Value a book: its trades, exposures and adjustments."""
-    Job(book, out, paths, seed, workers, scheduler, cube).report(lambda opened: opened.run)
+    Job(book, out, paths, seed, workers, scheduler, cube, strict=strict).report(lambda opened: opened.run)
 
 
 @app.command()
@@ -116,9 +118,12 @@ def risk(
     seed: Seed = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    strict: Strict = False,
 ) -> None:
     """Value a book, with its sensitivities and each trade's share."""
-    Job(book, out, paths, seed, workers, scheduler).report(lambda opened: opened.risk, RISK_TABLES)
+    Job(book, out, paths, seed, workers, scheduler, strict=strict).report(
+        lambda opened: opened.risk, RISK_TABLES
+    )
 
 
 @app.command()
@@ -132,9 +137,10 @@ def what_if(
     seed: Seed = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    strict: Strict = False,
 ) -> None:
     """What new trades change, and the spread that pays for it."""
-    Job(book, out, paths, seed, workers, scheduler).report(
+    Job(book, out, paths, seed, workers, scheduler, strict=strict).report(
         lambda opened: partial(opened.what_if, add), ["what_if"]
     )
 
@@ -150,10 +156,11 @@ def stress(
     seed: Seed = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    strict: Strict = False,
 ) -> None:
     """Value a book under named shifts of its quotes and terms."""
     file = scenarios or book / "scenarios.csv"
-    Job(book, out, paths, seed, workers, scheduler).report(
+    Job(book, out, paths, seed, workers, scheduler, strict=strict).report(
         lambda opened: partial(opened.stress, file), ["stress"]
     )
 

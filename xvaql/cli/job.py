@@ -25,6 +25,7 @@ class Job:
     workers: int | None
     scheduler: str | None
     cube: Path | None = None
+    strict: bool = False
 
     def report(
         self, method: "Callable[[Book], Callable[..., BookResults]]", tables: Iterable[str] = ()
@@ -63,7 +64,7 @@ class Job:
         problems = report_problems(self.out, [*ALWAYS_WRITTEN, *(f"{name}.csv" for name in tables)])
         problems += self._cube_problems(self.cube) if self.cube else []
         try:
-            opened = read_book(self.book)
+            opened = read_book(self.book, strict=self.strict)
         except InputError as error:
             raise InputError(*error.problems, *problems) from None
         if problems:

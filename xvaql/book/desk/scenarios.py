@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from xvaql.book.files import cells
 from xvaql.book.files.tables import Folder, columns_of
 from xvaql.book.inputs import Inputs
-from xvaql.book.problems import MARKET, NETTING, SETTINGS, Place, Problem
+from xvaql.book.problems import MARKET, NETTING, SETTINGS, Place, Problem, Problems
 from xvaql.book.quotes import QUOTE_TYPES, Quote, comparable
 from xvaql.collateral.csa import Csa
 from xvaql.errors import did_you_mean
@@ -26,7 +26,7 @@ _MODES: Mapping[str, Callable[[float, float], float]] = {
 def _shift(text: str) -> float:
     if "%" in text or "bp" in text.lower():
         return _SHARE(text)
-    return cells.threshold(text) if text.lower() == "inf" else cells.amount(text)
+    return cells.threshold(text) if text.lower() == "inf" else cells.price(text)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,13 +66,28 @@ def read_scenarios(folder: Folder, file: str, inputs: Inputs) -> dict[str, Input
     columns, scenarios = columns_of(Shift), dict[str, Inputs]()
     for row in folder.table(file, columns, required=("scenario", "type", "shift")):
         values = row.values(columns)
+        if row.ok and values["type"] in _CSA_TERMS and row.cells["shift"][-1].isdigit():
+            row.get("shift", cells.amount)  # for its doubt about 750.000
         if row.ok:
             shift = Shift(place=row.place, **values)
             with folder.problems.at(row.place):
-                scenarios[shift.scenario] = shift.applied(scenarios.get(shift.scenario, inputs))
+                before = scenarios.get(shift.scenario, inputs)
+                scenarios[shift.scenario] = after = shift.applied(before)
+                _doubt_size(shift, before, after, folder.problems)
     if not (scenarios or folder.problems):
         folder.problems.add(Place(file), "it has no scenario", "Add a row for each shift")
     return scenarios
+
+
+def _doubt_size(shift: Shift, before: Inputs, after: Inputs, problems: Problems) -> None:
+    """A shift of 0.5, for half a per cent, takes a quote beyond what is usual even under stress."""
+    if shift.type in QUOTE_TYPES and isinstance(parser := QUOTE_TYPES[shift.type].value, cells.Number):
+        for old, new in zip(before.quotes, after.quotes, strict=True):
+            is_spot = shift.type in ("fx", "equity") and not old.value / 5 <= new.value <= old.value * 5
+            if is_spot or abs(new.value) > parser.usual >= abs(old.value):
+                trouble = f"it takes {old} from {old.value:g} to {new.value:g}"
+                problems.warn(shift.place.at("shift"), trouble, "Shifts are decimals: 0.01 is 1%, or 100 bp")
+                return
 
 
 def _with_quotes(inputs: Inputs, shift: Shift) -> Inputs:

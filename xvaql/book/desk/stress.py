@@ -21,13 +21,14 @@ class Stress:
     """Making one checks the file, so that its mistakes show before any simulation."""
 
     def __init__(self, valuation: Valuation, file: Path) -> None:
-        folder = Folder(file.parent, Problems())
+        problems = Problems(strict=valuation.inputs.strict)
+        folder = Folder(file.parent, problems, valuation.inputs.settings.files.habits)
         self._valuation, self._scenarios = valuation, read_scenarios(folder, file.name, valuation.inputs)
         if BASE in self._scenarios:
             folder.problems.add(
                 Place(file.name, (), "scenario"), f"{BASE} is the book as it stands", "Use another name"
             )
-        if folder.problems:
+        if problems.refuses:
             raise folder.problems.error()
         self.hashes, self.warnings = folder.hashes, folder.problems.warnings
 

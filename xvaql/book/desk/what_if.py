@@ -25,7 +25,7 @@ def what_if_tables(
             f"{SETTINGS}, xva.net_funding: it cannot be combined with a what-if, which values each netting set "
             "alone. Remove it, or run the book with and without the new trades."
         )
-    problems = Problems()
+    problems = Problems(strict=valuation.inputs.strict)
     folder = Folder(file.parent, problems, valuation.inputs.settings.files.habits)
     inputs = with_new_trades(valuation.inputs, folder, file.name)
     extended, new = build(inputs, problems), inputs.trades[len(valuation.inputs.trades) :]

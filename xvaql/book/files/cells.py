@@ -6,9 +6,10 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from decimal import Decimal
 
 from xvaql.book.files.headers import squeezed
-from xvaql.book.files.notation import notation_of
+from xvaql.book.files.notation import notation_of, unscaled
 from xvaql.book.problems import Problem
 from xvaql.calibration.quotes import tenor_years
 from xvaql.errors import InputError, did_you_mean
@@ -30,17 +31,27 @@ _TENOR_WORDS = {
 _TENOR_UNIT = re.compile(r"(?<=\d)(?:(d)ays?|(w)(?:ee)?ks?|(m)(?:onth|th|o)s?|(y)(?:ea)?rs?)")
 # Other words for a choice, wherever it is one.
 _ALIASES = {
-    "payer": "pay payfixed",
-    "receiver": "rec receive receivefixed",
-    "long": "buy bought",
-    "short": "sell sold",
-    "buyer": "buy bought",
-    "seller": "sell sold",
-    "true": "yes y 1",
-    "false": "no n 0",
+    "payer": "p pay pays paying payers payfixed fixedpayer",
+    "receiver": "r rec rcv recv receive receives receiving receivers recfixed receivefixed fixedreceiver",
+    "long": "l b buy bought buyer",
+    "short": "s sell sold seller",
+    "buyer": "b buy bought buyprotection protectionbuyer",
+    "seller": "s sell sold sellprotection protectionseller",
+    "call": "c",
+    "put": "p",
+    "european": "e euro",
+    "american": "a amer",
+    "bermudan": "b berm bermuda",
+    "physical": "p phys",
+    "cash": "c",
+    "true": "yes y t 1",
+    "false": "no n f 0",
     "swap": "irs interestrateswap",
     "fx_forward": "fxfwd",
-    "xccy_swap": "xccy crosscurrencyswap",
+    "fx_option": "fxo fxopt",
+    "xccy_swap": "xccy ccs ccirs crosscurrencyswap",
+    "floating_bond": "frn",
+    "cds": "creditdefaultswap",
     "30/360": "30/360bondbasis bondbasis",
     "ACT/360": "actual/360 a/360 a360 act360",
     "ACT/365F": "act/365 act/365fixed actual/365 actual/365f actual/365fixed actual/365(fixed) a/365f a365f act365f",
@@ -49,22 +60,28 @@ _ALIASES = {
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Number:
-    """A number from `low` to `high`. One larger in size than `usual` is taken, with a warning."""
+    """A number from `low` to `high`. One larger in size than `usual` is taken, with a warning.
+
+    A `scaled` one may be written as 250k. So may `money`, in which three decimals are also doubted.
+    """
 
     what: str
     remedy: str
     low: float = -1e18
     high: float = 1e18
     usual: float = math.inf
+    scaled: bool = False
+    money: bool = False
 
     def __call__(self, text: str) -> float:
-        if (value := notation_of(text).number(text)) is None:
-            raise Problem(
-                f"{text!r} is not a number", "Use digits and a decimal point, as in 2500000 or 0.025"
-            )
+        digits, power = unscaled(text) if self.scaled or self.money else (text, 0)
+        read = notation_of(text).amount if self.money and not power else notation_of(text).number
+        if (value := read(digits)) is None:
+            examples = "2500000 or 2.5m, without a currency" if self.money else "2500000 or 0.025"
+            raise Problem(f"{text!r} is not a number", f"Use digits and a decimal point, as in {examples}")
         if self.high > _LARGEST_IN_PERCENT and re.search("%|bp", text.lower()):
             raise Problem(f"{text} is a share, where {self.what} is needed", self.remedy)
-        return self.check(value)
+        return self.check(float(Decimal(repr(value)).scaleb(power)) if power else value)
 
     def check(self, value: float) -> float:
         if not self.low <= value <= self.high:
@@ -74,14 +91,17 @@ class Number:
 
 _TINY = 1e-300  # as a lower limit, it refuses 0
 
-amount = Number("an amount", "Use currency units")
-size = Number("this amount", "Use 0 or more", low=0)
-notional = Number("a notional", "Use a positive amount: the other columns set the direction", low=_TINY)
+amount = Number("an amount", "Use currency units", money=True)
+price = Number("an amount", "Use currency units", scaled=True)
+size = Number("this amount", "Use 0 or more", low=0, money=True)
+notional = Number(
+    "a notional", "Use a positive amount: the other columns set the direction", low=_TINY, money=True
+)
 rate = Number("a rate", "Use a decimal, such as 0.03 for 3%", -1, 1, usual=0.25)
 spread = Number("a spread", "Use a decimal, such as 0.001 for 10 bp", -1, 1, usual=0.1)
 discount_factor = Number("a discount factor", "Use a positive factor, such as 0.97", _TINY, 5)
 exchange_rate = Number("an exchange rate", "Use a positive number", 1e-9, 1e9)
-share_price = Number("a share price", "Use a positive number", 1e-9, 1e12)
+share_price = Number("a share price", "Use a positive number", 1e-9, 1e12, scaled=True)
 normal_volatility = Number(
     "a normal volatility", "Use a decimal, such as 0.008 for 80 bp", 0, 0.1, usual=0.04
 )

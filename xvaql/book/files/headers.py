@@ -16,6 +16,46 @@ _ALIASES = {
     "expirydate": "expiry",
     "fixingdate": "date",
 }
+# Where a table has none of the names above for a column, the first of these stands in for it.
+_OTHER_NAMES = {
+    "id": "dealid traderef tradereference tradeno tradenumber dealref dealno dealnumber trade deal ref",
+    "netting_set": "nettingsetname nettingid nettingagreement nettinggroup netting netset ns",
+    "counterparty": "counterpartyname counterpartyid cpty cptyid cptyname ctpy cp",
+    "type": "tradetype dealtype producttype instrumenttype quotetype shifttype product instrument",
+    "currency": "currency1 ccy1 currencycode notionalcurrency notionalccy tradecurrency curr cur",
+    "notional": "notionalamount notional1 nominal nominalamount principal facevalue amount quantity qty",
+    "notional2": "notionalamount2 nominal2 principal2 amount2",
+    "side": "direction pay/receive pay/rec payreceive payrec payer/receiver p/r buy/sell buysell b/s "
+    "long/short longshort position",
+    "start": "effectivedate effective",
+    "end": "maturitydate maturity terminationdate termination matdate",
+    "expiry": "expirationdate expiration optionexpiry exercisedate",
+    "rate": "fixedrate fixrate couponrate coupon strike strikerate strikeprice",
+    "index": "floatingindex floatindex floatingrateindex rateindex indexname referencerate benchmark",
+    "spread": "floatingspread floatspread margin",
+    "fixed_frequency": "fixedfreq fixedlegfrequency paymentfrequency frequency freq",
+    "fixed_daycount": "fixedlegdaycount fixeddcc fixedbasis daycount daycountconvention daycounter dcc",
+    "option": "optiontype call/put put/call callput putcall",
+    "exercise": "exercisetype exercisestyle",
+    "settlement": "settlementtype",
+    "underlying": "underlyingname underlier referenceentity issuer ticker",
+    "name": "curvename curve obligor entity issuer counterparty party ticker",
+    "tenor": "term pillar maturity",
+    "value": "quote quotevalue fixing fixingvalue fixingrate mid rate price level",
+    "date": "fixdate resetdate day",
+    "threshold_receive": "thresholdrec thresholdrcv receivethreshold counterpartythreshold theirthreshold",
+    "threshold_pay": "paythreshold ownthreshold ourthreshold",
+    "mta": "minimumtransferamount mintransferamount minimumtransfer mintransfer",
+    "independent_amount": "ia",
+    "mpor_days": "mpor marginperiodofrisk marginperiod mpr",
+    "rating": "creditrating from from/to",
+    "default": "d pd",
+    "sector": "industry",
+    "risk_weight": "rw",
+    "reference": "referenceentity referencename underlying",
+    "scenario": "scenarioname scenarioid",
+    "shift": "shiftsize shock bump",
+}
 
 
 def squeezed(text: str) -> str:
@@ -25,6 +65,29 @@ def squeezed(text: str) -> str:
 
 def recognised(header: Sequence[str], known: Collection[str]) -> list[str]:
     """The known column that each name stands for, or else a blank."""
+    names, keys = _by_own_name(header, known), [squeezed(given).replace(".", "") for given in header]
+    for column in (column for column in known if column in _OTHER_NAMES and column not in names):
+        for key in _OTHER_NAMES[column].split():
+            if key in keys and not names[keys.index(key)]:
+                names[keys.index(key)] = column
+                break
+    return names
+
+
+def stand_ins(header: Sequence[str], known: Collection[str], required: Collection[str]) -> dict[str, str]:
+    """By column, the other names that a valid book may also use for something else, as "margin" or "position".
+
+    They are read only in rows that cannot do without the column.
+    """
+    own = _by_own_name(header, known)
+    return {
+        column: given
+        for given, column, name in zip(header, recognised(header, known), own, strict=True)
+        if column != name and column not in required and not _intended(given, known, own)
+    }
+
+
+def _by_own_name(header: Sequence[str], known: Collection[str]) -> list[str]:
     by_key = {squeezed(column): column for column in known}
     names = [name if name in known else by_key.get(squeezed(name), "") for name in header]
     spare = {alias: column for alias, column in _ALIASES.items() if column in known and column not in names}

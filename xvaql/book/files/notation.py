@@ -16,6 +16,14 @@ _SIGNED = re.compile(
 )
 _CLEAN_NUMBER = re.compile(r"-?(\d+|0\.\d+)", re.ASCII)  # most of a large table, so it goes first
 _POWERS = {"": 0, "%": -2, "bp": -4, "bps": -4}
+_SCALED = re.compile(r"(.*\d) ?([A-Za-z]+)\.?([)-]?)")
+_SCALE_WORDS = {
+    3: "k thousand tsd",
+    6: "m mm mn mil mio mln million millions",
+    9: "b bn bln mrd billion billions",
+    12: "tn trn trillion",
+}
+_SCALES = {word: power for power, words in _SCALE_WORDS.items() for word in words.split()}
 # By decimal mark. Thousands come in threes, or in twos above the first as in India.
 _DIGITS = {
     mark: re.compile(
@@ -77,6 +85,20 @@ class Notation:
             )
         return readings[mark]
 
+    def amount(self, text: str) -> float | None:
+        """The same for money, which seldom has three decimals whatever the rest of the table suggests."""
+        value, given = self.number(text), self._habits.decimal
+        if value and abs(value) < 1000 and not (given and given in text):
+            other = max(_numbers(text).values(), key=abs, default=value)
+            if other != value:
+                self._doubt(f"{text} was read as {value:.15g}, but may mean {other:.15g}", NO_MARK)
+        return value
+
+    def cell(self, text: str) -> "Cell":
+        cell = Cell(plain(text))
+        cell.notation = self
+        return cell
+
     def date(self, text: str) -> datetime.date | None:
         """None if it is not a date."""
         readings, given = _dates(text), self._habits.date_order
@@ -122,6 +144,7 @@ class Notation:
 
 _ONE_WAY = "Write the whole file in one way"
 _SET_DECIMAL = f'Set decimal = "." or "," under [files] in {SETTINGS}'
+NO_MARK = f'Write it without the mark, or set decimal = "." or "," under [files] in {SETTINGS}'
 _SET_ORDER = f'Set date_order = "dmy" or "mdy" under [files] in {SETTINGS}, or write year-month-day'
 
 
@@ -143,6 +166,14 @@ _PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans
 
 def plain(text: str) -> str:
     return text if text.isascii() else text.translate(_PLAIN)
+
+
+def unscaled(text: str) -> tuple[str, int]:
+    """The number in 2.5m or (250k), and the power of ten that its word stands for: 0 without one."""
+    found = None if text[-1:].isdigit() else _SCALED.fullmatch(text)
+    if found and (power := _SCALES.get(found[2].lower())):
+        return found[1] + found[3], power
+    return text, 0
 
 
 def _settled(witnesses: Mapping[str, str], otherwise: str | None) -> str | None:

@@ -5,11 +5,13 @@ import io
 import re
 import unicodedata
 import zipfile
-from collections.abc import Iterator
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from xml.etree import ElementTree
 
+from xvaql.book.files.sheet_cells import Merged, Percentage, Stored, Uncalculated
 from xvaql.book.files.text_files import Record
 from xvaql.book.problems import Problem
 
@@ -21,10 +23,11 @@ _FILLED = re.compile(_CELL + rb"[^>]*(?<!/)>")
 _ERROR = re.compile(_CELL + rb'[^>]*\bt="e"[^>]*(?<!/)>')
 _FORMULA = rb"<(?:\w+:)?f\b[^>]*(?:/>|(?<!/)>[^<]*</[^>]*>)"
 _UNCALCULATED = re.compile(_CELL + rb'(?![^>]*\bt="str")[^>]*>' + _FORMULA + rb"(?!\s*<(?:\w+:)?v>[^<])")
-
-
-class Stored(str):
-    """A number that the workbook holds as such. It says nothing of how those typed as text are written."""
+# What libraries store for a formula, which they leave to the spreadsheet to calculate.
+_NO_RESULT = re.compile(_CELL + rb"[^>]*>" + _FORMULA + rb"(?!\s*<(?:\w+:)?v>(?!0(?:\.0)?<)[^<])")
+_TO_CALCULATE = re.compile(rb'fullCalcOnLoad="(?:1|true)"|calcCompleted="(?:0|false)"')
+_MERGED = re.compile(rb'mergeCell\b[^>]*\bref="(([A-Z]{1,3})(\d{1,7}):([A-Z]{1,3})(\d{1,7}))"')
+_STYLED = re.compile(_CELL + rb'[^>]*\bs="(\d{1,9})"[^>]*(?<!/)>')
 
 
 def sheet_names(path: Path) -> list[str]:
@@ -38,15 +41,49 @@ def read_sheet(file: str, content: bytes, sheet: str) -> list[Record]:
 
     with _readable(file):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            xml = archive.read(_parts(archive)[sheet])
+            xml, properties = archive.read(_parts(archive)[sheet]), archive.read("xl/workbook.xml")
+            percent = _percent_styles(archive)
         texts = _faults(xml)
         rows = CalamineWorkbook.from_filelike(io.BytesIO(content)).get_sheet_by_name(sheet).to_python(False)
     found = {number: list(map(_text, row)) for number, row in enumerate(rows, start=1)}
+    if b"f>" in xml and (_TO_CALCULATE.search(properties) or b"calcPr" not in properties):
+        for letters, row in _NO_RESULT.findall(xml):
+            at = int(row), _column(letters)
+            texts.setdefault(at, Uncalculated(_cell(found, *at)))
+    for letters, row, style in _STYLED.findall(xml) if percent else ():
+        if int(style) in percent and type(text := _cell(found, int(row), _column(letters))) is Stored:
+            texts.setdefault((int(row), _column(letters)), Percentage(text))
     for (number, column), text in texts.items():
         cells = found.setdefault(number, [])
         cells += [""] * (column - len(cells))
         cells[column - 1] = text
-    return [(number, cells) for number, cells in sorted(found.items()) if any(cells)]
+    found = {number: cells for number, cells in sorted(found.items()) if any(cells)}
+    _mark_merged(found, xml)
+    return list(found.items())
+
+
+def _cell(rows: Mapping[int, list[str]], number: int, column: int) -> str:
+    return next(iter(rows.get(number, [])[column - 1 : column]), "")
+
+
+def _mark_merged(rows: Mapping[int, list[str]], xml: bytes) -> None:
+    """Only the first cell of a merged range is stored."""
+    numbers = list(rows)
+    for span, left, top, right, bottom in _MERGED.findall(xml):
+        if first := _cell(rows, int(top), start := _column(left)):
+            for number in numbers[bisect_left(numbers, int(top)) : bisect_right(numbers, int(bottom))]:
+                cells = rows[number]
+                for k in range(start - 1, min(_column(right), len(cells))):
+                    cells[k] = cells[k] or Merged(span.decode(), first if k == start - 1 else "")
+
+
+def _percent_styles(archive: zipfile.ZipFile) -> set[int]:
+    if "xl/styles.xml" not in archive.namelist():
+        return set()
+    styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
+    own = (one for one in styles.iterfind(".//{*}numFmt") if "%" in one.get("formatCode", ""))
+    formats = {"9", "10", *(one.get("numFmtId") for one in own)}  # 0% and 0.00% are built in
+    return {k for k, one in enumerate(styles.iterfind("{*}cellXfs/{*}xf")) if one.get("numFmtId") in formats}
 
 
 @contextmanager

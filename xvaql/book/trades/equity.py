@@ -26,7 +26,7 @@ class _OnShares(BookTrade):
 
     side: Side
     underlying: Annotated[str, str]
-    rate: Annotated[float, cells.amount]
+    rate: Annotated[float, cells.price]
     expiry: Date
 
     @property
