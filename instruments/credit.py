@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import QuantLib as ql
@@ -12,7 +12,13 @@ from xvaql.display.tables import figures, label, notebook_html
 from xvaql.errors import InputError
 from xvaql.exposure.credit_flows import CreditFlows
 from xvaql.exposure.payoff import Payoff
-from xvaql.instruments.credit_flows import BONDS_WITH_OPTIONS, read_bond, read_cds, resolve_on_default
+from xvaql.instruments.credit_flows import (
+    BONDS_WITH_OPTIONS,
+    claim_warnings,
+    read_bond,
+    read_cds,
+    resolve_on_default,
+)
 from xvaql.instruments.lazy import LazyInstrument
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.grid import Grid, GridLike
@@ -144,6 +150,10 @@ class CreditDefaultSwap(CreditInstrument):
             raise InputError(f"cds must be a ql.CreditDefaultSwap, got {type(cds).__name__}")
         self._cds = cds
 
+    @property
+    def swap(self) -> ql.CreditDefaultSwap:
+        return self._cds
+
     def flows(self) -> CreditFlows:
         return read_cds(self._cds, self.party.read_recovery())
 
@@ -160,6 +170,11 @@ class CreditDefaultSwap(CreditInstrument):
         if not (premium := legs["premium"] + legs["rebate"]):
             raise InputError("a fair spread needs a running spread other than 0, and a coupon still to pay")
         return float(-self._cds.runningSpread() * legs["protection"] / premium)
+
+    def _calculate(self, engine: CreditEngine) -> tuple[CreditResults, Sequence[str]]:
+        results = engine.calculate(self)
+        results = replace(results, warnings=(*results.warnings, *claim_warnings(self._cds)))
+        return results, results.warnings
 
 
 class ContingentCds(CreditInstrument):

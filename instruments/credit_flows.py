@@ -22,6 +22,7 @@ from xvaql.instruments.coupons import leg_currency, read_leg
 from xvaql.instruments.legs import Leg
 from xvaql.market.dates import to_days, to_years, today, years
 from xvaql.market.party import Party
+from xvaql.numerics.arrays import Floats
 
 _QUARTER = 91  # days
 
@@ -87,6 +88,29 @@ def read_cds(cds: ql.CreditDefaultSwap, recovery: float) -> CreditFlows:
     return CreditFlows.of(
         {"protection": protection, "premium": premium, "upfront": upfront, "rebate": rebate}
     )
+
+
+def claim_warnings(cds: ql.CreditDefaultSwap) -> list[str]:
+    """A warning if QuantLib's solver for a hazard rate, which does see the claim, finds another value than ours."""
+    hazard, recovery, year = 0.1, 0.5, ql.Actual365Fixed()
+    if ql.WeekendsOnly().isHoliday(today()):  # its curve would start on Monday
+        return []
+    rows = read_cds(cds, recovery)
+
+    def by_leg(rate: float) -> Floats:
+        return rows.by_leg(rows.flows.amount * (np.exp(-rate * rows.after) - np.exp(-rate * rows.until)))
+
+    ours, no_interest = by_leg(hazard), ql.YieldTermStructureHandle(ql.FlatForward(today(), 0.0, year))
+    try:
+        implied = cds.impliedHazardRate(float(ours.sum()), no_interest, year, recovery)
+    except RuntimeError:
+        return []
+    if abs(by_leg(implied).sum() - ours.sum()) <= 1e-3 * abs(ours[0]) + 1e-5 * cds.notional():
+        return []
+    return [
+        "QuantLib's midpoint engine values it otherwise, as it does if the claim is not the face value, which is "
+        "what is paid here. Use a ql.FaceValueClaim, and a recovery that allows for the difference"
+    ]
 
 
 def resolve_credit(rows: CreditFlows, reference: Party, currency: str | None = None) -> Payoff:

@@ -1,6 +1,8 @@
 """Swaps, FX forwards and bare legs, resolved to payoffs."""
 
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import QuantLib as ql
@@ -10,6 +12,8 @@ from xvaql.exposure.flows import Flows
 from xvaql.exposure.payoff import BASE, Payoff
 from xvaql.instruments.coupon_options import resolve_capped_leg
 from xvaql.instruments.coupons import CappedCouponError, leg_currency, read_leg
+from xvaql.market.dates import today
+from xvaql.market.handles import date_warnings
 
 
 class Leg(NamedTuple):
@@ -20,13 +24,37 @@ class Leg(NamedTuple):
     currency: str
 
     def resolve(self) -> Payoff:
-        try:
-            if len(self.cash_flows) > 1 and not ql.as_coupon(self.cash_flows[0]):
-                # ql.RangeAccrualLeg starts with null flows that crash when touched, so its end is read first.
+        if len(self.cash_flows) > 1 and not ql.as_coupon(self.cash_flows[0]):
+            # ql.RangeAccrualLeg starts with null flows that crash when touched, so its end is read first.
+            with suppress(CappedCouponError):
                 list(read_leg([self.cash_flows[-1]]))
-            return Payoff(flows={self.currency: Flows.of(read_leg(self.cash_flows)).scaled(self.sign)})
+        owed, warnings = _without_ex_coupons(self.cash_flows)
+        try:
+            payoff = Payoff(flows={self.currency: Flows.of(read_leg(owed))})
         except CappedCouponError:
-            return resolve_capped_leg(self.cash_flows, self.currency).scaled(self.sign)
+            payoff = resolve_capped_leg(owed, self.currency)
+        return replace(payoff.scaled(self.sign), warnings=[*payoff.warnings, *warnings])
+
+    def curve_warnings(self) -> list[str]:
+        """Those about the date of the curve that projects its index."""
+        coupon: Any = next(filter(None, map(ql.as_floating_rate_coupon, self.cash_flows)), None)
+        index = coupon and ql.as_iborindex(coupon.index())
+        return date_warnings(index.forwardingTermStructure(), f"the curve of {index.name()}") if index else []
+
+
+def _without_ex_coupons(cash_flows: Any) -> tuple[list[Any], list[str]]:
+    """As in QuantLib's engines, a coupon whose ex-coupon date has come belongs to the holder of that day."""
+    flows, origin, warnings = list(cash_flows), today().serialNumber(), []
+    for flow in [flow for flow in flows if flow.date().serialNumber() > origin]:
+        if coupon := ql.as_coupon(flow):
+            if not 0 < coupon.exCouponDate().serialNumber() <= origin:
+                break
+            flows = [other for other in flows if other is not flow]
+            warnings.append(
+                f"the coupon paid on {flow.date().ISO()} went ex-coupon on {coupon.exCouponDate().ISO()}, and is "
+                "left out. If it is still owed, add it as a cash flow"
+            )
+    return flows, warnings
 
 
 def has_legs(instrument: Any) -> bool:

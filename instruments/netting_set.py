@@ -14,6 +14,7 @@ from xvaql.errors import InputError
 from xvaql.exposure.claims.tranche import NEEDS_ITS_ENGINE, TrancheFlows
 from xvaql.exposure.margin.initial import InitialMargin
 from xvaql.exposure.payoff import Payoff
+from xvaql.instruments.engine_checks import resolve_checked
 from xvaql.instruments.lazy import LazyInstrument
 from xvaql.instruments.trade import Trade
 from xvaql.market.party import Party
@@ -91,7 +92,7 @@ class NettingSet(LazyInstrument[Engine, XvaResults]):
         problems: list[str] = []
         for trade in self.trades:
             try:
-                payoffs.append(trade if isinstance(trade, Payoff) else trade.resolve())
+                payoffs.append(trade if isinstance(trade, Payoff) else resolve_checked(trade))
                 if not tranches and any(isinstance(claim, TrancheFlows) for _, claim in payoffs[-1].holdings):
                     raise InputError(NEEDS_ITS_ENGINE)
             except InputError as error:

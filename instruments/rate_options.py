@@ -1,8 +1,10 @@
 """QuantLib's swaptions, caps and floors, resolved to payoffs."""
 
-from collections.abc import Sequence
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from operator import itemgetter
+from typing import Any, Literal
 
 import numpy as np
 import QuantLib as ql
@@ -14,8 +16,13 @@ from xvaql.exposure.payoff import Payoff
 from xvaql.instruments import contracts
 from xvaql.instruments.coupon_options import coupon_options
 from xvaql.instruments.coupons import read_leg
+from xvaql.instruments.exercises import DEFERRED, hidden_term, rebates
 from xvaql.instruments.legs import Leg, legs_of
 from xvaql.market.dates import today, years
+
+Settlement = Literal["physical", "cash", "cleared"]
+
+_SAME_PERIOD = 7  # days by which holidays may part the ends of two legs' periods
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +41,30 @@ class SwapOption:
 
 
 def resolve_swaption(legs: Sequence[Leg], exercise: ql.Exercise, physical: bool) -> Payoff:
-    """Each exercise enters the periods that start on or after its date. One that finds none left is dropped."""
+    """Each exercise enters the periods that start on or after its date. One that finds nothing left is dropped."""
+    hidden = hidden_term(exercise)
+    _refuse_swaption(legs, exercise, deferred=hidden == "payoffAtExpiry" and not physical)
+    dates = [day for day in exercise.dates() if day >= today()]
+    entered = [pair for leg in legs for pair in _entered(leg, dates)]
+    if hidden == "rebate":
+        entered += _rebate_flows(rebates(exercise, _size(legs)))
+    if not entered:
+        reason = (
+            "no period starts on or after an exercise date" if dates else "its last exercise date has passed"
+        )
+        return Payoff(
+            warnings=[f"{reason}, so it is worth 0. If it was exercised, book the swap in its place"]
+        )
+    flows, last_exercise = zip(*entered, strict=True)
+    exercises = np.array([years(day) for day in dates[: max(last_exercise) + 1]])
+    payoff = Payoff.of(
+        Swaption(legs[0].currency, Flows.of(flows), np.array(last_exercise), exercises, physical),
+        contracts.of_swaption(legs, exercise),
+    )
+    return replace(payoff, warnings=_broken_periods(legs, dates))
+
+
+def _refuse_swaption(legs: Sequence[Leg], exercise: ql.Exercise, *, deferred: bool) -> None:
     if exercise.type() == ql.Exercise.American:
         raise InputError(
             "an American swaption cannot be valued on paths. List its dates in a ql.BermudanExercise"
@@ -43,40 +73,66 @@ def resolve_swaption(legs: Sequence[Leg], exercise: ql.Exercise, physical: bool)
         raise InputError(
             "an option on a cross-currency swap cannot be valued on paths. Use a RegressionTrade"
         )
-    dates = [day for day in exercise.dates() if day >= today()]
-    serials = [day.serialNumber() for day in dates]
-    flows: list[Flow] = []
-    last_exercise: list[int] = []
-    for leg in legs:
-        for cash_flow in leg.cash_flows:
-            coupon = ql.as_coupon(cash_flow)
-            start = coupon.accrualStartDate() if coupon else cash_flow.date() - 1
-            if (last := int(np.searchsorted(serials, start.serialNumber(), side="right")) - 1) >= 0:
-                read = [flow._replace(amount=leg.sign * flow.amount) for flow in read_leg([cash_flow])]
-                flows += read
-                last_exercise += [last] * len(read)
-    if not flows:
-        reason = (
-            "no period starts on or after an exercise date" if dates else "its last exercise date has passed"
-        )
-        return Payoff(
-            warnings=[f"{reason}, so it is worth 0. If it was exercised, book the swap in its place"]
-        )
-    exercises = np.array([years(day) for day in dates[: max(last_exercise) + 1]])
-    return Payoff.of(
-        Swaption(legs[0].currency, Flows.of(flows), np.array(last_exercise), exercises, physical),
-        contracts.of_swaption(legs, exercise),
+    if deferred and len(exercise.dates()) > 1:
+        raise InputError(DEFERRED)
+
+
+def _entered(leg: Leg, dates: Sequence[ql.Date]) -> Iterator[tuple[Flow, int]]:
+    """Each flow with the number of the last exercise that enters it. A repayment goes with the period that it ends."""
+    serials, starts = [day.serialNumber() for day in dates], dict[int, int]()
+    for one in filter(None, map(ql.as_coupon, leg.cash_flows)):
+        for end in (one.date(), one.accrualEndDate()):
+            starts.setdefault(end.serialNumber(), one.accrualStartDate().serialNumber())
+    for cash_flow in leg.cash_flows:
+        coupon, paid = ql.as_coupon(cash_flow), cash_flow.date().serialNumber()
+        start = coupon.accrualStartDate().serialNumber() if coupon else starts.get(paid, paid - 1)
+        if (last := bisect_right(serials, start) - 1) >= 0:
+            yield from (
+                (flow._replace(amount=leg.sign * flow.amount), last) for flow in read_leg([cash_flow])
+            )
+
+
+def _rebate_flows(payments: Sequence[ql.CashFlow]) -> Iterator[tuple[Flow, int]]:
+    """Only its own exercise pays a rebate, so the earlier ones, which would enter it too, take it back."""
+    for number, payment in enumerate(payments):
+        if amount := payment.amount():
+            yield Flow.known(amount, years(payment.date())), number
+            if number:
+                yield Flow.known(-amount, years(payment.date())), number - 1
+
+
+def _size(legs: Sequence[Leg]) -> float:
+    coupons = (coupon for leg in legs for coupon in map(ql.as_coupon, leg.cash_flows) if coupon)
+    return float(max((abs(coupon.nominal()) for coupon in coupons), default=0.0)) or 1.0
+
+
+def _broken_periods(legs: Sequence[Leg], dates: Sequence[ql.Date]) -> list[str]:
+    """A warning for the first exercise that enters one leg while a period of another, which it misses, still runs."""
+    coupons = (one for leg in legs for one in map(ql.as_coupon, leg.cash_flows) if one and one.nominal())
+    spans = sorted(
+        (one.accrualStartDate().serialNumber(), one.accrualEndDate().serialNumber()) for one in coupons
     )
+    for day in dates:
+        missed = bisect_left(spans, (day.serialNumber(), 0))
+        if 0 < missed < len(spans):
+            start, end = max(spans[:missed], key=itemgetter(1))
+            if end > (first := spans[missed][0]) + _SAME_PERIOD:
+                return [
+                    f"an exercise on {day.ISO()} enters one leg from {ql.Date(first).ISO()}, but misses the other's "
+                    f"period from {ql.Date(start).ISO()} to {ql.Date(end).ISO()}, which has started. "
+                    "Put each exercise on or before the start of a period of both legs"
+                ]
+    return []
 
 
-def is_physical(swaption: ql.Swaption | ql.NonstandardSwaption) -> bool:
-    if isinstance(swaption, ql.NonstandardSwaption):
-        return True  # the bindings do not tell, and this is QuantLib's default
+def is_physical(swaption: ql.Swaption) -> bool:
+    """Whether exercise leaves a swap with the seller. A cleared one is with the clearing house."""
     if swaption.settlementMethod() == ql.Settlement.ParYieldCurve:
         raise InputError(
             "cash settlement at the par yield cannot be valued on paths. Use CollateralizedCashPrice"
         )
-    return bool(swaption.settlementType() == ql.Settlement.Physical)
+    cleared = swaption.settlementMethod() == ql.Settlement.PhysicalCleared
+    return bool(swaption.settlementType() == ql.Settlement.Physical and not cleared)
 
 
 def resolve_cap(cap: ql.CapFloor, currency: str) -> Payoff:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import QuantLib as ql
@@ -17,10 +18,11 @@ from xvaql.market.dates import today, years
 
 
 class ResettingCoupon(NamedTuple):
-    """A coupon on any notional, which is lent on `lent`. `notional` is the true one, if it is already set."""
+    """A coupon on any notional, from `lent` to `repaid`. `notional` is the true one, if it is already set."""
 
     coupon: Any
     lent: ql.Date
+    repaid: ql.Date
     reset: ql.Date
     delivery: ql.Date
     notional: float | None
@@ -30,7 +32,7 @@ class ResettingCoupon(NamedTuple):
         loan = [
             ql.SimpleCashFlow(-nominal, self.lent),
             self.coupon,
-            ql.SimpleCashFlow(nominal, self.coupon.date()),
+            ql.SimpleCashFlow(nominal, self.repaid),
         ]
         return Flows.of(read_leg(loan)).scaled(1 / nominal)
 
@@ -52,7 +54,7 @@ class ResettingSwap:
         return cls(constant, swap.constantLegNotional(), list(_coupons(swap)), swap.legCurrency(1 - k).code())
 
     def resolve(self) -> Payoff:
-        unpaid = [one for one in self.coupons if one.coupon.date() > today()]
+        unpaid = [one for one in self.coupons if max(one.coupon.date(), one.repaid) > today()]
         sign = -self.constant.sign
         known = [one.unit_flows().scaled(sign * one.notional) for one in unpaid if one.notional is not None]
         parts = [self.constant.resolve(), Payoff(flows={self.currency: Flows.join(known)})]
@@ -70,15 +72,16 @@ class ResettingSwap:
 
 def _coupons(swap: ql.MtMCrossCurrencyBasisSwap) -> Iterator[ResettingCoupon]:
     currencies = [swap.legCurrency(k) for k in (swap.constantLegIndex(), swap.resettingLegIndex())]
-    lent = min(flow.date() for flow in swap.resettingLeg())
-    for coupon in filter(None, map(ql.as_fx_reset_coupon, swap.resettingLeg())):
-        if coupon.date() > today():
+    # A payment lag delays the coupons alone, so the notionals have dates of their own.
+    exchanges = [flow.date() for flow in swap.resettingLeg() if not ql.as_coupon(flow)]
+    coupons = filter(None, map(ql.as_fx_reset_coupon, swap.resettingLeg()))
+    for coupon, (lent, repaid) in zip(coupons, pairwise(exchanges), strict=True):
+        if max(coupon.date(), repaid) > today():
             rate = _past_rate(coupon.fxResetDate(), *currencies)
             notional = None if rate is None else rate * swap.constantLegNotional()
             yield ResettingCoupon(
-                coupon.underlying(), lent, coupon.fxResetDate(), coupon.fxResetValueDate(), notional
+                coupon.underlying(), lent, repaid, coupon.fxResetDate(), coupon.fxResetValueDate(), notional
             )
-        lent = coupon.date()
 
 
 def _past_rate(day: ql.Date, source: ql.Currency, target: ql.Currency) -> float | None:

@@ -11,6 +11,7 @@ from xvaql.exposure.claims.american_options import AT_ONCE, EarlyExercise, step_
 from xvaql.exposure.claims.spot_options import SpotContract
 from xvaql.exposure.payoff import Payoff
 from xvaql.instruments import contracts
+from xvaql.instruments.exercises import DEFERRED, hidden_term
 from xvaql.market.dates import DateLike, to_quantlib, years
 from xvaql.numerics.arrays import Floats
 
@@ -37,7 +38,7 @@ class EquityForward:
         return []
 
 
-def resolve_option(option: ql.VanillaOption, underlying: str | None) -> Payoff:
+def resolve_option(option: ql.VanillaOption, underlying: str | None, currency: str | None = None) -> Payoff:
     """It is settled in cash on exercise, so it is gone on the day of exercise or expiry."""
     if underlying is None:
         raise InputError(
@@ -50,9 +51,13 @@ def resolve_option(option: ql.VanillaOption, underlying: str | None) -> Payoff:
         )
     if (expiry := years(exercise.lastDate())) <= 0:
         return Payoff()
+    if (hidden := hidden_term(exercise)) == "rebate":
+        raise InputError("a rebate on exercise can be valued only in a swaption. Use a RegressionTrade")
+    if hidden and years(exercise.dates()[0]) < expiry:
+        raise InputError(DEFERRED)
     sign = 1.0 if payoff.optionType() == ql.Option.Call else -1.0
     terms, times = (underlying, payoff.strike(), expiry, sign), _exercise_times(exercise)
-    european = SpotContract(*terms)
+    european = SpotContract(*terms, paid_in=currency)
     claim = EarlyExercise(european, times) if len(times) > 1 else european
     return Payoff.of(claim, contracts.of_spot(*terms))
 

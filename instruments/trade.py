@@ -2,18 +2,18 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol, get_args, runtime_checkable
 
 import numpy as np
 import QuantLib as ql
 
-from xvaql.errors import InputError, require_finite
+from xvaql.errors import InputError, did_you_mean, require_finite
 from xvaql.exposure.payoff import Payoff
 from xvaql.instruments import contracts
 from xvaql.instruments.breaks import Break, with_resets
 from xvaql.instruments.credit_flows import BONDS_WITH_OPTIONS, OnDefault, resolve_on_default
 from xvaql.instruments.legs import Leg, has_legs, legs_of
-from xvaql.instruments.rate_options import is_physical, resolve_cap, resolve_swaption
+from xvaql.instruments.rate_options import Settlement, is_physical, resolve_cap, resolve_swaption
 from xvaql.instruments.resetting_swap import ResettingSwap
 from xvaql.instruments.spot_options import resolve_option
 from xvaql.instruments.tranche import Tranche
@@ -43,6 +43,7 @@ class Trade:
     `underlying` is what a `ql.VanillaOption` is on: an equity of the model, or a pair such as "USDEUR".
     A bare `ql.Bond` is its flows, with no risk that its issuer defaults.
     `breaks` may end it early. On each of the dates `resets` its value is paid and its rate is set to par.
+    `settlement` is that of a `ql.NonstandardSwaption`, which the bindings hide: "physical", "cash" or "cleared".
     """
 
     instrument: Any
@@ -53,11 +54,19 @@ class Trade:
     underlying: str | None = None
     breaks: Break | None = None
     resets: Sequence[DateLike] = ()
+    settlement: Settlement | None = None
 
     def __post_init__(self) -> None:
         require_finite(quantity=self.quantity)
         if not isinstance(self.breaks, Break | None):
             raise InputError(f"breaks must be an xq.Break, got {self.breaks!r}")
+        if self.settlement is not None:
+            if self.settlement not in (known := get_args(Settlement)):
+                raise InputError(
+                    f"settlement cannot be {self.settlement!r}. {did_you_mean(str(self.settlement), known)}"
+                )
+            if not isinstance(self.instrument, ql.NonstandardSwaption):
+                raise InputError("settlement is only for a ql.NonstandardSwaption. Leave it out")
         if self.currency is not None:
             object.__setattr__(self, "currency", currency_code(self.currency))
 
@@ -108,12 +117,14 @@ class Trade:
         if has_legs(instrument) or isinstance(instrument, ql.Bond):
             legs = self.legs()
             return replace(Payoff.join([leg.resolve() for leg in legs]), contract=contracts.of_legs(legs))
-        if isinstance(instrument, ql.Swaption | ql.NonstandardSwaption):
+        if isinstance(instrument, ql.Swaption):
             return resolve_swaption(self.legs(), instrument.exercise(), is_physical(instrument))
+        if isinstance(instrument, ql.NonstandardSwaption):
+            return resolve_swaption(self.legs(), instrument.exercise(), self.settlement in (None, "physical"))
         if isinstance(instrument, ql.CapFloor):
             return resolve_cap(instrument, self.legs()[0].currency)
         if isinstance(instrument, ql.VanillaOption):
-            return resolve_option(instrument, self.underlying)
+            return resolve_option(instrument, self.underlying, self.currency)
         if isinstance(instrument, OnDefault):
             return resolve_on_default(instrument, self.currency)
         if isinstance(instrument, Tranche):

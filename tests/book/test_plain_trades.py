@@ -70,6 +70,9 @@ def test_the_arrays_hold_quantlibs_flows(asof, todays_fixing):
     def check(rows):
         plain = resolve_plain(rows, market)
         for place, row in enumerate(rows):
+            if isinstance(row, CrossCurrencySwap) and not row.exchanges_on_one_day:
+                assert place not in plain
+                continue
             found, expected = plain[place], row.trade(market, Factors({}, {})).resolve()
             for currency, flows in expected.flows.items():
                 assert netted(found.flows[currency]) == pytest.approx(netted(flows), abs=1e-6)

@@ -37,6 +37,9 @@ def assemble(
     market, columns, warnings = snapshot.market, profile.columns(), [*snapshot.warnings, *one.warnings]
     name = one.position.name
     warnings += [f"{name}, {text}" for text in trades.warnings] + one.position.csa_warnings
+    for payoff in (payoff for payoff in one.position.payoffs if payoff.own_price):
+        found = payoff.price_warnings(trades.npvs[payoff.id], market)
+        warnings += [f"{name}, trade {payoff.id}: {text}" for text in found]
     columns |= {
         f"{side}_error": profile.means[side].error for side in ("epe_gross", "ene_gross") if side in columns
     }

@@ -10,6 +10,7 @@ import numpy as np
 from xvaql.errors import InputError
 from xvaql.exposure.contract import Contract
 from xvaql.exposure.flows import Flows
+from xvaql.exposure.own_price import OwnPrice
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator, Paths
 from xvaql.numerics.arrays import Floats
@@ -85,6 +86,7 @@ class Payoff:
     holdings: Sequence[Holding] = ()
     warnings: Sequence[str] = ()
     contract: Contract | None = None
+    own_price: OwnPrice | None = None
 
     @classmethod
     def of(cls, claim: Claim, contract: Contract | None = None) -> Self:
@@ -103,7 +105,11 @@ class Payoff:
         flows = {currency: part.scaled(factor) for currency, part in self.flows.items()}
         holdings = [Holding(factor * quantity, claim) for quantity, claim in self.holdings]
         return replace(
-            self, flows=flows, holdings=holdings, contract=self.contract and self.contract.scaled(factor)
+            self,
+            flows=flows,
+            holdings=holdings,
+            contract=self.contract and self.contract.scaled(factor),
+            own_price=self.own_price and self.own_price.scaled(factor),
         )
 
     def contract_in(self, market: Market, netting_set: str) -> Contract:
@@ -162,6 +168,10 @@ class Payoff:
         """The flows by currency, each amount replaced by its value today in the base currency."""
         named = [(currency or market.dynamics.base, flows) for currency, flows in self.flows.items()]
         return [(currency, flows.present(market, currency)) for currency, flows in named]
+
+    def price_warnings(self, npv: float, market: Market) -> list[str]:
+        """A warning if `npv`, its value in the model, is far from its own engine's."""
+        return self.own_price.warnings(npv, self.linear_npv(market), market) if self.own_price else []
 
     def linear_npv(self, market: Market) -> float:
         return float(sum(flows.amount.sum() for _, flows in self.present_flows(market)))

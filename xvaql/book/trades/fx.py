@@ -1,6 +1,9 @@
 """Trades in two currencies."""
 
+import datetime
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Annotated, Any
 
 import QuantLib as ql
@@ -10,6 +13,7 @@ from xvaql.book.files import cells
 from xvaql.book.market import BookMarket
 from xvaql.book.problems import Problem
 from xvaql.book.trades.terms import (
+    ROLL,
     SIGNS,
     BookTrade,
     Conflicts,
@@ -27,6 +31,7 @@ from xvaql.book.trades.terms import (
 from xvaql.instruments.legs import Leg
 from xvaql.instruments.resetting_swap import ResettingCoupon, ResettingSwap
 from xvaql.instruments.trade import Trade
+from xvaql.market.conventions import INDEXES
 from xvaql.market.dates import to_quantlib, today
 
 
@@ -99,6 +104,7 @@ class CrossCurrencySwap(Floating, Resettable):
             ResettingCoupon(
                 ql.as_coupon(coupon),
                 day,
+                coupon.date(),
                 day,
                 day,
                 self.notional2 if day <= max(today(), starts[0]) else None,
@@ -107,10 +113,37 @@ class CrossCurrencySwap(Floating, Resettable):
         ]
         return ResettingSwap(Leg(lent, 1.0, self.currency), self.notional, coupons, self.currency2)
 
+    @property
+    def exchanges_on_one_day(self) -> bool:
+        """Whether each leg's own calendar already puts each exchange on the day that suits both."""
+        calendars = _calendars(self.index, self.index2)
+        return all(len(set(_rolled(day, calendars))) == 1 for day in (self.start, self.end))
+
+    def _schedule(self, index: Any, step: ql.Period) -> ql.Schedule:
+        """It starts and ends on days that are open for both legs. A start that has passed stays as it was."""
+        own = super()._schedule(index, step)
+        starts, ends = (_rolled(day, _calendars(self.index, self.index2)) for day in (self.start, self.end))
+        start, end = starts[0] if max(starts) > today() else own[0], ends[0]
+        if (start, end) == (own[0], own[-1]):
+            return own
+        dates = [start, *(day for day in list(own)[1:-1] if start < day < end), end]
+        return ql.Schedule(dates, index.fixingCalendar(), ROLL)
+
     def _loan(self, index: Any, notional: float, spread: float) -> list[Any]:
         coupons = self._floating(index, notional, spread, self.fixed_frequency)
         start, end = ql.as_coupon(coupons[0]).accrualStartDate(), coupons[-1].date()
         return [ql.SimpleCashFlow(-notional, start), *coupons, ql.SimpleCashFlow(notional, end)]
+
+
+@cache
+def _calendars(index: str, index2: str) -> tuple[ql.Calendar, ...]:
+    """The joint one, and each index's own."""
+    both = [INDEXES[name].index().fixingCalendar() for name in (index, index2)]
+    return ql.JointCalendar(*both), *both
+
+
+def _rolled(day: datetime.date, calendars: Sequence[ql.Calendar]) -> list[ql.Date]:
+    return [calendar.adjust(to_quantlib(day), ROLL) for calendar in calendars]
 
 
 def _exchange(received: list[Any], currency: str, paid: list[Any], currency2: str) -> Any:

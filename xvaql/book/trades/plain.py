@@ -32,7 +32,7 @@ def _legs(trade: BookTrade) -> tuple[PlainLeg, PlainLeg] | None:
         notional = trade.notional if trade.side == "receiver" else -trade.notional
         terms = trade.start, trade.end, _months(trade.fixed_frequency), trade.rate, trade.fixed_daycount
         legs = PlainLeg(trade.index, notional, *terms), _floating(trade, trade.index, -notional, trade.spread)
-    elif type(trade) is CrossCurrencySwap and not trade.fx_reset:
+    elif type(trade) is CrossCurrencySwap and not trade.fx_reset and trade.exchanges_on_one_day:
         legs = (
             _floating(trade, trade.index2, -trade.notional2, 0.0),
             _floating(trade, trade.index, trade.notional, trade.spread),

@@ -1,7 +1,8 @@
 """Swaps, swaptions, caps and floors."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from itertools import count
+from typing import Annotated, Any, get_args
 
 import QuantLib as ql
 
@@ -24,7 +25,7 @@ from xvaql.book.trades.terms import (
     Side,
     missing_frequency,
 )
-from xvaql.instruments.rate_options import SwapOption
+from xvaql.instruments.rate_options import Settlement, SwapOption
 from xvaql.instruments.trade import Trade
 from xvaql.market.dates import to_quantlib
 
@@ -61,16 +62,25 @@ class Swaption(_FixedAgainstFloating):
     option: Annotated[str, cells.one_of("kind of swaption", ["payer", "receiver"])]
     expiry: Date
     exercise: Annotated[str, cells.one_of("exercise of a swaption", ["european", "bermudan"])] = "european"
-    settlement: Annotated[str, cells.one_of("settlement", ["physical", "cash"])] = "physical"
+    settlement: Annotated[str, cells.one_of("settlement", get_args(Settlement))] = "physical"
 
     def instrument(self, market: BookMarket) -> Any:
         first, end = to_quantlib(self.expiry), to_quantlib(self.end)
-        dates, calendar = [first], market.index(self.index).fixingCalendar()
+        calendar = market.index(self.index).fixingCalendar()
+        dates = [self._in_time(first, first, calendar)]
         if self.exercise == "bermudan":
             later = (first + ql.Period(k + 1, ql.Years) for k in range(self.end.year - self.expiry.year))
-            dates += [calendar.adjust(day, ql.Following) for day in later if day < end]
+            dates += [
+                self._in_time(day, calendar.adjust(day, ql.Following), calendar) for day in later if day < end
+            ]
         swap = self._swap(market, self.option)
         return SwapOption(swap, ql.BermudanExercise(dates), self.settlement == "physical")
+
+    def _in_time(self, agreed: ql.Date, rolled: ql.Date, calendar: ql.Calendar) -> ql.Date:
+        """A month's end can roll the next period's start back, and the exercise must then come with it."""
+        start, step = to_quantlib(self.start), ql.Period(self.fixed_frequency)
+        following = next(day for k in count() if (day := start + k * step) >= agreed)
+        return min(rolled, calendar.adjust(following, ROLL))
 
     def trade(self, market: BookMarket, factors: Factors) -> Trade:
         return Trade(self.instrument(market), quantity=SIGNS[self.side])

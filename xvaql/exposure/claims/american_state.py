@@ -24,7 +24,7 @@ class ExerciseState:
     def __init__(self, option: SpotContract, market: Market, times: Floats) -> None:
         dynamics, expiry = market.dynamics, option.expiry
         self.times = times
-        self.asset, self.currency = dynamics.assets_of(option.underlying)
+        self.asset, self.currency = option.assets(dynamics)
         self._rates = {c: dynamics.rates[c] for c in (self.currency, self.asset) if c in dynamics.rates}
         self.bond = float(market.delivery_value(self.currency, expiry))
         self.forward = float(market.delivery_value(self.asset, expiry)) / self.bond

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xvaql.errors import InputError
 from xvaql.exposure.claims.flow_values import zero_bonds
 from xvaql.exposure.flows import Flow, Flows
 from xvaql.exposure.payoff import Pricer
-from xvaql.models.cross_asset import Market
+from xvaql.models.cross_asset import Dynamics, Market
 from xvaql.models.forward_variance import forward_kernels, variance
 from xvaql.models.paths import PathGenerator, Paths
 from xvaql.numerics.arrays import Floats
@@ -28,6 +29,7 @@ class SpotContract:
     expiry: float
     sign: float = 1.0
     optional: bool = True
+    paid_in: str | None = None  # as the trade states it
 
     @property
     def currencies(self) -> set[str]:
@@ -45,9 +47,19 @@ class SpotContract:
     def jumps(self) -> Floats:
         return self.times
 
+    def assets(self, dynamics: Dynamics) -> tuple[str, str]:
+        """What it delivers, and the currency that it pays in."""
+        asset, currency = dynamics.assets_of(self.underlying)
+        if self.paid_in not in (None, currency):
+            raise InputError(
+                f"it pays {self.paid_in} on {self.underlying}, which is priced in {currency}, and quanto payments "
+                "cannot be valued on paths. Leave out the currency, or use a RegressionTrade"
+            )
+        return asset, currency
+
     def forward(self, market: Market) -> dict[str, Flows]:
         """The strike, and a delivery that is keyed by the share as if that were a currency."""
-        amounts = zip(market.dynamics.assets_of(self.underlying), (1.0, -self.strike), strict=True)
+        amounts = zip(self.assets(market.dynamics), (1.0, -self.strike), strict=True)
         return {asset: Flows.of([Flow.known(self.sign * amount, self.expiry)]) for asset, amount in amounts}
 
     def replica(self, market: Market) -> list[tuple[str, Flows]]:
@@ -56,7 +68,7 @@ class SpotContract:
 
     def prepare(self, market: Market, times: Floats, generator: PathGenerator) -> Pricer:
         dynamics, alive = market.dynamics, times[times < self.expiry]
-        asset, currency = dynamics.assets_of(self.underlying)
+        asset, currency = self.assets(dynamics)
         legs = [
             _Leg(name, float(amount * market.delivery_value(name, self.expiry)))
             for name, amount in ((asset, self.sign), (currency, -self.sign * self.strike))

@@ -137,6 +137,7 @@ class _SwaptionValues:
         self._swaption, self._times = swaption, times
         self._currency = swaption.currency or market.dynamics.base
         flows, factor = swaption.flows.present(market, self._currency), market.dynamics.rates[self._currency]
+        self._paid_today = float(flows.amount[flows.pay <= 0].sum())
         self._induction = _Induction(swaption, flows, factor)
         self._passed = np.searchsorted(swaption.exercises, times, side="right").tolist()
         pending = zip(times.tolist(), self._passed, strict=True)
@@ -153,7 +154,7 @@ class _SwaptionValues:
         swap, holding = (float(value[0]) for value in self._induction.choices(0, np.zeros(1)))
         if swap <= holding:
             return holding
-        return swap if self._swaption.physical else 0.0  # cash that is due today counts as paid
+        return swap - self._paid_today if self._swaption.physical else 0.0  # cash due today counts as paid
 
     def __call__(self, paths: Paths) -> Floats:
         values = np.zeros((len(self._times), paths.block.size))

@@ -26,7 +26,7 @@ _WIDEST = 300.0  # nodes this far out in the log spot have no mass, and further 
 def spot_tree(claim: SpotContract | EarlyExercise, market: Market, count: int, lingering: bool) -> Tree:
     """With `count` steps, for an option that is priced in the base currency."""
     option = claim.option if isinstance(claim, EarlyExercise) else claim
-    asset, currency = market.dynamics.assets_of(option.underlying)
+    asset, currency = option.assets(market.dynamics)
     kernels = forward_kernels(market.dynamics, asset, currency, option.expiry)
     times, move = _even_in_variance(kernels, market, option.expiry, count)
     discounts = market.discount(times)
