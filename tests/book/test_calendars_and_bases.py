@@ -75,7 +75,7 @@ def test_a_basis_in_the_discount_curve_leaves_forwards_alone(tmp_path, index):
         "currency": "USD",
         "notional": 1e6,
         "side": "payer",
-        "rate": 0,
+        "rate": 0.03,
         "index": index,
         "start": "2036-04-02",
     }

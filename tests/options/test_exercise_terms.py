@@ -37,6 +37,7 @@ def test_rebates_are_valued(floating, rebates, days):
     assert_priced_as_in_quantlib(nonstandard([1e6] * 4, floating, repaid=not floating), exercise)
 
 
+@pytest.mark.filterwarnings("ignore:.*the grid ends")
 def test_a_rebate_is_owed_from_exercise_until_it_is_paid():
     exercise = ql.RebatedExercise(ql.BermudanExercise([EXPIRY]), [100.0], 20)
     option = xq.Trade(ql.NonstandardSwaption(nonstandard([0.0] * 4, 0.0), exercise), settlement="physical")
