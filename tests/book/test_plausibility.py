@@ -197,6 +197,18 @@ def test_a_strike_or_coupon_is_held_against_its_own_market(book, columns, terms,
     assert [text.partition(":")[0] for text in said(book)] == ["trades.csv, row 3, rate"]
 
 
+def test_small_amounts_are_questioned_in_every_table_and_large_volatilities_in_the_settings(book):
+    book.edit("run.toml", "0.008", "0.08")
+    book.add("run.toml", "[capital]")
+    book.write("obligors.csv", "name\nACME\n")
+    book.write("hedges.csv", "reference,notional,end\nACME,2,2030-06-20\n")
+
+    assert [text.partition(" is ")[0] for text in said(book)] == [
+        "hedges.csv, row 2, notional: 2",
+        "run.toml, model.EUR.volatility: 0.08",
+    ]
+
+
 def test_a_spike_among_fixings_is_named(book):
     book.add(
         "fixings.csv", *(f"USD-SOFR,2024-01-0{day},{0.0053 if day == 4 else 0.053}" for day in range(2, 6))

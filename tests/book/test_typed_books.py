@@ -7,6 +7,7 @@ from typer.testing import CliRunner
 from support.books import FILES
 from support.saving import understood, write_workbook
 from xvaql.book import read_book
+from xvaql.book.desk.stress import Stress
 from xvaql.book.example import example_files
 from xvaql.book.files import cells
 from xvaql.cli.commands import app
@@ -141,6 +142,10 @@ def test_a_doubtful_row_keeps_its_meaning_and_is_named(book, cells, terms, warni
     assert said.startswith(f"netting.csv, {warning}")
 
 
+def test_days_may_be_named():
+    assert cells.days("14 days") == cells.days("14D") == 14
+
+
 def test_three_decimals_pass_if_the_mark_is_given(book):
     book.edit("trades.csv", "1000000", "999.125")
     book.edit("trades.csv", "500000,,,2027-03-31,,,,,EUR,390000", "500,,,2027-03-31,,,,,EUR,390")
@@ -249,7 +254,8 @@ def test_the_example_names_its_format_and_is_beyond_doubt(tmp_path):
         (tmp_path / name).write_bytes(content)
 
     assert "\nformat_version = 1\n" in (tmp_path / "run.toml").read_text()
-    assert read_book(tmp_path, strict=True).check() == []
+    opened = read_book(tmp_path, strict=True)
+    assert opened.check() == Stress(opened._valuation, tmp_path / "scenarios.csv").warnings == []
 
 
 @pytest.mark.parametrize("command", ["check", "run", "risk", "stress", "what-if"])

@@ -49,10 +49,11 @@ def read_inputs(folder: Folder) -> Inputs:
     _check_netting_sets(trades, agreements, folder.problems)
     if settings is None:
         raise folder.problems.error()
+    capital = read_capital(folder, settings, agreements, trades)
     yardstick = Yardstick(settings, quotes, folder.problems)
     yardstick.check_fixings(fixings, folder.problems)
     yardstick.check_trades(trades, folder.problems)
-    yardstick.check_agreements(agreements, trades, folder.problems)
+    yardstick.check_amounts(folder.small_amounts, trades, folder.problems)
     parties = [one.counterparty for one in agreements]
     parties += [settings.own_name] if settings.own_name and settings.xva.first_to_default else []
     return Inputs(
@@ -62,7 +63,7 @@ def read_inputs(folder: Folder) -> Inputs:
         agreements=agreements,
         fixings=by_index(fixings),
         default_times=read_default_times(folder, parties) if settings.xva.compare else {},
-        capital=read_capital(folder, settings, agreements, trades),
+        capital=capital,
         cube=find_cube(folder, settings, agreements),
         hashes=folder.hashes,
         warnings=folder.problems.warnings,

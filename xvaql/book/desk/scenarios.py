@@ -81,13 +81,20 @@ def read_scenarios(folder: Folder, file: str, inputs: Inputs) -> dict[str, Input
 
 def _doubt_size(shift: Shift, before: Inputs, after: Inputs, problems: Problems) -> None:
     """A shift of 0.5, for half a per cent, takes a quote beyond what is usual even under stress."""
-    if shift.type in QUOTE_TYPES and isinstance(parser := QUOTE_TYPES[shift.type].value, cells.Number):
-        for old, new in zip(before.quotes, after.quotes, strict=True):
-            is_spot = shift.type in ("fx", "equity") and not old.value / 5 <= new.value <= old.value * 5
-            if is_spot or abs(new.value) > parser.usual >= abs(old.value):
-                trouble = f"it takes {old} from {old.value:g} to {new.value:g}"
-                problems.warn(shift.place.at("shift"), trouble, "Shifts are decimals: 0.01 is 1%, or 100 bp")
-                return
+    for old, new in zip(before.quotes, after.quotes, strict=True):
+        if new is not old and _is_extreme(old, new.value):
+            trouble = f"it takes {old} from {old.value:g} to {new.value:g}"
+            problems.warn(shift.place.at("shift"), trouble, "Shifts are decimals: 0.01 is 1%, or 100 bp")
+            return
+
+
+def _is_extreme(quote: Quote, value: float) -> bool:
+    parser = QUOTE_TYPES[quote.type].value
+    if quote.type in ("fx", "equity"):
+        return not quote.value / 5 <= value <= quote.value * 5
+    if parser is cells.rate and abs(value - quote.value) > 0.08:
+        return True
+    return isinstance(parser, cells.Number) and abs(value) > parser.usual >= abs(quote.value)
 
 
 def _with_quotes(inputs: Inputs, shift: Shift) -> Inputs:

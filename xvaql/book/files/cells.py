@@ -128,7 +128,8 @@ def threshold(text: str) -> float:
 
 
 def days(text: str) -> int:
-    if not (value := _days(text)).is_integer():
+    digits = re.sub(r"(?<=\d) ?(d|days?)$", "", text, flags=re.IGNORECASE)
+    if not (value := _days(notation_of(text).cell(digits))).is_integer():
         raise Problem(f"{text} is not a whole number", _days.remedy)
     return int(value)
 

@@ -21,6 +21,7 @@ DASHES = frozenset(dash * count for dash in "-\u2010\u2011\u2013\u2014\u2212\uff
 BLANK_WORDS = _any_case("na none null")  # these may also be somebody's name
 PLACEHOLDERS = DASHES | BLANK_WORDS | _any_case("n/a n.a. n.a <na> (blank)") | {"N/a"}
 
+_NO_VALUE = PLACEHOLDERS | {*SPREADSHEET_ERRORS}
 _NO_NAME = PLACEHOLDERS - BLANK_WORDS | {""}
 _SPLIT_NUMBER = re.compile(r"(^|,)-?\d{1,3},(0\d+|\d{3}(\.\d+)?)(,|$)")
 _TOTAL = re.compile(
@@ -65,10 +66,10 @@ class Layout:
         """Whether it cannot be data, and is labelled as a total or else sums the `others`. Total may be a name."""
         if not self._lacks_keys(cells):
             return False
-        filled = {k: cell for k, cell in enumerate(cells) if cell and cell not in PLACEHOLDERS}
+        filled = {k: cell for k, cell in enumerate(cells) if cell and cell not in _NO_VALUE}
         if words := [k for k, cell in filled.items() if not is_numeric(cell) or _TOTAL.search(cell)]:
             has_type = any(self.names[k : k + 1] == ["type"] for k in words[1:])
-            return bool(_TOTAL.search(filled[words[0]])) and not has_type
+            return bool(_TOTAL.search(filled[words[0]])) and not has_type and len(words) <= 3
         if not filled or filled.keys() & self._keys:
             return False
         column = min(filled)

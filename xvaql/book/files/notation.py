@@ -61,6 +61,7 @@ class Notation:
         doubt: Callable[[str, str], None] = lambda trouble, remedy: None,
     ) -> None:
         self._habits, self._cells, self._usual, self._doubt = habits, cells, usual, doubt
+        self.small_amount: float | None = None  # the last that was read, if it is below 1,000
 
     def number(self, text: str) -> float | None:
         """None if it is not a number."""
@@ -88,7 +89,8 @@ class Notation:
     def amount(self, text: str) -> float | None:
         """The same for money, which seldom has three decimals whatever the rest of the table suggests."""
         value, given = self.number(text), self._habits.decimal
-        if value and abs(value) < 1000 and not (given and given in text):
+        self.small_amount = value if value and abs(value) < 1000 else None
+        if value and self.small_amount and not (given and given in text):
             other = max(_numbers(text).values(), key=abs, default=value)
             if other != value:
                 self._doubt(f"{text} was read as {value:.15g}, but may mean {other:.15g}", NO_MARK)

@@ -47,6 +47,7 @@ class Reading:
     ) -> None:
         self.notation, self.problems, self.units = notation(self._doubt), problems, units
         self.doubts: list[tuple[str, str]] = []  # about the cell that was parsed last
+        self.small_amounts: list[tuple[Place, float]] = []
         self._remedies: set[str] = set()
         self.known: dict[object, dict[str, Any]] = defaultdict(dict)
         self._plans: dict[int, tuple[object, list[_Step]]] = {}
@@ -70,6 +71,7 @@ class Reading:
 
     def parse(self, text: str, parse: Callable[[str], T]) -> T:
         self.doubts.clear()
+        self.notation.small_amount = None
         if len(text) > LONGEST_CELL:
             raise Problem(f"it has {len(text):,} characters", f"Use at most {LONGEST_CELL:,}")
         if text in SPREADSHEET_ERRORS:
@@ -129,7 +131,9 @@ class Row:
             )
         for doubt in doubts:
             self._reading.problems.warn(self.place.at(column), *doubt)
-        if not doubts:
+        if small := self._reading.notation.small_amount:
+            self._reading.small_amounts.append((self.place.at(column), small))
+        elif not doubts:
             self._reading.known[parse][text] = value
         return value
 

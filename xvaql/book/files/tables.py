@@ -43,6 +43,9 @@ class Folder:
     def __init__(self, path: Path, problems: Problems, habits: Habits | None = None) -> None:
         self.problems, self.habits, self._sources = problems, habits or Habits(), Sources(path, problems)
         self.path, self.hashes = self._sources.folder, self._sources.hashes
+        self.small_amounts: list[
+            tuple[Place, float]
+        ] = []  # those below 1,000, which may be meant in millions
 
     def has(self, file: str) -> bool:
         if not (found := self._sources.find(file)):
@@ -124,7 +127,8 @@ class Folder:
             place = Place(file, (number,))
             if layout.is_comment(cells):
                 continue
-            if layout.is_total(cells, (other for at, other in grid.body() if at != number)):
+            others = (other for at, other in grid.body() if at != number)
+            if layout.is_total(cells, () if bad else others):
                 doubts.add(place, "it is a row of totals, so it was skipped", "Remove it")
                 continue
             row = Row(place, layout.named(cells), reading)
@@ -139,6 +143,7 @@ class Folder:
                     f"reading stopped here, after {bad:,} rows with problems", "Correct those first", place
                 )
         doubts.report(self.problems)
+        self.small_amounts += reading.small_amounts
         if units:
             units.report(self.problems)
 

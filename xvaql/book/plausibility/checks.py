@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 
 from xvaql.book.fixings import Fixing
-from xvaql.book.netting import Agreement
 from xvaql.book.plausibility.exchange_rates import check_deals, check_exchange_rates
 from xvaql.book.plausibility.levels import Doubts, Levels
 from xvaql.book.plausibility.quotes import check_fixings, check_quotes
-from xvaql.book.plausibility.trades import check_agreements, check_notionals, check_terms
-from xvaql.book.problems import Problems
+from xvaql.book.plausibility.trades import check_amounts, check_notionals, check_terms
+from xvaql.book.problems import Place, Problems
 from xvaql.book.quotes import Quote
 from xvaql.book.settings import Settings
 from xvaql.book.trades.terms import BookTrade
@@ -34,7 +33,7 @@ class Yardstick:
         check_notionals([*beside, *trades], len(beside), self._levels, doubts)
         check_deals(trades, self._quotes, self._levels, doubts)
 
-    def check_agreements(
-        self, agreements: Sequence[Agreement], trades: Sequence[BookTrade], problems: Problems
+    def check_amounts(
+        self, small: Sequence[tuple[Place, float]], trades: Sequence[BookTrade], problems: Problems
     ) -> None:
-        check_agreements(agreements, trades, self._levels, Doubts(problems))
+        check_amounts(small, trades, self._levels, Doubts(problems))

@@ -1,11 +1,11 @@
 """Rates, spreads and strikes that are far from the market, and amounts that are far from the others."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from statistics import median_high
 
-from xvaql.book.netting import Agreement
 from xvaql.book.plausibility.levels import Doubts, Levels, percent, times_apart
 from xvaql.book.plausibility.quotes import CHECK
+from xvaql.book.problems import TRADES, Place
 from xvaql.book.trades import credit, equity, fx, rates
 from xvaql.book.trades.terms import BookTrade, Limited, Periodic
 
@@ -13,14 +13,6 @@ _NEW = 0.1  # a trade that started less than so many years ago was struck near t
 _NEW_GAP, _OLD_GAP, _COUPON_GAP, _WIDE_SPREAD = 0.03, 0.08, 0.12, 0.03
 _GAP, _WIDE_GAP, _FROM_THE_MEDIAN = 10, 100, 400  # between notionals, as ratios
 _LONGEST = 75
-_CSA_AMOUNTS = (
-    "threshold_receive",
-    "threshold_pay",
-    "mta",
-    "mta_pay",
-    "independent_amount",
-    "collateral_balance",
-)
 _IN_FULL = "Write amounts in full, or as 250k or 10m"
 
 _Slips = Iterator[tuple[str, str]]  # a column, and what is odd about it
@@ -59,21 +51,20 @@ def check_notionals(trades: Sequence[BookTrade], first_new: int, levels: Levels,
         doubts.warn(trades[k].place.at("notional"), trouble, f"Check its zeros. {_IN_FULL}")
 
 
-def check_agreements(
-    agreements: Sequence[Agreement], trades: Sequence[BookTrade], levels: Levels, doubts: Doubts
+def check_amounts(
+    small: Iterable[tuple[Place, float]], trades: Sequence[BookTrade], levels: Levels, doubts: Doubts
 ) -> None:
-    """Amounts of margin that were typed in thousands or millions are next to nothing."""
-    if not (sizes := [size for trade in trades if (size := _size(trade, levels))]):
-        return
-    usual = median_high(sizes)
-    for one in agreements:
-        csa, margin, guarantee = map(one.terms.get, ("csa", "initial_margin", "guarantee"))
-        amounts = {column: getattr(csa, column, None) for column in _CSA_AMOUNTS}
-        amounts |= {f"im_{side}": getattr(margin, side, None) for side in ("received", "posted")}
-        for column, amount in (amounts | {"guarantee_cap": getattr(guarantee, "cap", None)}).items():
-            if isinstance(amount, float) and 0 < abs(amount) < min(1000, usual / 5000):
-                trouble = f"{amount:g} is next to nothing beside notionals of about {_amount(usual)}"
-                doubts.warn(one.place.at(column), trouble, _IN_FULL)
+    """Margin and hedges that were typed in thousands or millions are next to nothing."""
+    wanted = [
+        (place, amount) for place, amount in small if place.file != TRADES and place.field != "rounding"
+    ]
+    sizes = [size for trade in trades if (size := _size(trade, levels))] if wanted else []
+    usual = median_high(sizes or [0.0])
+    for place, amount in wanted:
+        if abs(amount) < usual / 5000:
+            doubts.warn(
+                place, f"{amount:g} is next to nothing beside notionals of about {_amount(usual)}", _IN_FULL
+            )
 
 
 def _slips(trade: BookTrade, levels: Levels) -> _Slips:
