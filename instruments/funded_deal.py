@@ -12,7 +12,7 @@ from xvaql.exposure.claims.spot_options import SpotContract
 from xvaql.instruments.lazy import LazyInstrument
 from xvaql.instruments.trade import Trade
 from xvaql.market.dates import to_days, today
-from xvaql.market.handles import read_curve
+from xvaql.market.handles import date_warnings, read_curve
 from xvaql.nonlinear.deal_terms import DealTerms
 from xvaql.nonlinear.stock_deal import DealResults, Driver, Stock, StockDeal
 
@@ -55,7 +55,10 @@ class FundedDeal(LazyInstrument[DealEngine, DealResults]):
         if not legs:
             raise InputError("every trade of the deal has expired")
         stocks = [self._stock(contract) for _, contract in sorted(legs, key=lambda leg: leg[1].expiry)]
-        warnings = []
+        curves = {"risk-free": self.process.riskFreeRate(), "dividend": self.process.dividendYield()}
+        warnings = [
+            text for name, curve in curves.items() for text in date_warnings(curve, f"the {name} curve")
+        ]
         if np.ptp(stocks, axis=0).max() > 1e-6:
             warnings.append(
                 "the process is not flat, so all trades take the rates and the volatility of the last one"

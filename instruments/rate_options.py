@@ -3,6 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from operator import itemgetter
 from typing import Any, Literal
 
@@ -22,7 +23,7 @@ from xvaql.market.dates import today, years
 
 Settlement = Literal["physical", "cash", "cleared"]
 
-_SAME_PERIOD = 7  # days by which holidays may part the ends of two legs' periods
+_HOLIDAYS = 7  # days by which they may part two dates that are meant to coincide
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,7 @@ def resolve_swaption(legs: Sequence[Leg], exercise: ql.Exercise, physical: bool)
         Swaption(legs[0].currency, Flows.of(flows), np.array(last_exercise), exercises, physical),
         contracts.of_swaption(legs, exercise),
     )
-    return replace(payoff, warnings=_broken_periods(legs, dates))
+    return replace(payoff, warnings=list(islice(_missed_periods(legs, dates), 1)))
 
 
 def _refuse_swaption(legs: Sequence[Leg], exercise: ql.Exercise, *, deferred: bool) -> None:
@@ -106,23 +107,22 @@ def _size(legs: Sequence[Leg]) -> float:
     return float(max((abs(coupon.nominal()) for coupon in coupons), default=0.0)) or 1.0
 
 
-def _broken_periods(legs: Sequence[Leg], dates: Sequence[ql.Date]) -> list[str]:
-    """A warning for the first exercise that enters one leg while a period of another, which it misses, still runs."""
+def _missed_periods(legs: Sequence[Leg], dates: Sequence[ql.Date]) -> Iterator[str]:
+    """For each exercise that enters one leg in the middle of another's period, or only just misses a period."""
     coupons = (one for leg in legs for one in map(ql.as_coupon, leg.cash_flows) if one and one.nominal())
-    spans = sorted(
-        (one.accrualStartDate().serialNumber(), one.accrualEndDate().serialNumber()) for one in coupons
-    )
+    spans = sorted((one.accrualStartDate(), one.accrualEndDate()) for one in coupons)
+    remedy = "Put each exercise on or before the start of a period of both legs"
     for day in dates:
-        missed = bisect_left(spans, (day.serialNumber(), 0))
-        if 0 < missed < len(spans):
-            start, end = max(spans[:missed], key=itemgetter(1))
-            if end > (first := spans[missed][0]) + _SAME_PERIOD:
-                return [
-                    f"an exercise on {day.ISO()} enters one leg from {ql.Date(first).ISO()}, but misses the other's "
-                    f"period from {ql.Date(start).ISO()} to {ql.Date(end).ISO()}, which has started. "
-                    "Put each exercise on or before the start of a period of both legs"
-                ]
-    return []
+        missed = bisect_left(spans, day, key=itemgetter(0))
+        if not 0 < missed < len(spans):
+            continue
+        (start, end), first = max(spans[:missed], key=itemgetter(1)), spans[missed][0]
+        period = f"period from {start.ISO()} to {end.ISO()}, which has started"
+        if end - first > _HOLIDAYS:
+            entered = f"enters one leg from {first.ISO()}, but misses the other's"
+            yield f"an exercise on {day.ISO()} {entered} {period}. {remedy}"
+        elif day - start < _HOLIDAYS < end - day and not any(0 <= start - one <= _HOLIDAYS for one in dates):
+            yield f"an exercise on {day.ISO()} just misses the {period}. {remedy}"
 
 
 def is_physical(swaption: ql.Swaption) -> bool:

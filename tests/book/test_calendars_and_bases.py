@@ -53,12 +53,12 @@ def test_a_cleared_swaption_ends_at_exercise(tmp_path):
     assert not found.profile["epe"][1:].any()
 
 
-@pytest.mark.parametrize("fx_reset", ["false", "true"])
+@pytest.mark.parametrize(("index2", "fx_reset"), [("EUR-EURIBOR-6M", "false"), ("EUR-ESTR", "true")])
 @pytest.mark.parametrize(("start", "end"), [("2026-07-07", "2028-07-04"), ("2026-07-03", "2028-07-06")])
-def test_notionals_are_exchanged_on_one_day(tmp_path, start, end, fx_reset):
+def test_notionals_are_exchanged_on_one_day(tmp_path, start, end, index2, fx_reset):
     """New York alone is closed on 3 July 2026 and on 4 July 2028."""
     legs = {"currency": "USD", "notional": 1e6, "index": "USD-SOFR", "currency2": "EUR", "notional2": 8e5}
-    terms = {"index2": "EUR-ESTR", "fixed_frequency": "3M", "start": start, "end": end, "fx_reset": fx_reset}
+    terms = {"index2": index2, "fixed_frequency": "3M", "start": start, "end": end, "fx_reset": fx_reset}
     book = with_trade(tmp_path, type="xccy_swap", **legs, **terms)
     days = [str(datetime.date(year, 7, day)) for year in (2026, 2028) for day in range(2, 8)]
     book.edit("run.toml", '"1Y"', f"[{', '.join(days)}]")

@@ -179,7 +179,7 @@ def test_results_follow_quotes_handles_fixings_and_the_date():
             lambda q=q: q.setValue(q.value() * 1.1)
             for q in (rate, forward, forward, hazard, volatility, recovery)
         ),
-        lambda: discount.linkTo(ql.FlatForward(TODAY, 0.01, YEAR)),
+        lambda: discount.linkTo(flat_curve(0.01).currentLink()),
         lambda: index.addFixing(ql.Date(26, 2, 2026), 0.05, True),
         lambda: setattr(ql.Settings.instance(), "evaluationDate", TODAY + 1) or index.addFixing(TODAY, 0.03),
     ]

@@ -71,6 +71,8 @@ def test_an_exercise_into_half_a_period_warns():
     assert not value([european(underlying(), START)], paths=16).warnings
     with pytest.warns(xq.XvaqlWarning, match="misses the other's period from 2028-05-12 to 2029-05-14"):
         price(european(underlying(), START + 1))
+    with pytest.warns(xq.XvaqlWarning, match="on 2028-05-13 just misses the period from 2028-05-12"):
+        price(european(underlying(ql.Estr(EUR)), START + 1))
 
 
 def call(exercise, **terms):
