@@ -128,7 +128,7 @@ def _fit(curve: Any, chosen: _Swaptions, mean_reversion: Quoted | None) -> Fit[H
     loadings = basket.loadings(RateFactor(speed, _UNIT))
     expiries, groups = np.unique(basket.expiries, return_inverse=True)
     deviations = _best_scales(basket, loadings, np.ones(len(groups)), groups)
-    model = HullWhite(curve, speed, _volatility(speed, expiries, deviations**2), currency=chosen.currency)
+    model = HullWhite(curve, speed, volatility_for(speed, expiries, deviations**2), currency=chosen.currency)
     fitted = basket.volatilities(loadings, np.sqrt(model.factor().moments(basket.expiries).xx))
     rows = [
         FitRow("swaption_vol", name, *one.labels, *map(one.in_quoted_units, (one.normal_volatility, value)))
@@ -162,14 +162,14 @@ def _best_scales(basket: Basket, loadings: Floats, shape: Floats, groups: Ints) 
     return np.asarray(scales, dtype=float)
 
 
-def _volatility(speed: float, expiries: Floats, variances: Floats) -> PiecewiseVolatility:
+def volatility_for(speed: float, expiries: Floats, variances: Floats) -> PiecewiseVolatility:
     """The sigma with these variances of the state, or 0 where earlier pieces already give more."""
     sigmas, reached = [], 0.0
     for span, variance in zip(np.diff(expiries, prepend=0), variances, strict=True):
         inherited = reached * math.exp(-2 * speed * span)
         reached = max(variance, inherited)
         sigmas.append(math.sqrt((reached - inherited) / decay_integral(2 * speed, span)))
-    return PiecewiseVolatility(expiries[:-1].tolist(), sigmas)
+    return PiecewiseVolatility(expiries[:-1].tolist(), sigmas, quoted_until=float(expiries[-1]))
 
 
 def _fit_mean_reversion(swaptions: Sequence[QuotedSwaption], curve: Any) -> float:

@@ -113,4 +113,4 @@ def _fit_spot_volatility(
         for row in rows
         if not math.isclose(row.model, row.quote)
     ]
-    return Fit(PiecewiseVolatility(times[:-1], sigmas), rows, warnings)
+    return Fit(PiecewiseVolatility(times[:-1], sigmas, quoted_until=times[-1]), rows, warnings)

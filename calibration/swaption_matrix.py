@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
-from itertools import product
+from itertools import groupby, product
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -41,7 +41,10 @@ class SwaptionMatrix:
         self.last_expiry = max(self._rows)
 
     def __call__(self, point: Point) -> float:
-        expiry, tenor = in_years(point)
+        return self.at(*in_years(point))
+
+    def at(self, expiry: float, tenor: float) -> float:
+        """From the quoted points, for any expiry and tenor in years."""
         by_expiry = [np.interp(tenor, *np.transpose(row)) for row in self._rows.values()]
         return float(np.interp(expiry, list(self._rows), by_expiry))
 
@@ -52,6 +55,11 @@ class SwaptionMatrix:
         quoted = {tenor_years(expiry): expiry for expiry, _ in self.points if tenor_years(expiry) < end}
         expiries = sorted((annual | quoted).items())
         return [(expiry, f"{end - int(time)}Y") for time, expiry in expiries] or [self.points[0]]
+
+    def benchmark(self) -> list[Point]:
+        """For each quoted expiry, the quoted tenor nearest to ten years, which is the most traded."""
+        by_expiry = groupby(self.points, key=lambda point: in_years(point)[0])
+        return [min(row, key=lambda point: abs(math.log(in_years(point)[1] / 10))) for _, row in by_expiry]
 
     def within(self, horizon: float) -> list[Point]:
         """The quotes that end by the horizon, as the co-terminal basket counts it."""

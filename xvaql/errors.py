@@ -2,12 +2,17 @@
 
 import difflib
 import math
+import re
 import warnings
 from collections.abc import Callable, Iterable
 from numbers import Integral
 from typing import Literal, TypeVar, cast, get_args, get_origin
 
 T = TypeVar("T")
+
+_MOST_ALIKE, _EXAMPLES, _MOST_NAMED = 5, 3, 20
+_SUBJECT = re.compile(r"((?:[^:]{1,100}, rows? [^:]{1,80}: (?=\S+: ))?[^:]{1,120}): (.+)", re.DOTALL)
+_PARTICULARS = re.compile(r"-?\d[\d,.-]*%?|(?:about|over) \S+ too (?:high|low)|(?: and)? (?:CVA|DVA|MVA) ")
 
 
 class InputError(ValueError):
@@ -26,9 +31,25 @@ class XvaqlWarning(UserWarning):
 
 
 def warn(messages: Iterable[str], *, stacklevel: int = 3) -> None:
-    """Issue each distinct message as an `XvaqlWarning`, blamed by default on our caller's caller."""
-    for message in dict.fromkeys(messages):
+    """Issue the `by_kind` messages as `XvaqlWarning`s, blamed by default on our caller's caller."""
+    for message in by_kind(messages):
         warnings.warn(message, XvaqlWarning, stacklevel=stacklevel)
+
+
+def by_kind(messages: Iterable[str]) -> list[str]:
+    """The distinct messages. Of many that differ only in their subject and numbers, a few stand for the rest."""
+    kinds: dict[str, list[tuple[str, str]]] = {}
+    for message in dict.fromkeys(messages):
+        subject, text = found.groups() if (found := _SUBJECT.fullmatch(message)) else ("", message)
+        kinds.setdefault(_PARTICULARS.sub("", text) if subject else text, []).append((subject, message))
+    shown = []
+    for alike in kinds.values():
+        count = len(alike) if len(alike) <= _MOST_ALIKE else _EXAMPLES
+        shown += [message for _, message in alike[:count]]
+        if rest := [subject for subject, _ in alike[count:]]:
+            more = f"; and {len(rest) - _MOST_NAMED:,} more" * (len(rest) > _MOST_NAMED)
+            shown[-1] = f"{shown[-1].rstrip('.')}. The like holds for {'; '.join(rest[:_MOST_NAMED])}{more}."
+    return shown
 
 
 def collect(tasks: Iterable[Callable[[], T]]) -> list[T]:

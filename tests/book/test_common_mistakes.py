@@ -99,7 +99,7 @@ def test_a_counterparty_s_repair_leaves_the_market_s_correlations_alone(book):
     assert "repair_correlation" in book.problems()[0]
     book.edit("run.toml", "paths", "repair_correlation = true\npaths")
 
-    with pytest.warns(XvaqlWarning, match="the repair moved"):
+    with pytest.warns(XvaqlWarning, match="the repair moved|ACME are not used"):
         used = book.run().settings
 
     assert (used["correlation.EUR:USD"], used["correlation.ACME:EUR"]) == (0.5, pytest.approx(0.5))

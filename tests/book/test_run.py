@@ -84,9 +84,9 @@ def test_a_swap_at_its_quote_is_worth_nothing_on_dual_curves(book):
 @pytest.mark.parametrize(
     ("table", "basket"),
     [
-        ("mean_reversion = 0.03", [("1Y", "2Y"), ("2Y", "1Y")]),
+        ("mean_reversion = 0.03", [("1Y", "5Y"), ("2Y", "1Y")]),
         ('mean_reversion = 0.03\nbasket = ["18M x 3Y"]', [("18M", "3Y")]),
-        ("", [("1Y", "2Y"), ("2Y", "1Y")]),
+        ("", [("1Y", "5Y"), ("2Y", "1Y")]),
     ],
 )
 def test_a_volatility_that_is_left_out_is_fitted(book, table, basket):

@@ -30,7 +30,8 @@ def test_the_methods_agree_and_none_gives_their_independent_figure(book):
     book.edit("run.toml", '"expansion"', '"simulation"')
     simulated = book.run(paths=2048).netting_sets["MAIN"].wrong_way
     book.edit("run.toml", '"simulation"', '"none"')
-    plain = book.run(paths=2048).netting_sets["MAIN"]
+    with pytest.warns(xq.XvaqlWarning, match="correlations of borrow_spread and ACME are not used"):
+        plain = book.run(paths=2048).netting_sets["MAIN"]
 
     assert plain.wrong_way is None
     assert expanded.wrong_way.independent["cva"] == plain.cva < 0.95 * expanded.cva

@@ -247,7 +247,9 @@ def test_what_if_allocation_and_sensitivities():
 
     assert change.kva == pytest.approx(both.results().kva - (before := book.results().kva))
     assert change.spread < 0
-    assert xq.allocation(both).equals(xq.allocation(valued([old, new], engine={"capital": None}, **terms)))
+    shares, plain = xq.allocation(both), xq.allocation(valued([old, new], engine={"capital": None}, **terms))
+    assert shares.drop(columns="kva").equals(plain)
+    assert shares.kva.sum() == pytest.approx(both.results().kva)
     hazard.setValue(0.0201)
     assert slope == pytest.approx(book.results().kva - before, rel=1e-3)
 

@@ -10,7 +10,7 @@ from support.market import TODAY, flat_curve, party, swap
 
 MEASURES = ["cva", "dva", "fca", "fba"]
 TERMS = pytest.mark.parametrize(
-    "csa", [None, CSA, xq.Csa(mta=2e3, mpor_days=14)], ids=["open", "csa", "minimum transfer"]
+    "csa", [None, CSA, xq.Csa(mta=1e3, mpor_days=14)], ids=["open", "csa", "minimum transfer"]
 )
 
 

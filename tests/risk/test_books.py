@@ -38,7 +38,7 @@ def test_quotes_that_are_bootstrapped_or_calibrated_to(tmp_path):
     book.edit("market.csv", "zero,EUR-ESTR,,1Y,0.02", "ois,EUR-ESTR,,1Y,0.02\nois,EUR-ESTR,,5Y,0.022")
     book.edit("market.csv", "hazard,ACME,,5Y,0.02", "cds,ACME,,1Y,0.01\ncds,ACME,,5Y,0.015")
     book.add(
-        "market.csv", "swaption_vol,EUR,1Y,2Y,0.008", "swaption_vol,EUR,2Y,1Y,0.009", "fx_vol,USDEUR,1Y,,0.1"
+        "market.csv", "swaption_vol,EUR,1Y,2Y,0.008", "swaption_vol,EUR,2Y,1Y,0.009", "fx_vol,USDEUR,2Y,,0.1"
     )
     kinds = assert_fast_matches_full(xq.read_book(tmp_path), 1024)
     assert kinds >= {"ois", "cds", "swaption_vol", "fx_vol", "fx", "correlation"}

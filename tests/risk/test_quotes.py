@@ -45,7 +45,8 @@ class Desk:
 
     def book(self, trades=None, engine=None, **terms):
         q = self.quotes
-        acme = party(hazard=q["hazard"], recovery=q["recovery"], intensity=MID, correlation={"EUR": 0.4})
+        factor = {"intensity": MID, "correlation": {"EUR": 0.4}} if "wrong_way" in (engine or {}) else {}
+        acme = party(hazard=q["hazard"], recovery=q["recovery"], **factor)
         own = party("BANK", 0.01, borrow_spread=q["spread"], lend_spread=0.004)
         book = xq.NettingSet(trades or self.trades, acme, own=own, **terms)
         book.setPricingEngine(

@@ -126,9 +126,9 @@ def test_every_model_is_independent_at_zero_and_otherwise_between_the_bounds():
     )
     for column in ("cva", "bilateral"):
         assert (table[column].idxmin(), table[column].idxmax()) == ("lower bound", "upper bound")
-    assert (
-        table.loc["hazard", "cva"] == swap_value(acme, wrong["hazard"], own=BANK, paths=2048, workers=1).cva
-    )
+    with pytest.warns(xq.XvaqlWarning, match="correlations of ACME are not used"):
+        alone = swap_value(acme, wrong["hazard"], own=BANK, paths=2048, workers=1)
+    assert table.loc["hazard", "cva"] == alone.cva
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 from xvaql.adjustments.results import XvaResults
@@ -21,8 +22,9 @@ from xvaql.engines.cube.format import check_target
 from xvaql.engines.cube.writer import write_cube
 from xvaql.errors import InputError, warn
 from xvaql.numerics.sampling import Workers
+from xvaql.risk.allocation import allocate
 from xvaql.risk.capital import capital_rows
-from xvaql.risk.tables import Rows, allocate
+from xvaql.risk.tables import Rows
 
 Progress = Callable[[int, int], None]
 
@@ -163,10 +165,22 @@ def _results(
         base_currency=settings.base_currency,
         netting_sets={one.netting_set: one for one in sets},
         calibration=valuation.calibration,
-        warnings=[*valuation.warnings, *(text for one in sets for text in one.warnings)],
+        warnings=list(
+            chain(
+                valuation.warnings,
+                *(one.warnings for one in sets),
+                *(one.warnings for one in tables.values()),
+            )
+        ),
         settings=used_settings(valuation, paths, options.seed),
         input_hashes=valuation.inputs.hashes,
         tables=tables,
+        market_npvs={
+            trade: npv + valuation.price_gaps[trade]
+            for one in sets
+            for trade, npv in one.trade_npvs.items()
+            if trade in valuation.price_gaps
+        },
     )
     warn(results.warnings, stacklevel=4)
     return results

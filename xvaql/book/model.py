@@ -8,8 +8,10 @@ from xvaql.book.market import HULL_WHITE, BookMarket
 from xvaql.book.problems import COLLATERAL, MARKET, SETTINGS, Place, Problem, Problems
 from xvaql.book.quotes import inverse
 from xvaql.book.settings import RateModel, SpotModel
+from xvaql.calibration.fit import Fit
 from xvaql.calibration.hull_white import calibrate_hull_white
 from xvaql.calibration.lognormal import calibrate_equity, calibrate_fx
+from xvaql.calibration.swaption_matrix import Point, SwaptionMatrix
 from xvaql.market.conventions import SWAPTION_INDEXES
 from xvaql.market.models import CrossAssetModel, Equity, FxRate, HullWhite
 from xvaql.models.correlation import Correlation
@@ -17,8 +19,8 @@ from xvaql.models.cross_asset import Dynamics
 from xvaql.models.volatility import PiecewiseVolatility
 
 
-def fit_dynamics(market: BookMarket, inputs: Inputs, horizon: float, problems: Problems) -> Dynamics | None:
-    """The dynamics of the base currency and of what the book needs, for `horizon` years; None if there are problems."""
+def fit_dynamics(market: BookMarket, inputs: Inputs, problems: Problems) -> Dynamics | None:
+    """The dynamics of the base currency and of what the book needs; None if there are problems."""
     base, trades = market.settings.base_currency, inputs.trades
     currencies = {currency for trade in trades for currency in trade.currencies.values()}
     for agreement in inputs.agreements:
@@ -32,7 +34,7 @@ def fit_dynamics(market: BookMarket, inputs: Inputs, horizon: float, problems: P
     equities: list[Equity] = []
     for currency in (base, *foreign):
         with problems.at(Place(SETTINGS, (), f"model.{currency}")):
-            rates[currency] = market.once(partial(_rates, market, horizon=horizon), currency, HULL_WHITE)
+            rates[currency] = market.once(partial(_rates, market), currency, HULL_WHITE)
     for currency in foreign:
         with problems.at(Place(SETTINGS, (), f"model.{currency}{base}")):
             fx += _fx(market, currency + base, [rates[c] for c in (base, currency) if c in rates])
@@ -73,7 +75,7 @@ def parameters(dynamics: Dynamics) -> Iterator[tuple[str, object]]:
                 yield f"correlation.{first}:{second}", value
 
 
-def _rates(market: BookMarket, currency: str, horizon: float) -> HullWhite:
+def _rates(market: BookMarket, currency: str) -> HullWhite:
     table, curve = market.settings.model_of(currency, RateModel), market.discount(currency)
     if table.volatility is not None:
         return HullWhite(curve, table.mean_reversion, table.volatility, currency=currency)
@@ -85,13 +87,13 @@ def _rates(market: BookMarket, currency: str, horizon: float) -> HullWhite:
         raise _nothing_to_fit(currency, "swaption_vol", "mean_reversion and volatility")
     name = SWAPTION_INDEXES[currency]
     index = market.index(name) if market.quotes("curve", name) else name
-    end = None if table.basket else horizon
-    return market.fit(
-        {(quote.expiry, quote.tenor): quote for quote in quotes},
-        lambda values: calibrate_hull_white(
-            curve, values, table.mean_reversion, index=index, horizon=end, basket=table.basket
-        ),
-    )
+
+    def calibrate(values: Mapping[Point, float]) -> Fit[HullWhite]:
+        # The quotes alone set the default, so that no trade moves another netting set's model.
+        basket = table.basket or SwaptionMatrix(currency, values).benchmark()
+        return calibrate_hull_white(curve, values, table.mean_reversion, index=index, basket=basket)
+
+    return market.fit({(quote.expiry, quote.tenor): quote for quote in quotes}, calibrate)
 
 
 def _fx(market: BookMarket, pair: str, rates: Sequence[HullWhite]) -> Iterator[FxRate]:

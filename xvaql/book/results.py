@@ -28,7 +28,7 @@ class BookResults:
 
     `calibration` has a row for each fitted quote. `warnings` holds those of the book and of every netting set,
     once each. `settings` is what the run used, under the dotted keys of run.toml. `input_hashes` is each file's
-    SHA-256.
+    SHA-256. `market_npvs` holds, for each option whose kind has quotes, its value at the quoted volatilities.
     """
 
     asof: datetime.date
@@ -39,9 +39,10 @@ class BookResults:
     settings: Mapping[str, object]
     input_hashes: Mapping[str, str]
     tables: Mapping[str, Rows] = field(default_factory=dict)
+    market_npvs: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name in ("netting_sets", "settings", "input_hashes", "tables"):
+        for name in ("netting_sets", "settings", "input_hashes", "tables", "market_npvs"):
             object.__setattr__(self, name, MappingProxyType(dict(getattr(self, name))))
         object.__setattr__(self, "calibration", tuple(self.calibration))
         object.__setattr__(self, "warnings", tuple(dict.fromkeys(self.warnings)))

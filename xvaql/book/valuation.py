@@ -17,6 +17,7 @@ from xvaql.book.market import FUNDING_SPREADS, BookMarket
 from xvaql.book.model import fit_dynamics, model_on
 from xvaql.book.netting import Agreement
 from xvaql.book.problems import SETTINGS, Place, Problems
+from xvaql.book.quoted_prices import price_gaps
 from xvaql.book.trades.payoffs import resolve_trades
 from xvaql.calibration.fit import FitRow
 from xvaql.engines.monte_carlo import MonteCarloEngine
@@ -48,6 +49,7 @@ class Valuation:
     factors: Factors
     calibration: Sequence[FitRow]
     warnings: Sequence[str]
+    price_gaps: Mapping[str, float]  # by option, its price at the quoted volatilities less the model's
 
     def borrowed(self) -> AbstractContextManager[None]:
         return borrow_quantlib(self.inputs.settings.asof, self.inputs.fixings)
@@ -145,11 +147,6 @@ def build(inputs: Inputs, problems: Problems) -> Valuation:
     return valuation
 
 
-def horizon_of(payoffs: Mapping[str, Sequence[Payoff]]) -> float:
-    # The swap under a cash-settled option outlasts its payment, and the model must fit it too.
-    return max((float(payoff.times.max()) for one in payoffs.values() for payoff in one), default=0.0)
-
-
 def _build(inputs: Inputs, problems: Problems) -> Valuation | None:
     market = BookMarket(inputs.settings, inputs.quotes)
     market.check(problems)
@@ -165,13 +162,16 @@ def _build(inputs: Inputs, problems: Problems) -> Valuation | None:
     if inputs.settings.simulation.engine in (CREDIT_PORTFOLIO, CUBE):
         dynamics = None if problems else still_rates(market)
     else:
-        dynamics = fit_dynamics(market, inputs, horizon_of(payoffs), problems)
+        dynamics = fit_dynamics(market, inputs, problems)
     if not dynamics:
         return None
     for one in inputs.agreements:
         if one.netting_set not in payoffs and not inputs.cube:
             problems.warn(one.place, f"{one.netting_set} has no trades", "Add some, or remove the row")
-    return Valuation(inputs, payoffs, dynamics, factors, market.fit_rows, problems.warnings + market.warnings)
+    resolved = {payoff.id: payoff for one in payoffs.values() for payoff in one}
+    gaps = price_gaps(market, dynamics, [(row, resolved[row.id]) for row in inputs.trades], problems)
+    warnings = problems.warnings + market.warnings
+    return Valuation(inputs, payoffs, dynamics, factors, market.fit_rows, warnings, gaps)
 
 
 def _check_parties(inputs: Inputs, market: BookMarket, problems: Problems) -> None:

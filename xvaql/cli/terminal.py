@@ -16,7 +16,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-from xvaql.errors import InputError, XvaqlWarning
+from xvaql.errors import InputError, XvaqlWarning, by_kind
 from xvaql.reports.summary import Display
 
 MAX_ROWS = 20
@@ -28,7 +28,7 @@ def say(message: str) -> None:
 
 
 def show_warnings(messages: Iterable[str]) -> None:
-    _complain("Warning", "yellow", messages)
+    _complain("Warning", "yellow", by_kind(messages))
 
 
 def show_table(shown: Display) -> None:

@@ -103,11 +103,14 @@ class MarginAdjoint:
         adds = np.abs(due) > np.abs(held)
         both = np.where(adds, [held + limit, held], [due, due - limit * (1 - 1e-9)])
         shift = both[0] - due
+        # After the last payment the value is 0 on every path, however it is shifted before.
+        alive, called_alive = np.ptp(loss.uncalled, axis=1) > 0, np.ptp(self._values, axis=1) > 0
         while len(rows):
             for lag in range(int(np.diff(bounds).max())):
                 holding = bounds[call] + lag < bounds[call + 1]
                 date, column = bounds[call[holding]] + lag, path[holding]
-                uncovered = loss.uncalled[date, column] + shift[rows[holding]] - both[:, holding]
+                shifted = loss.uncalled[date, column] + shift[rows[holding]] * alive[date]
+                uncovered = shifted - both[:, holding]
                 exposed = np.maximum(loss.signs[:, None, None] * uncovered, 0)
                 effect[:, rows[holding]] += loss.weights[:, date, column] * (exposed[:, 0] - exposed[:, 1])
             apart = (call + 1 < len(self._due)) & (both[0] != both[1])
@@ -115,6 +118,6 @@ class MarginAdjoint:
             call = call[apart] + 1
             path = path[apart]
             both = both[:, apart]
-            due = self._csa.due(self._values[call, path] + shift[rows])
+            due = self._csa.due(self._values[call, path] + shift[rows] * called_alive[call])
             both = np.where(self._csa.transfers(due - both), due, both)
         return effect

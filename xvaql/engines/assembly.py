@@ -12,6 +12,7 @@ from xvaql.adjustments.costs import Charge
 from xvaql.adjustments.results import ADJUSTMENT_SIGNS, XvaResults
 from xvaql.capital import projection
 from xvaql.engines.snapshot import SetSnapshot, Snapshot
+from xvaql.engines.unused import extrapolated_volatilities, unused_dependence
 from xvaql.errors import InputError
 from xvaql.exposure.integration.grid_error import GridError
 from xvaql.exposure.integration.normal_profile import NormalProfile
@@ -40,6 +41,8 @@ def assemble(
     for payoff in (payoff for payoff in one.position.payoffs if payoff.own_price):
         found = payoff.price_warnings(trades.npvs[payoff.id], market)
         warnings += [f"{name}, trade {payoff.id}: {text}" for text in found]
+    warnings += extrapolated_volatilities(one.position, market)
+    warnings += unused_dependence(name, one.parties, factors_used=bool(findings and findings.factors_used))
     columns |= {
         f"{side}_error": profile.means[side].error for side in ("epe_gross", "ene_gross") if side in columns
     }

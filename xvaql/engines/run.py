@@ -49,7 +49,7 @@ class Run:
     ) -> None:
         if problems := [text for one in snapshot.sets for text in _conflicts(one, request, nonlinear)]:
             raise InputError(*problems)
-        self.snapshot, self.sampling, self.request, self._nonlinear = snapshot, sampling, request, nonlinear
+        self.snapshot, self.sampling, self.request, self.nonlinear = snapshot, sampling, request, nonlinear
         if not sampling.rerun:
             require_memory(self.needs(sampling.paths))
         self.blocks, positions = blocks(sampling.paths), [one.position for one in snapshot.sets]
@@ -74,8 +74,8 @@ class Run:
         positions = [one.position for one in self.snapshot.sets]
         threads = local_threads(self.sampling.workers, -(-paths // BLOCK_SIZE))
         needs = simulation_needs(positions, self.snapshot.market.dynamics, paths, threads)
-        if self._nonlinear or self.request.needs_all_paths:
-            needs |= cube_needs(positions, paths, bool(self._nonlinear and self._nonlinear.net_funding))
+        if self.nonlinear or self.request.needs_all_paths:
+            needs |= cube_needs(positions, paths, bool(self.nonlinear and self.nonlinear.net_funding))
         return needs
 
     def simulate(self) -> "Run":
@@ -120,11 +120,11 @@ class Run:
             results.append(
                 assemble(self.snapshot, one, self.simulation.trades[number], self.profile(number), findings)
             )
-        if self._nonlinear is not None:
-            return list(map(with_nonlinear, results, self._solve_nonlinear(self._nonlinear)))
+        if self.nonlinear is not None:
+            return list(map(with_nonlinear, results, self.solve_nonlinear(self.nonlinear)))
         return results
 
-    def _solve_nonlinear(self, terms: Nonlinear) -> list[Adjustments]:
+    def solve_nonlinear(self, terms: Nonlinear) -> list[Adjustments]:
         replayed = cubes(self.simulation, self.blocks, self.sampling.workers)
         size = None if terms.net_funding else batch_size(self.simulation, self.paths)
         found: dict[int, Adjustments] = {}

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from xvaql.engines.fit_errors import add_margin_errors, add_value_errors
+from xvaql.exposure.margin.initial import FittedRule
 from xvaql.exposure.netted_paths import NettedPaths
 from xvaql.exposure.periods import Periods
 from xvaql.exposure.profile import PFE_LEVEL, Profile
@@ -45,6 +47,10 @@ class BlockTask:
     def tally(self, number: int, netted: NettedPaths) -> BlockTally:
         amounts, deflator = self.simulation.amounts(number, netted), netted.deflator(netted.position.grid)
         sums: dict[Any, Floats] = {name: scramble_products(one, deflator) for name, one in amounts.items()}
+        if isinstance(rule := self.simulation.margins[number], FittedRule):
+            add_margin_errors(sums, rule.fit_errors, amounts, deflator)
+        for errors in self.simulation.trades[number].fit_errors:
+            add_value_errors(sums, errors * netted.paths.block.size / SCRAMBLES, netted.position)
         if analysis := self.wrong_way[number]:
             sums |= analysis.tally(netted.paths, {name: one * deflator for name, one in amounts.items()})
         tail = UpperQuantile(PFE_LEVEL).tail(amounts["epe"]) if self.pfe else None

@@ -200,7 +200,7 @@ def _by_period(
         if (name := f"{charge.amount}_wrong_way") in findings.columns:
             loss, cost = total(charge.cost * findings.columns[name]), total(charge.cost)
             columns[name] = np.divide(loss, cost, out=profile.means[charge.amount].value, where=cost > 0)
-    return findings._replace(columns=columns)
+    return findings._replace(columns=columns, factors_used=False)
 
 
 def _diagnostics(tree: Tree, hazard: NodeHazard | None) -> dict[str, float]:

@@ -214,7 +214,7 @@ def _rank(width: float) -> int:
     With u = b sd(x) spanning `width`, f is exp(u z - u^2 / 2) for a standard normal z. Its nth derivative is
     f He_n(z - u), and |He_n(y)| <= (y^2 + n)^(n/2), which gives the usual Chebyshev bound.
     """
-    for n in range(2, _LARGEST_RANK):
+    for n in range(2, _LARGEST_RANK if width < _LARGEST_RANK else 0):
         reach = math.hypot(_DEVIATIONS + width, math.sqrt(n))
         if 2 * (width / 4 * reach) ** n <= _TOLERANCE * math.factorial(n):
             return n

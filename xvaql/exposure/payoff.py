@@ -23,13 +23,16 @@ class Pricer:
     """A claim made ready for paths. It holds only arrays, and `values` may be called from several threads.
 
     `npv` is in the base currency. `values` gives the deflated value, in the base currency, shaped (times, paths);
-    a flow paid at a time is already gone. `diagnostics` says how good an approximate valuation is.
+    a flow paid at a time is already gone. `diagnostics` says how good an approximate valuation is. `fit_errors` belongs
+    to values that were fitted on paths of their own: how far each scramble of those would move the means of the
+    positive and the negative part, shaped (2, times, scrambles).
     """
 
     npv: float
     values: Callable[[Paths], Floats]
     warnings: Sequence[str] = ()
     diagnostics: Mapping[str, float] = field(default_factory=dict)
+    fit_errors: Floats | None = None
 
 
 class Claim(Protocol):

@@ -46,7 +46,7 @@ class ExposureSimulation:
             if like
             else collect(partial(prepare_trades, one, market, self.generator) for one in positions)
         )
-        self._margins = [
+        self.margins = [
             one.initial_margin and one.initial_margin.prepare(one, market, self.generator)
             for one in positions
         ]
@@ -70,7 +70,7 @@ class ExposureSimulation:
             and ours.dynamics.rates == theirs.dynamics.rates
         )
         same_steps = self.generator.ticks == other.generator.ticks
-        plain = not any(other._margins) and not any(one.claims for one in other.trades)
+        plain = not any(other.margins) and not any(one.claims for one in other.trades)
         return same_market and same_steps and plain and list(self.positions) == list(other.positions)
 
     @property
@@ -108,7 +108,7 @@ class ExposureSimulation:
 
     def amounts(self, number: int, netted: NettedPaths) -> dict[str, Floats]:
         """What is at risk, funded and posted under its agreements, as `close_out` names them, and any capital."""
-        rule, capital = self._margins[number], self._capital[number]
+        rule, capital = self.margins[number], self._capital[number]
         position = netted.position
         margins = rule(netted) if rule else None
         mix = position.ratings

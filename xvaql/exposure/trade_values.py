@@ -35,6 +35,16 @@ class PreparedTrades:
             if pricer.diagnostics
         }
 
+    @property
+    def fit_errors(self) -> list[Floats]:
+        """As `Pricer.fit_errors`, for each holding that has them."""
+        held = (pair for pairs in self.claims.values() for pair in pairs)
+        return [
+            size * one.fit_errors[:: -1 if size < 0 else 1]
+            for size, one in held
+            if one.fit_errors is not None
+        ]
+
     def add_claims(self, paths: Paths, values: Floats) -> None:
         """Add every claim's deflated values to `values`, shaped (times, paths)."""
         for held in self.claims.values():

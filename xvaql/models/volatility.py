@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Self
 
@@ -18,10 +18,12 @@ class PiecewiseVolatility:
     """`values[0]` up to `times[0]`, `values[1]` from there to `times[1]`, and the last value ever after.
 
     `times` are years from today (Act/365F), so there is one more value than times, as in QuantLib's `Gsr`.
+    A calibration sets `quoted_until`, the time of its last expiry, so that a run can warn of trades far beyond it.
     """
 
     times: Sequence[float]
     values: Sequence[float]
+    quoted_until: float | None = field(default=None, kw_only=True, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "times", tuple(map(float, self.times)))

@@ -11,11 +11,15 @@ from xvaql.numerics.arrays import Floats, Ints
 Words = NDArray[np.uint32]
 
 BITS = 24  # a sequence holds 2^24 points
+_MOST_DIMENSIONS = 21200
 
 
 @cache
 def direction_numbers(dimensions: int) -> Words:
     """Joe and Kuo's direction numbers, shaped (BITS, dimensions). QuantLib loads faster than scipy.stats."""
+    if dimensions > _MOST_DIMENSIONS:
+        # A coordinate that is used again has a scramble of its own, which makes it independent at each point.
+        return direction_numbers(_MOST_DIMENSIONS)[:, np.arange(dimensions) % _MOST_DIMENSIONS]
     points = []
     for bit in range(BITS):
         sequence = ql.SobolRsg(dimensions, 0, ql.SobolRsg.JoeKuoD6)

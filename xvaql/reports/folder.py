@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from importlib.metadata import version
@@ -13,27 +14,26 @@ from xvaql.storage import Drafts, folder_problems, require_version
 
 RECORD, FORMAT_VERSION = ".xvaql.json", 1
 
-# The first release kept no record, so its reports are known by how they begin.
+# The first release kept no record, so its reports are known by their headers, as patterns.
 _FIRST_HEADERS = {
-    "npv.csv": "trade,netting_set,npv",
-    "exposure.csv": "netting_set,date,time,epe,ene,pfe,epe_error,ene_error",
-    "xva.csv": "netting_set,counterparty,npv,cva,dva,fca,fba,colva,mva,kva,cva_error,dva_error",
+    "npv.csv": "trade,netting_set,npv(,market_npv)?",
+    "exposure.csv": "netting_set,date,time,epe,ene,pfe,epe_error,ene_error(,.*)?",
+    "xva.csv": "netting_set,counterparty,npv,cva,dva,fca,fba,colva,mva,kva,cva_error,dva_error,.*",
     "calibration.csv": "type,name,expiry,tenor,quote,model",
     "wrong_way.csv": "netting_set,measure,independent,add_on,add_on_error,truncation_error",
-    "correlation_sweep.csv": "netting_set,driver,correlation,cva,cva_error",
+    "correlation_sweep.csv": "netting_set,driver,correlation,cva,cva_error,truncation_error",
     "comparison.csv": "netting_set,method,cva,cva_error,bilateral",
     "sensitivities.csv": "netting_set,measure,type,name,expiry,tenor,bump,sensitivity,sensitivity_error",
     "cross_gamma.csv": "netting_set,type,name,expiry,tenor,bump,cross_gamma,cross_gamma_error",
     "jump_to_default.csv": "netting_set,counterparty,loss,jump_to_default",
-    "allocation.csv": "trade,netting_set,cva,dva,fca,fba",
+    "allocation.csv": "trade,netting_set,cva,dva,fca,fba(,[a-z]+va)*",
     "what_if.csv": "netting_set,npv,cva,dva,fca,fba,colva,mva,kva,cva_error,upfront,spread",
-    "stress.csv": "scenario,netting_set,npv,cva,dva,fca,fba,colva,mva,kva,cva_error,adjusted_npv",
-    "capital.csv": "netting_set,counterparty,ead,maturity,default_rwa,cva_rwa,capital,kva,kva_error",
-    "hedge.csv": "counterparty,cva_delta,other_delta,cds_delta,accounting,regulatory,optimal",
+    "stress.csv": "scenario,netting_set,npv,cva,dva,fca,fba,colva,mva,kva,cva_error,adjusted_npv,.*",
+    "capital.csv": "netting_set,counterparty,ead,maturity,default_rwa,cva_rwa,capital,kva,kva_error,.*",
+    "hedge.csv": "counterparty,cva_delta,other_delta,cds_delta,accounting,regulatory,optimal,.*",
     "hedge_effect.csv": "strategy,notional,standardised_cva,pnl_volatility",
     "tva.csv": "netting_set,term,tva,tva_error",
 }
-_FIRST_WHOLE_HEADERS = {"npv.csv", "calibration.csv", "allocation.csv", "jump_to_default.csv", "tva.csv"}
 _FIRST_PAGE, _FIRST_PAGE_MARK = "report.html", b"<tr><td>xvaql</td><td>"
 
 
@@ -104,8 +104,8 @@ def _recorded(file: Path) -> set[tuple[str, str]] | None:
 def _from_first_release(name: str, content: bytes) -> bool:
     if name == _FIRST_PAGE:
         return _FIRST_PAGE_MARK in content
-    header, start = content.partition(b"\n")[0].rstrip(b"\r"), _FIRST_HEADERS[name].encode()
-    return header == start or (name not in _FIRST_WHOLE_HEADERS and header.startswith(start + b","))
+    header = content.partition(b"\n")[0].rstrip(b"\r").decode(errors="replace")
+    return bool(re.fullmatch(_FIRST_HEADERS[name], header))
 
 
 def _digest(content: bytes) -> str:

@@ -10,6 +10,7 @@ from xvaql.adjustments.tables import MEASURES, totals
 from xvaql.book import BookResults
 from xvaql.display.charts import Figure
 from xvaql.display.tables import amounts, label
+from xvaql.errors import by_kind
 from xvaql.reports.sections import SECTIONS
 
 _MEANINGS = {
@@ -50,6 +51,7 @@ def render_page(results: BookResults) -> bytes:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     page = environment.get_template("report.html").render(
         results=results,
+        warnings=by_kind(results.warnings),
         trade_count=sum(len(one.trade_npvs) for one in results.netting_sets.values()),
         title=next((title for name, title in _TITLES.items() if name in results.tables), "Counterparty risk"),
         headlines=_headlines(results),

@@ -62,9 +62,12 @@ def collateral(results: BookResults) -> Section | None:
 def trades(results: BookResults) -> Section:
     values = trade_values(results)
     shown = sorted(values, key=lambda row: -abs(row[2]))[:MAX_ROWS]
-    rows = [(*row[:2], npv) for row, npv in zip(shown, amounts(row[2] for row in shown), strict=True)]
+    columns = {"NPV": amounts(row[2] for row in shown)}
+    if results.market_npvs:
+        columns["At quoted volatilities"] = amounts(results.market_npvs.get(row[0]) for row in shown)
+    rows = [(*row[:2], *figures) for row, *figures in zip(shown, *columns.values(), strict=True)]
     caption = cut_caption(MAX_ROWS, len(values), "trades with the largest values", "npv.csv")
-    return Section("Trades", table=Display(("Trade", "Netting set", "NPV"), rows, 2, caption))
+    return Section("Trades", table=Display(("Trade", "Netting set", *columns), rows, 2, caption))
 
 
 def calibration(results: BookResults) -> Section | None:

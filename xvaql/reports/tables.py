@@ -64,7 +64,10 @@ def trade_values(results: BookResults) -> list[tuple[str, str, float]]:
 
 
 def npv_table(results: BookResults) -> Table:
-    return Table(("trade", "netting_set", "npv"), trade_values(results))
+    columns, rows = ("trade", "netting_set", "npv"), trade_values(results)
+    if not results.market_npvs:
+        return Table(columns, rows)
+    return Table((*columns, "market_npv"), [(*row, results.market_npvs.get(row[0])) for row in rows])
 
 
 def exposure_table(results: BookResults) -> Table:

@@ -1,6 +1,6 @@
 """Sensitivities, allocation, what-if, capital and hedges for netting sets on live QuantLib objects."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -14,10 +14,13 @@ from xvaql.errors import InputError, require_finite, warn
 from xvaql.exposure.payoff import Payoff
 from xvaql.instruments.netting_set import NettingSet, Portfolio
 from xvaql.market.dates import QUANTLIB_LOCK
+from xvaql.market.models import CrossAssetModel, Model
+from xvaql.numerics.sampling import Estimate
+from xvaql.risk.allocation import Allocation, allocate
 from xvaql.risk.capital import capital_rows, eligible_hedges
 from xvaql.risk.hedge import hedge_rows, hedgeable, spread_deltas
 from xvaql.risk.sensitivities import Bump, Scenario, Sensitivities
-from xvaql.risk.tables import Allocation, Bumped, Rows, allocate, sensitivity_rows
+from xvaql.risk.tables import Bumped, Rows, sensitivity_rows
 from xvaql.risk.what_if import COLUMNS, WhatIf
 
 if TYPE_CHECKING:
@@ -37,8 +40,9 @@ def sensitivities(
 ) -> "pd.DataFrame":
     """The first-order change in the clean value and in each adjustment when `bump` is added to each of `quotes`.
 
-    The change runs through whatever QuantLib builds on the quote, such as a bootstrap. `full` simulates every bump
-    up and down, as a check. The quotes are left as they were.
+    The change runs through whatever QuantLib builds on the quote, such as a bootstrap. A model from
+    `calibrate_hull_white` or its like stays as it was fitted, and a warning names the quotes that this affects.
+    `full` simulates every bump up and down, as a check. The quotes are left as they were.
     """
     require_finite(bump=bump)
     if odd := [name for name, quote in quotes.items() if not isinstance(quote, ql.SimpleQuote)]:
@@ -50,6 +54,7 @@ def sensitivities(
             [_bump(engine, sets, run, [one], bump) for one in quotes.values()]
         )
     _warn_of(run)
+    warn(_held_calibrations(quotes, found, engine.model))
     changes = [(Bumped("quote", name, "", "", bump), one) for name, one in zip(quotes, found, strict=True)]
     return (
         sensitivity_rows([one.name for one in sets], changes)
@@ -58,8 +63,36 @@ def sensitivities(
     )
 
 
+def _held_calibrations(
+    quotes: Mapping[str, ql.SimpleQuote], found: Sequence[Mapping[int, Mapping[str, Estimate]]], model: Model
+) -> Iterator[str]:
+    remedy = "Calibrate again at the bumped quote and value again, or use a book, whose sensitivities do that"
+    moves = (any(one.replicates.any() for each in sets.values() for one in each.values()) for sets in found)
+    if idle := [name for name, moved in zip(quotes, moves, strict=True) if not moved]:
+        yield (
+            f"nothing here moves with {', '.join(idle)}. If a quote went into a calibration, which reads it only "
+            f"once, its sensitivity is not 0. {remedy}"
+        )
+    if isinstance(model, CrossAssetModel):
+        dynamics, live = (
+            model.dynamics(),
+            [item for one in model.rates for item in (one.mean_reversion, one.volatility)],
+        )
+        fitted = [
+            name
+            for name, one in dynamics.volatilities.items()
+            if one.quoted_until and name not in dynamics.rates
+        ]
+        if fitted and (
+            names := [name for name, quote in quotes.items() if any(quote is one for one in live)]
+        ):
+            yield (
+                f"the calibration of {', '.join(fitted)} depends on {', '.join(names)}, and is held as it was. {remedy}"
+            )
+
+
 def allocation(book: NettingSet | Portfolio, method: Allocation = "euler") -> "pd.DataFrame":
-    """Each trade's `cva`, `dva`, `fca` and `fba`, on the same paths.
+    """Each trade's share of every adjustment that its netting set has, on the same paths.
 
     "euler" gives the derivative in the trade's size, and "incremental" what the trade adds to those before it:
     both add up to the netting set's figures. "standalone" values it alone, under the netting set's terms.
@@ -67,6 +100,7 @@ def allocation(book: NettingSet | Portfolio, method: Allocation = "euler") -> "p
     engine, sets = simulation_of(book)
     rows = allocate(run := engine.settled(engine.snapshot(sets)), method)
     _warn_of(run)
+    warn(rows.warnings)
     return rows.frame().dropna(axis="columns", how="all")
 
 

@@ -1,55 +1,98 @@
-"""Each trade's figures from valuing parts of its netting set on the same paths."""
+"""Each trade's figures from valuing its netting set with other trades or sizes, on the same paths."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from xvaql.adjustments.results import ADJUSTMENT_SIGNS
 from xvaql.engines.run import Run
 from xvaql.engines.snapshot import SetSnapshot, at_risk, default_dates
 from xvaql.exposure.integration.plan import Accuracy, on_dates_of
 from xvaql.exposure.payoff import Payoff
 from xvaql.market.dates import to_years
-from xvaql.risk.allocation import MEASURES
+from xvaql.nonlinear.netting_sets import Nonlinear
 from xvaql.wrongway.analysis import Request
 
+Shares = dict[str, dict[str, float]]  # by trade and measure
+
 _AT_ONCE = 128
+# Changes of a trade's size. Where exposure jumps, as at a minimum transfer, only a wide one reaches enough paths.
+_SMOOTH_STEPS, _JUMPING_STEPS = (0.0, 1e-4), (-0.02, 0.02)
 
 
-def subset_shares(run: Run, *, incremental: bool) -> Iterator[dict[str, dict[str, float]]]:
-    """For each netting set, by trade and measure: the trade alone, or what it adds to those before it.
+@dataclass(frozen=True, slots=True)
+class Parts:
+    """Variants of the netting sets of a simulated run, which keep their terms. With `nonlinear`, they have an NVA."""
 
-    All keep the netting set's terms. Incremental figures add up to the netting set's.
-    """
-    for one in run.snapshot.sets:
-        payoffs, shares, before = one.position.payoffs, {}, dict.fromkeys(MEASURES, 0.0)
+    run: Run
+    nonlinear: Nonlinear | None
+
+    def measures(self, number: int) -> list[str]:
+        return [name for name in self.run.charges(number) if name in ADJUSTMENT_SIGNS] + ["nva"] * bool(
+            self.nonlinear
+        )
+
+    def subsets(self, one: SetSnapshot, *, incremental: bool) -> Shares:
+        """Each trade alone, or what it adds to those before it. Incremental figures add up to the netting set's."""
+        payoffs, shares, before = one.position.payoffs, Shares(), dict[str, float]()
         parts = [
-            _part(run, one, payoffs[0 if incremental else k : k + 1], incremental)
+            self._subset(one, payoffs[0 if incremental else k : k + 1], incremental)
             for k in range(len(payoffs))
         ]
-        for payoff, figures in zip(payoffs, _figures(run, parts), strict=True):
-            shares[payoff.id] = {name: value - before[name] for name, value in figures.items()}
+        for payoff, figures in zip(payoffs, self._figures(parts), strict=True):
+            shares[payoff.id] = {name: value - before.get(name, 0.0) for name, value in figures.items()}
             before = figures if incremental else before
-        yield shares
+        return shares
 
+    def resized(self, one: SetSnapshot, measures: Collection[str], guide: Shares) -> Shares:
+        """The derivatives in each trade's size. What they leave of the whole goes as the shares of any `guide` do."""
+        position, payoffs = one.position, one.position.payoffs
+        jumps = position.ratings or (position.csa and position.csa.has_memory)
+        low, high = _JUMPING_STEPS if jumps else _SMOOTH_STEPS
+        changes = [(k, step) for k in range(len(payoffs)) for step in (low, high) if step]
+        sized = ([*payoffs[:k], payoffs[k].scaled(1 + step), *payoffs[k + 1 :]] for k, step in changes)
+        parts = [replace(one, position=replace(position, payoffs=trades)) for trades in sized]
+        whole, *figures = self._figures([one, *parts])
+        found, shares = (
+            dict(zip(changes, figures, strict=True)),
+            Shares({payoff.id: {} for payoff in payoffs}),
+        )
+        for name in measures if payoffs else ():
+            slopes = np.array(
+                [found[k, high][name] - found.get((k, low), whole)[name] for k in range(len(payoffs))]
+            )
+            slopes /= high - low
+            sizes = np.array([own.get(name, own["cva"]) for own in guide.values()])
+            if not abs(sizes.sum()) > 1e-9 * np.abs(sizes).sum():
+                sizes = np.abs(slopes) + 1e-9 * abs(whole[name]) + 1e-100
+            slopes += (whole[name] - slopes.sum()) * sizes / sizes.sum()
+            for own, slope in zip(shares.values(), slopes.tolist(), strict=True):
+                own[name] = slope
+        return shares
 
-def _part(run: Run, whole: SetSnapshot, payoffs: Sequence[Payoff], incremental: bool) -> SetSnapshot:
-    """Differences are taken on the same dates, and the weights of ratings belong to the whole's."""
-    position, market = replace(whole.position, payoffs=payoffs, capital=None), run.snapshot.market
-    if position.integration and (incremental or position.ratings):
-        position = on_dates_of(whole.position, position, market)
-    elif position.integration:
-        (position,) = default_dates([position], market, Accuracy(), run.snapshot.asof)
-    elif position.ratings is None:
-        position = replace(position, grid=to_years(at_risk(position.days, position)))
-    return replace(whole, position=position)
+    def _subset(self, whole: SetSnapshot, payoffs: Sequence[Payoff], incremental: bool) -> SetSnapshot:
+        """Differences are taken on the same dates, and the weights of ratings belong to the whole's."""
+        position, snapshot = replace(whole.position, payoffs=payoffs), self.run.snapshot
+        if position.integration and (incremental or position.ratings):
+            position = on_dates_of(whole.position, position, snapshot.market)
+        elif position.integration:
+            (position,) = default_dates([position], snapshot.market, Accuracy(), snapshot.asof)
+        elif position.ratings is None:
+            position = replace(position, grid=to_years(at_risk(position.days, position)))
+        return replace(whole, position=position)
 
-
-def _figures(run: Run, parts: list[SetSnapshot]) -> Iterator[dict[str, float]]:
-    sampling = run.sampling._replace(rerun=True, progress=None)
-    for first in range(0, len(parts), _AT_ONCE):
-        snapshot = replace(run.snapshot, sets=parts[first : first + _AT_ONCE])
-        batch = Run(snapshot, sampling, Request(run.request.method)).simulate()
-        for number in range(len(snapshot.sets)):
-            charges = batch.charges(number)
-            yield {
-                name: float(batch.value(number, charges[name]).value) for name in MEASURES if name in charges
-            }
+    def _figures(self, parts: list[SetSnapshot]) -> Iterator[dict[str, float]]:
+        run, nonlinear = self.run, self.nonlinear and replace(self.nonlinear, net_funding=False)
+        sampling = run.sampling._replace(rerun=True, progress=None)
+        for first in range(0, len(parts), _AT_ONCE):
+            snapshot = replace(run.snapshot, sets=parts[first : first + _AT_ONCE])
+            batch = Run(snapshot, sampling, Request(run.request.method)).simulate()
+            solved = batch.solve_nonlinear(nonlinear) if nonlinear else None
+            for number in range(len(snapshot.sets)):
+                charges = batch.charges(number).items()
+                figures = {
+                    name: batch.value(number, one) for name, one in charges if name in ADJUSTMENT_SIGNS
+                }
+                figures |= {"nva": solved[number].nonlinear - solved[number].linearised} if solved else {}
+                yield {name: float(one.value) for name, one in figures.items()}

@@ -1,25 +1,19 @@
 """The desk's figures as rows, and as DataFrames."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from xvaql.adjustments.results import XvaResults
 from xvaql.engines.run import Run
-from xvaql.errors import InputError
 from xvaql.numerics.sampling import Estimate
-from xvaql.risk.allocation import MEASURES, EulerSweep, euler_shares
 from xvaql.risk.curve_risk import REPLICATES
-from xvaql.risk.reverse import simulate_with
 from xvaql.risk.sensitivities import CROSS_GAMMA
-from xvaql.risk.subsets import subset_shares
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Allocation = Literal["euler", "standalone", "incremental"]
 
 
 class Bumped(NamedTuple):
@@ -36,6 +30,7 @@ class Bumped(NamedTuple):
 class Rows:
     columns: Sequence[str]
     rows: Sequence[Sequence[Any]]
+    warnings: Sequence[str] = ()
 
     def frame(self) -> "pd.DataFrame":
         import pandas as pd
@@ -65,26 +60,6 @@ def jump_to_default_rows(run: Run, results: Sequence[XvaResults]) -> Rows:
         loss = (1 - one.parties.counterparty.recovery) * float(found.profile["epe"][0])
         rows.append((found.netting_set, found.counterparty, loss, found.npv - loss - found.adjusted_npv))
     return Rows(("netting_set", "counterparty", "loss", "jump_to_default"), rows)
-
-
-def allocate(run: Run, method: Allocation) -> Rows:
-    """It simulates `run`."""
-    if method not in get_args(Allocation):
-        raise InputError(
-            f"{method!r} is not a method of allocation. Use one of {', '.join(get_args(Allocation))}"
-        )
-    if method == "euler":
-        return allocation_rows(run, euler_shares(run, *simulate_with(run, [EulerSweep(run)])))
-    return allocation_rows(run, subset_shares(run.simulate(), incremental=method == "incremental"))
-
-
-def allocation_rows(run: Run, by_set: Iterable[Mapping[str, Mapping[str, float]]]) -> Rows:
-    rows = [
-        (trade, one.position.name, *map(shares.get, MEASURES))
-        for one, by_trade in zip(run.snapshot.sets, by_set, strict=True)
-        for trade, shares in by_trade.items()
-    ]
-    return Rows(("trade", "netting_set", *MEASURES), rows)
 
 
 def _flat(names: Sequence[str], changes: Changes) -> Iterator[tuple[Any, ...]]:

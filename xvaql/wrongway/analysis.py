@@ -127,7 +127,7 @@ class WrongWayAnalysis:
             sweep_columns=self._swept(independent["cva"], shifts),
             comparison_rows=tuple(self._compared(independent, shifts)),
         )
-        return found._replace(results=results)
+        return found._replace(results=results, factors_used=bool(self._by_block))
 
     @property
     def random_drivers(self) -> Sequence[str]:

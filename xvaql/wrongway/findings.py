@@ -20,6 +20,7 @@ class Findings(NamedTuple):
     results: WrongWayResults
     columns: dict[str, Floats]
     warnings: list[str]
+    factors_used: bool = True  # whether some method read the parties' stochastic factors
 
 
 def summarise(

@@ -13,7 +13,7 @@ from xvaql.book.market import BookMarket
 from xvaql.book.model import fit_dynamics, model_on
 from xvaql.book.problems import Problems
 from xvaql.book.trades.payoffs import resolve_trades
-from xvaql.book.valuation import Options, Valuation, horizon_of
+from xvaql.book.valuation import Options, Valuation
 from xvaql.engines.run import Run
 from xvaql.engines.snapshot import SetSnapshot
 from xvaql.exposure.payoff import Payoff
@@ -30,8 +30,8 @@ class Rebuilder:
         self._valuation, self._run, self._full, self._market = valuation, run, full, valuation.market()
         valuation.netting_sets(self._market)  # built once, for the scenarios to share
         self._rows = {trade.id: trade for trade in valuation.inputs.trades}
-        self._horizon, self._agreements = horizon_of(valuation.payoffs), valuation.inputs.agreements
-        fit_dynamics(self._market, valuation.inputs, self._horizon, Problems())
+        self._agreements = valuation.inputs.agreements
+        fit_dynamics(self._market, valuation.inputs, Problems())
         self._references = [
             {self._rows[payoff.id].reference for payoff in one.position.payoffs} for one in run.snapshot.sets
         ]
@@ -95,7 +95,7 @@ class Rebuilder:
 
     def _refitted(self, inputs: Inputs, market: BookMarket, *, dynamics: bool, factors: bool) -> Valuation:
         valuation, problems = replace(self._valuation, inputs=inputs), Problems()
-        if dynamics and (fitted := fit_dynamics(market, inputs, self._horizon, problems)):
+        if dynamics and (fitted := fit_dynamics(market, inputs, problems)):
             valuation = replace(valuation, dynamics=fitted)
         unchanged = inputs.settings is self._valuation.inputs.settings
         if factors and not (unchanged and not any(row.type == "intensity" for row in valuation.calibration)):

@@ -14,65 +14,59 @@ from xvaql.book.valuation import Options, Valuation
 from xvaql.capital.rules import Capital
 from xvaql.engines.run import Run
 from xvaql.models.correlation import Correlation
-from xvaql.risk.allocation import EulerSweep, euler_shares
+from xvaql.risk.allocation import Allocator, allocate
 from xvaql.risk.hedge import hedge_rows, hedgeable, spread_deltas
 from xvaql.risk.sensitivities import Bump, Scenario, Sensitivities
-from xvaql.risk.subsets import subset_shares
 from xvaql.risk.tables import (
     Bumped,
     Rows,
-    allocation_rows,
     cross_gamma_rows,
     jump_to_default_rows,
     sensitivity_rows,
 )
-from xvaql.wrongway.weights import PathSurvival
 
 BASIS_POINT, PERCENT = 1e-4, 1e-2
 _IN_PERCENT = ("recovery", "fx_vol", "equity_vol", "cds_option_vol")
 _RELATIVE = ("fx", "equity")
 _MARKET_LEVELS = ("discount", "zero", "deposit", "ois", "swap", *_RELATIVE)
 _OF_ONE_NAME = ("credit", "recovery", "cds_option_vol", *FUNDING_SPREADS)
+_NO_KVA = "KVA is not allocated, as that takes a run for each trade. Set xva.allocation"
 
 
 def risk_tables(
     valuation: Valuation, options: Options, full: bool
 ) -> tuple[list[XvaResults], Mapping[str, Rows]]:
-    rules, capitalised = valuation.inputs.capital, None
+    rules, method = valuation.inputs.capital, valuation.inputs.settings.xva.allocation
+    capitalised, shares = None, None
     if rules and not valuation.inputs.settings.capital.sensitivities:
         # The reverse pass does not follow KVA, so that comes from a run of its own, on the same paths.
-        capitalised = valuation.prepare(options._replace(progress=None)).simulate().results()
+        whole = valuation.prepare(options._replace(progress=None))
+        shares = allocate(whole, method) if method else None
+        capitalised = (whole if method else whole.simulate()).results()
         valuation = replace(valuation, inputs=replace(valuation.inputs, capital=None))
     run, inputs = valuation.prepare(options), valuation.inputs
-    method = inputs.settings.xva.allocation or (
-        None if isinstance(run.request.method, PathSurvival) else "euler"
-    )
-    allocations = [EulerSweep(run)] if method == "euler" else []
+    allocator = Allocator(run, method or "euler", nva=bool(method))
     with valuation.borrowed():
         rebuilder = Rebuilder(valuation, run, full=full)
         bumps = dict([*_quote_bumps(inputs, rebuilder), *_correlation_bumps(inputs, rebuilder)])
         widened = _widened(inputs, Rebuilder(valuation, run, full=False) if full else rebuilder, run)
-        risk = Sensitivities(run, widened, full=full, also=allocations)
+        risk = Sensitivities(run, widened, full=full, also=() if shares else allocator.sweeps)
         changes, results = (
             list(zip(bumps, risk.of(list(bumps.values())), strict=True)),
             capitalised or run.results(),
         )
         hedge = _hedge_tables(rules, results, run, risk, partial(_widen, inputs, rebuilder)) if rules else {}
     names = [one.netting_set for one in results]
-    tables = {
+    shares = shares or allocator.rows(risk.swept)
+    if capitalised and not method:
+        shares = replace(shares, warnings=[*shares.warnings, _NO_KVA])
+    return results, {
         "sensitivities": sensitivity_rows(names, changes),
         "cross_gamma": cross_gamma_rows(names, [pair for pair in changes if pair[0].type in _MARKET_LEVELS]),
         "jump_to_default": jump_to_default_rows(run, results),
         **hedge,
+        "allocation": shares,
     }
-    if method:
-        shares = (
-            euler_shares(run, *risk.swept)
-            if allocations
-            else subset_shares(run, incremental=method == "incremental")
-        )
-        tables["allocation"] = allocation_rows(run, shares)
-    return results, tables
 
 
 def _quote_bumps(inputs: Inputs, rebuilder: Rebuilder) -> Iterator[tuple[Bumped, Bump]]:

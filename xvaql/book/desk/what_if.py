@@ -18,7 +18,7 @@ from xvaql.risk.what_if import COLUMNS, WhatIf
 def what_if_tables(
     valuation: Valuation, file: Path, options: Options
 ) -> tuple[Valuation, list[XvaResults], Mapping[str, Rows]]:
-    """Both sides take the model of the book with the new trades, which may be longer or in a new currency."""
+    """Both sides take the model of the book with the new trades, which may be in a new currency."""
     xva = valuation.inputs.settings.xva
     if xva.nonlinear and xva.net_funding and len(valuation.inputs.agreements) > 1:
         raise InputError(

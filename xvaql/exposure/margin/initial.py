@@ -21,6 +21,16 @@ MarginRule = Callable[[NettedPaths], Margins]
 
 
 @runtime_checkable
+class FittedRule(Protocol):
+    """What a `MarginRule` adds if it was fitted on paths of its own, whose noise belongs in the standard errors."""
+
+    @property
+    def fit_errors(self) -> Margins:
+        """By date and scramble, the share by which a fit on that scramble alone would change each margin."""
+        ...
+
+
+@runtime_checkable
 class MarginModel(Protocol):
     def prepare(self, position: Position, market: Market, generator: PathGenerator) -> MarginRule:
         """Do once what all blocks share. The rule holds only arrays, and may be called from several threads."""
@@ -60,6 +70,14 @@ class _EachSide:
 
     def __call__(self, netted: NettedPaths) -> Margins:
         return Margins(self.received(netted).received, self.posted(netted).posted)
+
+    @property
+    def fit_errors(self) -> Margins:
+        theirs, ours = (
+            one.fit_errors if isinstance(one, FittedRule) else Margins(*np.zeros((2, 1, 1)))
+            for one in (self.received, self.posted)
+        )
+        return Margins(theirs.received, ours.posted)
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,7 +12,7 @@ from xvaql.exposure.simulation import ExposureSimulation
 from xvaql.models.cross_asset import Market
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.regression import Fitted, fit_bundled
-from xvaql.numerics.sampling import blocks
+from xvaql.numerics.sampling import SCRAMBLES, blocks, join_blocks
 
 _PATHS, _BUNDLES = 8192, 8
 _SMALLEST = 0.05  # of the average size of a move: a linear fit may fall below 0
@@ -25,15 +25,22 @@ class _DateFit:
     size: Fitted
     smallest: float
     multiples: Floats
+    errors: Floats  # by side and scramble, the share by which a fit on that scramble alone differs
 
     @classmethod
     def of(cls, state: Floats, gains: Floats, level: float) -> "_DateFit":
         if not gains.any():
-            return cls(fit_bundled(state, gains, 0, 1), 0.0, np.zeros(2))
+            return cls(fit_bundled(state, gains, 0, 1), 0.0, np.zeros(2), np.zeros((2, SCRAMBLES)))
         size = fit_bundled(state, np.abs(gains), 1, _BUNDLES)
         smallest = _SMALLEST * float(np.abs(gains).mean())
         scaled = gains / np.maximum(size(state), smallest)
-        return cls(size, smallest, np.maximum(np.quantile([scaled, -scaled], level, axis=1), 0))
+        sides = np.array([scaled, -scaled])
+        multiples = np.maximum(np.quantile(sides, level, axis=1), 0)
+        apart = np.maximum(np.quantile(sides.reshape(2, SCRAMBLES, -1), level, axis=2), 0)
+        errors = (apart - apart.mean(axis=1, keepdims=True)) / np.where(multiples > 0, multiples, np.inf)[
+            :, None
+        ]
+        return cls(size, smallest, multiples, errors)
 
     def margins(self, state: Floats) -> Floats:
         return np.outer(self.multiples, np.maximum(self.size(state), self.smallest))
@@ -45,12 +52,19 @@ class RegressedMargin:
     def __init__(self, position: Position, market: Market, seed: int, level: float, horizon: float) -> None:
         self._times, self._rows = np.unique(position.margin_times, return_inverse=True)
         samples = zip(*self._samples(position, market, seed, horizon), strict=True)
-        states, gains = (np.concatenate(one, axis=-1) for one in samples)
+        states, gains = map(join_blocks, samples)
         self._fits = [_DateFit.of(*pair, level) for pair in zip(states, gains, strict=True)]
 
     def __call__(self, netted: NettedPaths) -> Margins:
         pairs = zip(self._fits, self._state(netted), strict=True)
-        return Margins(*np.stack([fit.margins(state) for fit, state in pairs], axis=1)[:, self._rows])
+        received, posted = np.stack([fit.margins(state) for fit, state in pairs], axis=1)[:, self._rows]
+        return Margins(received, posted)
+
+    @property
+    def fit_errors(self) -> Margins:
+        """Shaped (grid, scrambles): see `FittedRule`."""
+        received, posted = np.stack([fit.errors for fit in self._fits], axis=1)[:, self._rows]
+        return Margins(received, posted)
 
     def _state(self, netted: NettedPaths) -> Floats:
         value = netted.value(self._times)[:, None]

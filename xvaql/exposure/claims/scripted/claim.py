@@ -27,7 +27,7 @@ from xvaql.models.paths import PathGenerator, Paths
 from xvaql.numerics.arrays import Floats, Ints
 from xvaql.numerics.brownian import TICKS_A_YEAR, to_ticks
 from xvaql.numerics.regression import misfit
-from xvaql.numerics.sampling import Estimate, blocks, join_blocks, mean_of
+from xvaql.numerics.sampling import SCRAMBLES, Estimate, blocks, join_blocks, mean_of
 
 _CHECKED_TIMES = 12
 _LARGE_MISFIT, _LARGE_ERROR = 0.05, 0.02  # as shares of the value's peak root mean square
@@ -57,7 +57,7 @@ class RegressionClaim:
     def prepare(self, market: Market, times: Floats, generator: PathGenerator) -> Pricer:
         values = _RegressionValues(self, market, times)
         diagnostics = values.train(generator.seed)
-        return Pricer(values.npv, values, list(_warnings(diagnostics)), diagnostics)
+        return Pricer(values.npv, values, list(_warnings(diagnostics)), diagnostics, values.fit_errors)
 
 
 class _RegressionValues:
@@ -79,7 +79,7 @@ class _RegressionValues:
         self._rules = ExerciseRules(self._terms, self._dates, claim.method)
         # By knot, and by whether there has been an exercise.
         self._means: dict[int, dict[bool, FittedMean]] = {}
-        self.npv = 0.0
+        self.npv, self.fit_errors = 0.0, np.zeros((2, len(times), SCRAMBLES))
 
     def train(self, seed: int) -> dict[str, float]:
         """Fit everything, and return the diagnostics."""
@@ -97,6 +97,8 @@ class _RegressionValues:
             self._means.setdefault(moment.tick, {})[exercised] = mean
         estimate = self._today(second, exercise)
         self.npv = float(estimate.value)
+        if knots:
+            self.fit_errors = self._fit_errors(second, knots, exercise)
         error, size = self._check(first, checked)
         return {
             "npv_error": float(estimate.error),
@@ -125,9 +127,22 @@ class _RegressionValues:
 
     def _today(self, sample: Sample, exercise: Ints) -> Estimate:
         unpaid = np.array([term.paid > 0 for term in self._terms])
-        total = unpaid @ (sample.values * self._rules.paid(exercise))
+        return self._mean(unpaid @ (sample.values * self._rules.paid(exercise)))
+
+    def _mean(self, samples: Floats) -> Estimate:
         edges = np.cumsum([block.size for block in blocks(self._claim.paths)])[:-1]
-        return mean_of(join_blocks(np.split(total, edges)))
+        return mean_of(join_blocks(np.split(samples, edges, axis=-1)))
+
+    def _fit_errors(self, sample: Sample, knots: list[Moment], exercise: Ints) -> Floats:
+        """A fit's mean over a region moves with the mean of its residuals there. Each time takes its next knot's."""
+        realised, by_knot = sample.values * self._rules.paid(exercise), []
+        for moment in knots:
+            fitted = self._expected(moment, sample.views[moment], exercise)
+            residuals = realised[self._first_term(moment) :].sum(axis=0) - fitted
+            means = self._mean(residuals * np.array([fitted > 0, fitted < 0]))
+            by_knot.append(means.replicates - means.value[:, None])
+        rows = np.searchsorted(self._knots, to_ticks(self._times))
+        return np.stack([*by_knot, np.zeros((2, SCRAMBLES))], axis=1)[:, rows]
 
     def _run(self, paths: Paths) -> Run:
         run = self._claim.script.run((self._market, paths))
