@@ -5,12 +5,13 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import QuantLib as ql
 
+from xvaql.arguments import checked
 from xvaql.calibration.fit import Fit, FitRow, poor_fit
 from xvaql.errors import InputError, did_you_mean, warn
 from xvaql.exposure.pool_values import PoolTrades, pool_of
 from xvaql.instruments.tranche import Tranche
 from xvaql.market.dates import QUANTLIB_LOCK, to_days, today
-from xvaql.market.handles import read_curve, yield_handle
+from xvaql.market.handles import YieldCurve, read_curve, yield_handle
 from xvaql.market.joint_defaults import CommonShock
 from xvaql.models.curve import Curve
 from xvaql.models.pools.common_shocks import Shock, ShockModel
@@ -21,8 +22,9 @@ from xvaql.numerics.arrays import Floats
 _STARTS = (0.2, 0.8, 0.02)
 
 
+@checked
 def calibrate_common_shocks(
-    groups: Sequence[Collection[str]], tranches: Sequence[Tranche], discount: ql.YieldTermStructureHandle
+    groups: Sequence[Collection[str]], tranches: Sequence[Tranche], discount: YieldCurve
 ) -> Fit[list[CommonShock]]:
     """A shock to each of the nested `groups` of names, such that `tranches`, struck at their quotes, are worth 0.
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import QuantLib as ql
 
+from xvaql.arguments import checked
 from xvaql.calibration.bootstrap import bootstrap, helper_pillar
 from xvaql.calibration.fit import Fit, FitRow
 from xvaql.calibration.quotes import (
@@ -24,7 +25,7 @@ from xvaql.calibration.quotes import (
 )
 from xvaql.errors import InputError
 from xvaql.market.dates import QUANTLIB_LOCK, today
-from xvaql.market.handles import LogLinearDefault, Quoted, date_warnings, value_of, yield_handle
+from xvaql.market.handles import LogLinearDefault, Quoted, YieldCurve, date_warnings, value_of, yield_handle
 
 _HIGHEST_HAZARD = 100.0  # QuantLib stops at 1, which a spread of 60% at a recovery of 40% exceeds
 _NARROWER = (10.0, 1.0)  # tried next, as at the highest an accrual rebate can turn the spread's sign
@@ -51,12 +52,13 @@ def fit_hazards(name: str, hazards: Mapping[When, Quoted]) -> Fit[ql.DefaultProb
     return Fit(LogLinearDefault(curve), (), warnings)
 
 
+@checked
 def calibrate_default_curve(
     name: str,
     quotes: Mapping[Tenor, Quoted] | Iterable[ql.DefaultProbabilityHelper],
     *,
     recovery: Quoted | None = None,
-    discount: ql.YieldTermStructureHandle | None = None,
+    discount: YieldCurve | None = None,
 ) -> Fit[ql.DefaultProbabilityTermStructureHandle]:
     """The default curve of `name`, with a flat hazard rate between maturities and beyond the last.
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import QuantLib as ql
 
+from xvaql.arguments import checked
 from xvaql.calibration.bootstrap import bootstrap, helper_pillar
 from xvaql.calibration.fit import Fit, FitRow
 from xvaql.calibration.quotes import (
@@ -25,17 +26,18 @@ from xvaql.calibration.quotes import (
 from xvaql.errors import InputError
 from xvaql.market.conventions import IndexConvention, convention
 from xvaql.market.dates import QUANTLIB_LOCK, today, years
-from xvaql.market.handles import LogLinearYield, Quoted, date_warnings, value_of, yield_handle
+from xvaql.market.handles import LogLinearYield, Quoted, YieldCurve, date_warnings, value_of, yield_handle
 
 _DIRECT = ("discount", "zero")
 _HELPER_TYPES = {ql.DepositRateHelper: "deposit", ql.OISRateHelper: "ois", ql.SwapRateHelper: "swap"}
 
 
+@checked
 def calibrate_curve(
     name: str,
     quotes: Mapping[tuple[str, When], Quoted] | Iterable[ql.RateHelper],
     *,
-    discount: ql.YieldTermStructureHandle | None = None,
+    discount: YieldCurve | None = None,
 ) -> Fit[ql.YieldTermStructureHandle]:
     """A curve that is log-linear in its discount factors, at a flat forward rate beyond the last.
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
+from xvaql.arguments import checked
 from xvaql.display.charts import to_plotly
 from xvaql.display.tables import notebook_html
 from xvaql.errors import InputError, did_you_mean
@@ -28,6 +29,7 @@ class FitRow(NamedTuple):
     model: float
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class Fit(Generic[ModelT]):
     """The fitted curve or `model`, and how it met each quote when it was fitted."""

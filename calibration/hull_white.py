@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import QuantLib as ql
 
+from xvaql.arguments import checked
 from xvaql.calibration.fit import Fit, FitRow, poor_fit
 from xvaql.calibration.quotes import When, date_of
 from xvaql.calibration.swaption_matrix import STRUCTURES, Point, StructureMatrix, SwaptionMatrix, in_years
@@ -19,7 +20,7 @@ from xvaql.calibration.swaptions import Basket, QuotedSwaption, read_helper, sta
 from xvaql.errors import InputError
 from xvaql.market.conventions import convention
 from xvaql.market.dates import QUANTLIB_LOCK, years
-from xvaql.market.handles import Quoted, value_of, yield_handle
+from xvaql.market.handles import Quoted, YieldCurve, value_of, yield_handle
 from xvaql.market.models import HullWhite
 from xvaql.models.hull_white import RateFactor, decay_integral
 from xvaql.models.volatility import PiecewiseVolatility
@@ -38,8 +39,9 @@ class _Swaptions(NamedTuple):
     across_tenors: Sequence[QuotedSwaption]
 
 
+@checked
 def calibrate_hull_white(
-    curve: ql.YieldTermStructureHandle,
+    curve: YieldCurve,
     quotes: Iterable[ql.SwaptionHelper] | Mapping[Point, Quoted] | ql.SwaptionVolatilityStructure,
     mean_reversion: Quoted | None = None,
     *,

@@ -6,12 +6,13 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import QuantLib as ql
 
+from xvaql.arguments import checked
 from xvaql.calibration.fit import Fit, FitRow, poor_fit
 from xvaql.calibration.intensity_curve import CURVE_PARAMETERS, CurveTarget
 from xvaql.calibration.quotes import QuoteError, Tenor, When, date_of, label, period
 from xvaql.errors import InputError, did_you_mean
 from xvaql.market.dates import QUANTLIB_LOCK, to_days, to_years, today, years
-from xvaql.market.handles import Quoted, read_curve, value_of, yield_handle
+from xvaql.market.handles import Quoted, YieldCurve, read_curve, value_of, yield_handle
 from xvaql.market.party import Party
 from xvaql.models.intensities.cds_option import ForwardCds
 from xvaql.models.intensities.factors import Cir, Intensity
@@ -24,12 +25,13 @@ _SLOW_REVERSION = 0.1
 _PROBE = 1e-3  # a volatility so low, in any factor, that option prices are in proportion to it
 
 
+@checked
 def calibrate_intensity(
     party: Party,
     kind: Callable[..., Intensity] = Cir,
     options: Mapping[tuple[When, Tenor], Quoted] | None = None,
     *,
-    discount: ql.YieldTermStructureHandle | None = None,
+    discount: YieldCurve | None = None,
     horizon: float = 10.0,
     **held: float,
 ) -> Fit[Intensity]:
@@ -76,8 +78,6 @@ def calibrate_intensity(
 def _check_arguments(
     party: Party, kind: Callable[..., Intensity], held: Mapping[str, float], horizon: float
 ) -> None:
-    if not isinstance(party, Party):
-        raise InputError(f"party must be an xq.Party, got a {type(party).__name__}")
     if not callable(kind):
         raise InputError(f"kind must be a type of factor, such as xq.Cir, got {kind!r}")
     if not 1 <= horizon <= 100:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
+from xvaql.arguments import checked
 from xvaql.calibration.fit import Fit, FitRow
 from xvaql.calibration.quotes import When, black_pillars
 from xvaql.errors import InputError
@@ -15,6 +16,7 @@ from xvaql.models.forward_variance import Kernel, bond_kernel, covariance, varia
 from xvaql.models.volatility import PiecewiseVolatility
 
 
+@checked
 def calibrate_fx(
     pair: str,
     spot: Quoted,
@@ -51,6 +53,7 @@ def calibrate_fx(
         return Fit(replace(rate, volatility=fit.model), fit.rows, fit.warnings)
 
 
+@checked
 def calibrate_equity(
     name: str,
     spot: Quoted,

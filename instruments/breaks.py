@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 import QuantLib as ql
 
+from xvaql.arguments import checked
 from xvaql.errors import InputError, require_non_negative
 from xvaql.exposure.claims.breaks import Restruck, Terminable
 from xvaql.exposure.flows import Flows
@@ -19,6 +20,7 @@ from xvaql.numerics.arrays import Floats
 Holder = Literal["us", "them", "either"]
 
 
+@checked
 @dataclass(frozen=True, slots=True)
 class Break:
     """The trade ends on one of `dates` with a payment of its market value, so its value today is unchanged.

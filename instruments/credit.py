@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import QuantLib as ql
 
+from xvaql.arguments import Instrument, checked
 from xvaql.display.charts import to_plotly, waterfall_chart
 from xvaql.display.tables import figures, label, notebook_html
 from xvaql.errors import InputError
@@ -76,8 +77,6 @@ class CreditEngine(ABC):
 
 class CreditInstrument(LazyInstrument[CreditEngine, CreditResults]):
     def __init__(self, party: Party) -> None:
-        if not isinstance(party, Party):
-            raise InputError(f"the name that can default must be an xq.Party, got {type(party).__name__}")
         self._party = party
 
     @property
@@ -107,6 +106,7 @@ class CreditInstrument(LazyInstrument[CreditEngine, CreditResults]):
         return results, results.warnings
 
 
+@checked
 class DefaultableBond(CreditInstrument):
     """A fixed, floating or zero-coupon `bond` of `issuer`, valued on the evaluation date with accrued interest.
 
@@ -138,6 +138,7 @@ class DefaultableBond(CreditInstrument):
         return [*super().observables(), *self._bond.cashflows()]
 
 
+@checked
 class CreditDefaultSwap(CreditInstrument):
     """A `ql.CreditDefaultSwap` on `reference`, from its own side, with its accrual on default and its upfront.
 
@@ -146,8 +147,6 @@ class CreditDefaultSwap(CreditInstrument):
 
     def __init__(self, cds: ql.CreditDefaultSwap, reference: Party) -> None:
         super().__init__(reference)
-        if not isinstance(cds, ql.CreditDefaultSwap):
-            raise InputError(f"cds must be a ql.CreditDefaultSwap, got {type(cds).__name__}")
         self._cds = cds
 
     @property
@@ -177,6 +176,7 @@ class CreditDefaultSwap(CreditInstrument):
         return results, results.warnings
 
 
+@checked
 class ContingentCds(CreditInstrument):
     """Protection that pays 1 - R times the positive value of `swap` when `reference` defaults.
 
@@ -185,7 +185,7 @@ class ContingentCds(CreditInstrument):
     `swap` is anything in one currency that a netting set takes as a trade.
     """
 
-    def __init__(self, swap: Any, reference: Party, *, grid: GridLike | None = None) -> None:
+    def __init__(self, swap: Instrument, reference: Party, *, grid: GridLike | None = None) -> None:
         super().__init__(reference)
         self._netting_set = NettingSet([swap], reference)
         self._grid = list(grid) if isinstance(grid, Iterable) and not isinstance(grid, str) else grid

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 import QuantLib as ql
 
+from xvaql.arguments import Instrument, checked
 from xvaql.errors import InputError
 from xvaql.exposure.claims.spot_options import SpotContract
 from xvaql.instruments.lazy import LazyInstrument
@@ -23,6 +24,7 @@ class DealEngine(Protocol):
     def observables(self) -> Iterable[Any]: ...
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class FundedDeal(LazyInstrument[DealEngine, DealResults]):
     """European `ql.VanillaOption`s and `EquityForward`s, bare or in a `Trade`, on the stock of `process`.
@@ -31,17 +33,13 @@ class FundedDeal(LazyInstrument[DealEngine, DealResults]):
     and `hedge` (arrays), such that the value solves u_t + sigma^2 S^2 u_SS / 2 + driver = 0.
     """
 
-    trades: Sequence[Any] = field(repr=False)
+    trades: Sequence[Instrument] = field(repr=False)
     process: ql.GeneralizedBlackScholesProcess
     terms: DealTerms | Driver
 
     def __post_init__(self) -> None:
         trades = tuple(trade if isinstance(trade, Trade) else Trade(trade) for trade in self.trades)
         object.__setattr__(self, "trades", tuple(replace(trade, underlying="stock") for trade in trades))
-        if not isinstance(self.process, ql.GeneralizedBlackScholesProcess):
-            raise InputError(f"process must be a Black-Scholes process, got {type(self.process).__name__}")
-        if not (isinstance(self.terms, DealTerms) or callable(self.terms)):
-            raise InputError(f"terms must be an xq.DealTerms or a function, got {type(self.terms).__name__}")
 
     def NPV(self) -> float:
         return self._current().value

@@ -44,8 +44,6 @@ class LazyInstrument(ABC, Generic[EngineT, ResultsT]):
     _cached: tuple[ResultsT, _Watch] | None = None
 
     def setPricingEngine(self, engine: EngineT) -> None:
-        if not (hasattr(engine, "calculate") and hasattr(engine, "observables")):
-            raise InputError(f"a {type(self).__name__} takes an xvaql engine, not a {type(engine).__name__}")
         vars(self).update(_engine=engine, _cached=None)  # the terms are frozen, but these are not terms
 
     @property

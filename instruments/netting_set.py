@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from xvaql.adjustments.rating_triggers import RatingTriggers
 from xvaql.adjustments.results import ADJUSTMENT_SIGNS, XvaResults
+from xvaql.arguments import Instrument, Name, checked
 from xvaql.collateral.csa import Csa
 from xvaql.collateral.guarantee import Guarantee
 from xvaql.errors import InputError
@@ -36,6 +37,7 @@ class Engine(Protocol):
         ...
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class NettingSet(LazyInstrument[Engine, XvaResults]):
     """Trades that are netted when `counterparty`, or we, default.
@@ -46,7 +48,7 @@ class NettingSet(LazyInstrument[Engine, XvaResults]):
     `name` is by default the counterparty's.
     """
 
-    trades: Sequence[Any] = field(repr=False)
+    trades: Sequence[Instrument] = field(repr=False)
     counterparty: Party
     _: KW_ONLY
     own: Party | None = None
@@ -55,18 +57,14 @@ class NettingSet(LazyInstrument[Engine, XvaResults]):
     guarantee: Guarantee | None = None
     ratings: RatingTriggers | None = None
     default_copula: Copula | None = None
-    name: str = ""
+    name: Name = ""
 
     def __post_init__(self) -> None:
-        if not isinstance(self.trades, Iterable):
-            raise InputError("trades must be a list of instruments, even if there is only one")
         object.__setattr__(self, "trades", tuple(map(_identified, self.trades, count(1))))
         object.__setattr__(self, "name", self.name or self.counterparty.name)
         _refuse_repeats("trade id", (str(trade.id) for trade in self.trades))
         if self.default_copula is not None and self.own is None:
             raise InputError(f"{self.name} has a default copula but no own name for it to link. Give own")
-        if not isinstance(self.ratings, RatingTriggers | None):
-            raise InputError(f"ratings must be an xq.RatingTriggers, got {type(self.ratings).__name__}")
         if self.ratings and self.ratings.own and self.own is None:
             raise InputError(f"{self.name} has terms for our own rating but no own name. Give own")
         if self.ratings and self.default_copula:
@@ -110,6 +108,7 @@ class NettingSet(LazyInstrument[Engine, XvaResults]):
         return results, results.warnings
 
 
+@checked
 class Portfolio(LazyInstrument[Engine, Sequence[XvaResults]]):
     """Netting sets that are valued together, on one simulation."""
 

@@ -3,19 +3,21 @@
 import datetime
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Annotated, Any
 
 import QuantLib as ql
 
+from xvaql.arguments import Also, checked
 from xvaql.errors import InputError, require_finite, require_whole
 from xvaql.exposure.claims.scripted.claim import RegressionClaim
 from xvaql.exposure.claims.scripted.methods import GridBundling, RegressionMethod
 from xvaql.exposure.claims.scripted.script import PathDate, Script
 from xvaql.exposure.payoff import BASE, Payoff
 from xvaql.market.dates import DateLike, to_quantlib, today
-from xvaql.market.models import currency_code
+from xvaql.market.models import CurrencyCode, currency_code
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class RegressionTrade:
     """Any payoff on the model's factors, valued as V(t) = E[later flows, discounted | factors and state at t].
@@ -30,8 +32,8 @@ class RegressionTrade:
     function: Callable[[PathDate], object]
     dates: Iterable[DateLike]
     _: KW_ONLY
-    currency: str | None = None
-    state: Mapping[str, float] = field(default_factory=dict)
+    currency: CurrencyCode | None = None
+    state: Annotated[Mapping[str, float], Also(Iterable[tuple[str, float]])] = field(default_factory=dict)
     method: RegressionMethod = field(default_factory=GridBundling)
     paths: int = 16384
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
+from xvaql.arguments import checked
 from xvaql.errors import InputError, require_finite
 from xvaql.exposure.claims.american_options import AT_ONCE, EarlyExercise, step_times
 from xvaql.exposure.claims.spot_options import SpotContract
@@ -16,6 +17,7 @@ from xvaql.market.dates import DateLike, to_quantlib, years
 from xvaql.numerics.arrays import Floats
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class EquityForward:
     """We buy one share of `underlying` for `strike`, in its currency, on `maturity`. QuantLib has no such trade."""

@@ -7,6 +7,7 @@ from typing import Any, Protocol, get_args, runtime_checkable
 import numpy as np
 import QuantLib as ql
 
+from xvaql.arguments import Instrument, Name, checked
 from xvaql.errors import InputError, did_you_mean, require_finite
 from xvaql.exposure.payoff import Payoff
 from xvaql.instruments import contracts
@@ -18,7 +19,7 @@ from xvaql.instruments.resetting_swap import ResettingSwap
 from xvaql.instruments.spot_options import resolve_option
 from xvaql.instruments.tranche import Tranche
 from xvaql.market.dates import DateLike
-from xvaql.market.models import currency_code
+from xvaql.market.models import CurrencyCode, currency_code
 
 
 @runtime_checkable
@@ -34,6 +35,7 @@ class Resolvable(Protocol):
         ...
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class Trade:
     """An instrument or a leg, with what QuantLib does not record about it.
@@ -46,11 +48,11 @@ class Trade:
     `settlement` is that of a `ql.NonstandardSwaption`, which the bindings hide: "physical", "cash" or "cleared".
     """
 
-    instrument: Any
+    instrument: Instrument
     _: KW_ONLY
-    id: str | None = None
+    id: Name | None = None
     quantity: float = 1.0
-    currency: str | None = None
+    currency: CurrencyCode | None = None
     underlying: str | None = None
     breaks: Break | None = None
     resets: Sequence[DateLike] = ()
@@ -58,8 +60,6 @@ class Trade:
 
     def __post_init__(self) -> None:
         require_finite(quantity=self.quantity)
-        if not isinstance(self.breaks, Break | None):
-            raise InputError(f"breaks must be an xq.Break, got {self.breaks!r}")
         if self.settlement is not None:
             if self.settlement not in (known := get_args(Settlement)):
                 raise InputError(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
+from xvaql.arguments import checked
 from xvaql.errors import InputError
 from xvaql.exposure.claims.tranche import TrancheFlows
 from xvaql.exposure.payoff import BASE, Holding, Payoff
@@ -15,6 +16,7 @@ from xvaql.instruments.credit_flows import read_cds, read_reference
 from xvaql.market.party import Party
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class Tranche:
     """Protection on the loss of `pool`, whose names have equal notionals, from `attachment` to `detachment`.
@@ -34,10 +36,6 @@ class Tranche:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "pool", tuple(self.pool))
-        if not isinstance(self.swap, ql.CreditDefaultSwap):
-            raise InputError(
-                f"a tranche's swap must be a ql.CreditDefaultSwap, got {type(self.swap).__name__}"
-            )
         if not (self.pool and all(isinstance(party, Party) for party in self.pool)):
             raise InputError("a tranche's pool must list at least one xq.Party")
         if (most := Counter(party.name for party in self.pool).most_common(1)[0])[1] > 1:

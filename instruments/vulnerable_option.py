@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
+from xvaql.arguments import checked
 from xvaql.errors import InputError
 from xvaql.instruments.lazy import LazyInstrument
 from xvaql.market.dates import to_days, to_years, today, years
@@ -36,6 +37,7 @@ class VulnerableEngine(ABC):
         return []
 
 
+@checked
 class VulnerableOption(LazyInstrument[VulnerableEngine, VulnerableResults]):
     """A European `ql.VanillaOption` on one unit of the asset of a Black-Scholes `process`, bought from `seller`.
 

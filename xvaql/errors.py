@@ -3,8 +3,11 @@
 import difflib
 import math
 import re
+import sys
+import traceback
 import warnings
 from collections.abc import Callable, Iterable
+from itertools import islice
 from numbers import Integral
 from typing import Literal, TypeVar, cast, get_args, get_origin
 
@@ -33,7 +36,16 @@ class XvaqlWarning(UserWarning):
 def warn(messages: Iterable[str], *, stacklevel: int = 3) -> None:
     """Issue the `by_kind` messages as `XvaqlWarning`s, blamed by default on our caller's caller."""
     for message in by_kind(messages):
-        warnings.warn(message, XvaqlWarning, stacklevel=stacklevel)
+        warnings.warn(message, XvaqlWarning, stacklevel=_past_checks(stacklevel))
+
+
+def _past_checks(stacklevel: int) -> int:
+    """Our caller's `stacklevel`, raised by the frames on the way that only check arguments."""
+    frames = enumerate(traceback.walk_stack(sys._getframe(1)), 1)
+    levels = (
+        level for level, (frame, _) in frames if frame.f_globals.get("__package__") != "xvaql.arguments"
+    )
+    return next(islice(levels, stacklevel - 1, None), stacklevel)
 
 
 def by_kind(messages: Iterable[str]) -> list[str]:

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
+from xvaql.arguments import checked
 from xvaql.errors import InputError
 from xvaql.exposure.payoff import Payoff
 from xvaql.instruments.repricing.claim import RepricedClaim
 from xvaql.instruments.repricing.market import CURVE, SPOTS
 from xvaql.market.dates import DateLike, to_quantlib, today, years
-from xvaql.market.models import currency_code
+from xvaql.market.models import CurrencyCode, currency_code
 
 _INSTEAD = "Use a RegressionTrade"
 # By reason, words in the names of QuantLib's classes.
@@ -30,6 +31,7 @@ _REFUSED = {
 }
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class RepricedTrade:
     """A QuantLib `instrument`, valued on paths by the QuantLib engine that is set on it.
@@ -44,16 +46,14 @@ class RepricedTrade:
     needed only if the instrument does not tell its own. An option is settled in cash on its expiry date.
     """
 
-    instrument: Any
+    instrument: ql.Instrument
     follows: Mapping[str, Any]
     _: KW_ONLY
-    currency: str | None = None
+    currency: CurrencyCode | None = None
     maturity: DateLike | None = None
     tolerance: float = 1e-3
 
     def __post_init__(self) -> None:
-        if not isinstance(self.instrument, ql.Instrument):
-            raise InputError(f"instrument must be a ql.Instrument, got {type(self.instrument).__name__}")
         if not 1e-8 <= self.tolerance <= 0.1:
             raise InputError(f"tolerance must be from 1e-8 to 0.1, got {self.tolerance}")
         given = self.follows.items() if isinstance(self.follows, Mapping) else ()

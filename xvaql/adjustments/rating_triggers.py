@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from xvaql.adjustments.credit import Credit
+from xvaql.arguments import checked
 from xvaql.collateral.rating_terms import RatingTerms
 from xvaql.errors import InputError, collect, require_choices, require_non_negative
 from xvaql.models.ratings.chain import RatingChain, require_correlation
@@ -24,6 +25,7 @@ _reduced = lru_cache(maxsize=64)(
 )  # the same matrix again, so that its chains are found too
 
 
+@checked
 @dataclass(frozen=True, slots=True, eq=False)
 class RatingTriggers:
     """The `counterparty`'s and our `own` terms by rating. Ratings migrate independently of the market.
@@ -50,10 +52,6 @@ class RatingTriggers:
     reduce: bool = False
 
     def __post_init__(self) -> None:
-        if not isinstance(self.matrix, RatingMatrix):
-            raise InputError(f"matrix must be an xq.RatingMatrix, got {type(self.matrix).__name__}")
-        if not all(isinstance(one, RatingTerms | None) for one in (self.counterparty, self.own)):
-            raise InputError("counterparty and own must each be an xq.RatingTerms, or None")
         object.__setattr__(self, "hazards", MappingProxyType(dict(self.hazards)))
         require_choices(self)
         require_correlation(self.correlation)

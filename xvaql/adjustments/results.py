@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
+from xvaql.arguments import checked
 from xvaql.display.charts import to_plotly
 from xvaql.display.tables import figures, notebook_html
 from xvaql.models.intensities.shift import ShiftReport
@@ -108,6 +109,7 @@ class CapitalResults:
         return notebook_html("Regulatory exposure", [figures(values)])
 
 
+@checked
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
 class XvaResults:
     """One netting set's figures, in the base currency.

@@ -7,6 +7,7 @@ from itertools import chain
 from pathlib import Path
 
 from xvaql.adjustments.results import XvaResults
+from xvaql.arguments import checked
 from xvaql.book.desk.risk import risk_tables
 from xvaql.book.desk.stress import Stress
 from xvaql.book.desk.what_if import what_if_tables
@@ -29,6 +30,7 @@ from xvaql.risk.tables import Rows
 Progress = Callable[[int, int], None]
 
 
+@checked
 @dataclass(frozen=True, eq=False, repr=False)
 class Book:
     """A valuation from `read_book`, with its trades resolved and its model fitted.
@@ -131,6 +133,7 @@ class Book:
         return _results(noted, options, sets, {"stress": table})
 
 
+@checked
 def read_book(folder: str | os.PathLike[str], *, strict: bool = False) -> Book:
     """Read a book's folder or workbook, resolve its trades and fit its curves and model.
 

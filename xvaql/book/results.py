@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from xvaql.adjustments.charts import value_chart
 from xvaql.adjustments.results import XvaResults
 from xvaql.adjustments.tables import sets_table
+from xvaql.arguments import checked
 from xvaql.calibration.fit import FitRow
 from xvaql.display.charts import to_plotly
 from xvaql.display.tables import notebook_html
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 _SHOWN = 20
 
 
+@checked
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
 class BookResults:
     """Each netting set's figures in the order of netting.csv, and what is needed to repeat the run.

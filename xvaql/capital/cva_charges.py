@@ -20,6 +20,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from xvaql.arguments import checked
 from xvaql.capital.obligor import Obligor
 from xvaql.capital.sa_ccr import ALPHA
 from xvaql.errors import InputError, require_choices, require_non_negative
@@ -35,6 +36,7 @@ _BASIC_SCALE, _UNHEDGED_SHARE, _INDEX_SCALE = 0.65, 0.25, 0.7  # MAR50.14, MAR50
 _RELATED = {"direct": 1.0, "legal": 0.8, "sector_region": 0.5}  # MAR50.19 and MAR50.23
 
 
+@checked
 @dataclass(frozen=True, slots=True)
 class CreditHedge:
     """Protection bought on `reference`, in the base currency, with `maturity` years to run.

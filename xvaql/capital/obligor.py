@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from xvaql.arguments import checked
 from xvaql.errors import InputError, did_you_mean, require_non_negative
 
 # The weights of the 2010 standardised CVA charge.
@@ -30,6 +31,7 @@ def letter_rating(text: str) -> str:
     return letters
 
 
+@checked
 @dataclass(frozen=True, slots=True)
 class Obligor:
     """A counterparty, or a name, share or `index` that a trade or a hedge is written on.

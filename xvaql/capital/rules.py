@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Literal
 
+from xvaql.arguments import checked
 from xvaql.capital.cva_charges import CreditHedge, standalone_rate
 from xvaql.capital.obligor import Obligor
 from xvaql.errors import InputError, did_you_mean, require_choices, require_non_negative
@@ -11,6 +12,7 @@ from xvaql.errors import InputError, did_you_mean, require_choices, require_non_
 ASSETS_PER_CHARGE = 12.5
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class Capital:
     """Asks a `MonteCarloEngine` for regulatory capital and KVA.
@@ -59,8 +61,6 @@ class Capital:
         if not 0 < self.hedge_maturity <= 30:
             raise InputError(f"hedge_maturity is {self.hedge_maturity:g}. Use years, above 0 and up to 30")
         for hedge in self.hedges:
-            if not isinstance(hedge, CreditHedge):
-                raise InputError(f"hedges must be a list of xq.CreditHedge, got {hedge!r}")
             if self.obligor(hedge.reference).index and hedge.relation != "index":
                 raise InputError(f"{hedge.reference} is an index. Give its hedge the relation index")
             self.obligor(hedge.hedged)

@@ -8,6 +8,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from xvaql.arguments import checked
 from xvaql.errors import InputError, did_you_mean, require_choices, require_finite, require_non_negative
 from xvaql.numerics.arrays import Bools, Floats
 
@@ -15,6 +16,7 @@ MporFlows = Literal["both", "survivor", "neither"]
 IndependentAmountRule = Literal["on_top", "isda"]
 
 
+@checked
 @dataclass(frozen=True, slots=True)
 class Collateral:
     """What may be posted as variation margin: cash or securities in `currency`, by default the base.
@@ -39,6 +41,7 @@ class Collateral:
         require_finite(spread=self.spread, floor=self.floor)
 
 
+@checked
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Csa:
     """Margin terms, with amounts in the base currency. The defaults are full two-way collateral.
@@ -93,7 +96,7 @@ class Csa:
         frequency = self.call_frequency
         if frequency is not None and not re.fullmatch(r"0*[1-9]\d*[DWMY]", frequency.upper()):
             raise InputError(f"call_frequency must be a tenor such as '1D' or '1W', got {frequency!r}")
-        if not self.eligible or not all(isinstance(one, Collateral) for one in self.eligible):
+        if not self.eligible:
             raise InputError("eligible must list at least one xq.Collateral")
         self._check_balance()
 

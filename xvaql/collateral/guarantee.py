@@ -8,10 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xvaql.arguments import checked
 from xvaql.errors import InputError, require_non_negative
 from xvaql.numerics.arrays import Floats
 
 
+@checked
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Guarantee:
     """A third party posts cash for `share` of our exposure after collateral, up to `cap` in the base currency.

@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from types import MappingProxyType
 from typing import NamedTuple
 
+from xvaql.arguments import checked
 from xvaql.errors import require_non_negative
 
 
@@ -16,6 +17,7 @@ class Posting(NamedTuple):
     independent_amount: float
 
 
+@checked
 @dataclass(frozen=True, slots=True, eq=False)
 class RatingTerms:
     """One party's `rating` today, and its triggers. Each holds at its rating and below, until the next.

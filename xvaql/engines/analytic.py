@@ -5,12 +5,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cache
-from typing import Any, Protocol
+from typing import Annotated, Any, Protocol
 
 import numpy as np
 
 from xvaql.adjustments.costs import Parties
 from xvaql.adjustments.results import XvaResults
+from xvaql.arguments import Also
 from xvaql.collateral.csa import Csa
 from xvaql.engines.assembly import assemble
 from xvaql.engines.snapshot import SetSnapshot, Snapshot, take_snapshot
@@ -30,6 +31,7 @@ from xvaql.numerics.sampling import Estimate
 from xvaql.wrongway.expansion import Expansion
 from xvaql.wrongway.greek_findings import greek_findings
 from xvaql.wrongway.greeks import ExposureGreeks
+from xvaql.wrongway.weights import Method
 
 _INSTANT_TERMS = ("threshold_receive", "threshold_pay", "independent_amount", "independent_amount_rule")
 _NO_CSA = Csa(threshold_receive=None, threshold_pay=None)
@@ -62,12 +64,10 @@ class AnalyticEngine(ABC):
     _: KW_ONLY
     grid: GridLike | None = None
     first_to_default: bool = True
-    wrong_way: Expansion | None = None
+    wrong_way: Annotated[Expansion | None, Also(Method)] = None
     _grid: Grid = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, Model):
-            raise InputError(f"model must be an xvaql HullWhite or CrossAssetModel, got {type(self.model)}")
         if not isinstance(self.wrong_way, Expansion | None):
             raise InputError(
                 f"{type(self.wrong_way).__name__} needs paths. Use Expansion, or a MonteCarloEngine"

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from xvaql.adjustments.costs import Parties
+from xvaql.arguments import checked
 from xvaql.engines.monte_carlo import MonteCarloEngine
 from xvaql.engines.snapshot import SetSnapshot, take_snapshot
 from xvaql.engines.workers import map_blocks
@@ -45,6 +46,7 @@ class _OnHullWhite(CreditEngine):
         return self.model.observables()
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class CreditExpansionEngine(_OnHullWhite):
     """A credit instrument by the expansion in Greeks, of `order` 2 or 3 in the credit volatility.
@@ -96,6 +98,7 @@ class CreditExpansionEngine(_OnHullWhite):
         )
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class CreditMonteCarloEngine(_OnHullWhite):
     """A credit instrument on joint paths of the rate and the intensity.

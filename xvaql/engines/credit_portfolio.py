@@ -6,10 +6,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import QuantLib as ql
 
 from xvaql.adjustments.credit import Credit
 from xvaql.adjustments.results import ADJUSTMENT_SIGNS, XvaResults
+from xvaql.arguments import checked
 from xvaql.engines.credit_terms import look_ahead, obstacles, read_terms, with_initial_margin
 from xvaql.errors import InputError, collect, did_you_mean
 from xvaql.exposure.claims.references import Reference
@@ -18,7 +18,7 @@ from xvaql.exposure.pool_values import PoolTrades, pool_of
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.dates import QUANTLIB_LOCK, to_days, to_years, today
 from xvaql.market.grid import Grid, GridLike, days_at_risk
-from xvaql.market.handles import curve_warnings, read_curve, yield_handle
+from xvaql.market.handles import YieldCurve, curve_warnings, read_curve, yield_handle
 from xvaql.market.joint_defaults import CommonShock, DynamicCopula
 from xvaql.models.curve import Curve
 from xvaql.models.pools.common_shocks import Shock, ShockModel
@@ -50,6 +50,7 @@ class CreditPortfolioResults(XvaResults):
     term_errors: tuple[float, ...] = ()
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class CreditPortfolioEngine:
     """The total valuation adjustment of `CreditDefaultSwap`s and `Tranche`s, with contagion and nonlinear funding.
@@ -62,7 +63,7 @@ class CreditPortfolioEngine:
     `funder_loss` is the share of our borrowing that is not repaid if we default; it lowers the cost of funding.
     """
 
-    discount: ql.YieldTermStructureHandle
+    discount: YieldCurve
     dependence: Sequence[CommonShock] | DynamicCopula = ()
     _: KW_ONLY
     solver: Solver[Any] = field(default_factory=FujiiTakahashi)

@@ -6,6 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from xvaql.adjustments.costs import Parties
+from xvaql.arguments import checked
 from xvaql.engines.analytic import AnalyticEngine, positive_exposure
 from xvaql.errors import InputError, did_you_mean, warn
 from xvaql.exposure.laws.cev import CevLaw
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@checked
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ForwardEquationEngine(AnalyticEngine):
     """Linear trades in the base currency and in one other currency or share, with the deltas of their exposure.
@@ -39,8 +41,6 @@ class ForwardEquationEngine(AnalyticEngine):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not isinstance(self.elasticity, Mapping):
-            raise InputError("elasticity must be keyed by share, as in {'STOCK': 0.75}")
         object.__setattr__(self, "elasticity", {**self.elasticity})
         shares = [one.name for one in self.model.equities] if isinstance(self.model, CrossAssetModel) else []
         for name, value in self.elasticity.items():

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 from xvaql.adjustments.results import XvaResults
+from xvaql.arguments import checked
 from xvaql.capital.projection import CapitalTerms
 from xvaql.capital.rules import Capital
 from xvaql.engines.accuracy import refine
@@ -27,6 +28,7 @@ from xvaql.wrongway.sweep import CorrelationSweep
 from xvaql.wrongway.weights import Method, check_method
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class MonteCarloEngine:
     """Exposure and adjustments by simulation, on scrambled Sobol paths.
@@ -87,8 +89,6 @@ class MonteCarloEngine:
     _grid: Grid = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, Model):
-            raise InputError(f"model must be an xvaql HullWhite or CrossAssetModel, got {type(self.model)}")
         if self.wrong_way is not None:
             check_method(self.wrong_way)
         kinds = {

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from xvaql.arguments import checked
 from xvaql.errors import InputError
 from xvaql.instruments.funded_deal import FundedDeal
 from xvaql.nonlinear.equation import Solver, StockEquation
@@ -10,6 +11,7 @@ from xvaql.nonlinear.finite_differences import FiniteDifferences
 from xvaql.nonlinear.stock_deal import DealResults
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class NonlinearEngine:
     """Prices a `FundedDeal` with `solver`, which may be any object with a `solve` method for its equation."""

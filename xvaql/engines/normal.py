@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from xvaql.adjustments.costs import Parties
+from xvaql.arguments import checked
 from xvaql.calibration.implied_quotes import correlation_surface, fx_surface, swaption_surface
 from xvaql.calibration.quotes import When
 from xvaql.calibration.swaption_matrix import Point
@@ -25,6 +26,7 @@ from xvaql.wrongway.greeks import ExposureGreeks, GaussianState
 _TABLES = ("swaption_volatilities", "swap_rate_correlations", "fx_volatilities")
 
 
+@checked
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NormalEngine(AnalyticEngine):
     """Swaps and FX forwards in any number of currencies, with their value on each date taken as normal.

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from xvaql.adjustments.costs import Parties
+from xvaql.arguments import checked
 from xvaql.engines.analytic import AnalyticEngine, ValueLaw
 from xvaql.exposure.flows import Flows
 from xvaql.exposure.laws.one_factor import OneFactorLaw
@@ -14,6 +15,7 @@ from xvaql.wrongway.greeks import ExposureGreeks
 from xvaql.wrongway.rate_greeks import exposure_greeks
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class QuadratureEngine(AnalyticEngine):
     """Linear trades in the base currency, without a margin period or a minimum transfer, in milliseconds.

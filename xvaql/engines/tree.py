@@ -4,12 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
 from xvaql.adjustments.costs import Charge
 from xvaql.adjustments.results import XvaResults
+from xvaql.arguments import Also, checked
 from xvaql.engines.assembly import assemble
 from xvaql.engines.snapshot import SetSnapshot, Snapshot, take_snapshot
 from xvaql.errors import InputError, collect, require_choices, require_whole
@@ -33,10 +34,12 @@ from xvaql.numerics.sampling import Estimate
 from xvaql.wrongway.findings import Findings, summarise
 from xvaql.wrongway.tree_hazard import SIDES, NodeHazard, StepExposures, fit_hazard
 from xvaql.wrongway.value_hazard import ValueHazard
+from xvaql.wrongway.weights import Method
 
 MOST_STEPS = 2000  # memory grows with their square
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class TreeEngine:
     """A netting set of one option or swaption in the base currency, bought or sold, without collateral.
@@ -58,13 +61,11 @@ class TreeEngine:
     steps: int = 500
     grid: GridLike | None = None
     first_to_default: bool = True
-    wrong_way: ValueHazard | None = None
+    wrong_way: Annotated[ValueHazard | None, Also(Method)] = None
     after_exercise: Literal["zero", "option"] = "zero"
     _grid: Grid = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, Model):
-            raise InputError(f"model must be an xvaql HullWhite or CrossAssetModel, got {type(self.model)}")
         if not isinstance(self.wrong_way, ValueHazard | None):
             raise InputError(
                 f"a tree cannot take {type(self.wrong_way).__name__}. Use ValueHazard, or a MonteCarloEngine"

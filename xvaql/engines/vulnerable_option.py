@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from xvaql.arguments import checked
 from xvaql.errors import require_whole
 from xvaql.instruments.vulnerable_option import VulnerableEngine
 from xvaql.numerics.sampling import check_sampling
@@ -10,6 +11,7 @@ from xvaql.wrongway.vulnerable.model import VulnerableModel, VulnerableResults
 from xvaql.wrongway.vulnerable.simulation import simulate
 
 
+@checked
 @dataclass(frozen=True)
 class VulnerableCorrelationEngine(VulnerableEngine):
     """The Taylor series in the correlation, to `order` 1 or 2: the engine to start with."""
@@ -23,6 +25,7 @@ class VulnerableCorrelationEngine(VulnerableEngine):
         return formulas.correlation_expansion(model, self.order)
 
 
+@checked
 @dataclass(frozen=True)
 class VulnerableVolatilityEngine(VulnerableEngine):
     """The expansion to first order in the intensity's volatility."""
@@ -31,6 +34,7 @@ class VulnerableVolatilityEngine(VulnerableEngine):
         return formulas.volatility_expansion(model)
 
 
+@checked
 @dataclass(frozen=True)
 class VulnerableDriftEngine(VulnerableEngine):
     """Brigo and Vrins's adjustment of the asset's drift given a default. It takes a `Cir` intensity only."""
@@ -39,6 +43,7 @@ class VulnerableDriftEngine(VulnerableEngine):
         return formulas.drift_adjustment(model)
 
 
+@checked
 @dataclass(frozen=True)
 class VulnerableTransformEngine(VulnerableEngine):
     """The exact solution: a PDE in the intensity for each Fourier frequency of the asset."""
@@ -47,6 +52,7 @@ class VulnerableTransformEngine(VulnerableEngine):
         return formulas.transform_solution(model)
 
 
+@checked
 @dataclass(frozen=True, kw_only=True)
 class VulnerableMonteCarloEngine(VulnerableEngine):
     """Scrambled Sobol paths of the intensity, in steps of at most `step_days`, with a standard error."""

@@ -2,18 +2,21 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 import QuantLib as ql
 from numpy.typing import ArrayLike
 
+from xvaql.arguments import NUMBER_IN_TEXT, Also
 from xvaql.errors import InputError, require_finite
 from xvaql.market.dates import to_days, to_years, today
 from xvaql.models.curve import Curve
 
-Quoted: TypeAlias = float | ql.Quote | ql.QuoteHandle
-Yield: TypeAlias = Quoted | ql.YieldTermStructureHandle
+Quoted: TypeAlias = Annotated[float | ql.Quote | ql.QuoteHandle, Also(NUMBER_IN_TEXT)]
+YieldCurve: TypeAlias = ql.YieldTermStructureHandle | ql.YieldTermStructure
+DefaultCurve: TypeAlias = ql.DefaultProbabilityTermStructureHandle | ql.DefaultProbabilityTermStructure
+Yield: TypeAlias = Quoted | YieldCurve
 
 _LATEST_SPOT = 10  # days: two business days, across the longest holidays
 _SMALLEST = 1e-300  # keeps the logarithm finite where a distressed name's survival underflows

@@ -3,11 +3,13 @@
 import numpy as np
 import QuantLib as ql
 
+from xvaql.arguments import checked
 from xvaql.errors import InputError
 from xvaql.market.dates import to_days, to_years, today
 from xvaql.models.intensities.factors import Intensity
 
 
+@checked
 def implied_default_curve(factor: Intensity, years: float = 30.0) -> ql.DefaultProbabilityTermStructureHandle:
     """The survival curve E[exp(-int y)] from today's evaluation date, exact on each day for `years`.
 

@@ -8,8 +8,9 @@ from typing import Any
 import QuantLib as ql
 from numpy.typing import ArrayLike
 
+from xvaql.arguments import checked
 from xvaql.errors import InputError, require_non_negative
-from xvaql.market.handles import Quoted, default_handle, observables_among, read_curve, value_of
+from xvaql.market.handles import DefaultCurve, Quoted, default_handle, observables_among, read_curve, value_of
 from xvaql.models.curve import Curve
 from xvaql.models.intensities.factors import Cir
 from xvaql.models.pools.common_shocks import Shock
@@ -17,6 +18,7 @@ from xvaql.models.pools.common_shocks import Shock
 _ROLE = "a common shock's intensity"
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class CommonShock:
     """An event at which all of `names` default together. Each group must lie within every larger one.
@@ -26,7 +28,7 @@ class CommonShock:
     """
 
     names: Collection[str]
-    intensity: Quoted | ql.DefaultProbabilityTermStructureHandle
+    intensity: Quoted | DefaultCurve
     _: KW_ONLY
     factor: Cir | None = None
 
@@ -37,8 +39,6 @@ class CommonShock:
         object.__setattr__(self, "names", names)
         if not isinstance(self.intensity, Real | ql.Quote | ql.QuoteHandle):
             object.__setattr__(self, "intensity", default_handle(self.intensity, _ROLE))
-        if not isinstance(self.factor, Cir | None):
-            raise InputError(f"a common shock's factor must be an xq.Cir, got {self.factor!r}")
 
     def read(self, times: ArrayLike) -> Shock:
         if isinstance(self.intensity, ql.DefaultProbabilityTermStructureHandle):
@@ -50,6 +50,7 @@ class CommonShock:
         return observables_among(self.intensity)
 
 
+@checked
 @dataclass(frozen=True, slots=True)
 class DynamicCopula:
     """The one-factor Gaussian copula, with each name's normal variable revealed by a Brownian motion.

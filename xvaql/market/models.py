@@ -2,15 +2,17 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import QuantLib as ql
 from numpy.typing import ArrayLike
 
+from xvaql.arguments import Also, checked
 from xvaql.errors import InputError
 from xvaql.market.handles import (
     Quoted,
     Yield,
+    YieldCurve,
     curve_warnings,
     date_warnings,
     observables_among,
@@ -24,6 +26,7 @@ from xvaql.models.cross_asset import Dynamics, EquityFactor, Market
 from xvaql.models.hull_white import RateFactor
 from xvaql.models.volatility import PiecewiseVolatility
 
+CurrencyCode: TypeAlias = Annotated[str, Also(ql.Currency)]
 Volatility: TypeAlias = Quoted | PiecewiseVolatility
 
 _UNNAMED = "rates"  # the driver of a lone model that has no currency, on trades that name none
@@ -39,6 +42,7 @@ def currency_code(currency: str | ql.Currency) -> str:
     return str(currency.code()) if isinstance(currency, ql.Currency) else currency.upper()
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class HullWhite:
     """One currency's short rate, dr = (theta(t) - a r) dt + sigma(t) dW, with theta fitted to `curve`.
@@ -49,11 +53,11 @@ class HullWhite:
     `currency` may be left out when all trades are in one currency.
     """
 
-    curve: ql.YieldTermStructureHandle
+    curve: YieldCurve
     mean_reversion: Quoted
     volatility: Volatility
     _: KW_ONLY
-    currency: str | None = None
+    currency: CurrencyCode | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "curve", yield_handle(self.curve, "curve"))
@@ -69,6 +73,7 @@ class HullWhite:
         return observables_among(self.curve, self.mean_reversion, self.volatility)
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class FxRate:
     """A lognormal exchange rate, dX / X = (r_base - r_foreign) dt + sigma(t) dW.
@@ -95,6 +100,7 @@ class FxRate:
         return observables_among(self.spot, self.volatility)
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class Equity:
     """A lognormal share price, dS / S = (r - q) dt + sigma(t) dW, with r the short rate of its `currency`.
@@ -108,7 +114,7 @@ class Equity:
     volatility: Volatility
     _: KW_ONLY
     dividend_yield: Yield = 0.0
-    currency: str | None = None
+    currency: CurrencyCode | None = None
 
     def __post_init__(self) -> None:
         if self.currency is not None:
@@ -123,6 +129,7 @@ class Equity:
         return observables_among(self.spot, self.volatility, self.dividend_yield)
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class CrossAssetModel:
     """One `HullWhite` for each currency, the base currency first, and one `FxRate` for each of the others.

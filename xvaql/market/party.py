@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
-import QuantLib as ql
 from numpy.typing import ArrayLike
 
 from xvaql.adjustments.credit import Credit
+from xvaql.arguments import Name, checked
 from xvaql.errors import InputError
 from xvaql.market.handles import (
+    DefaultCurve,
     Quoted,
     Yield,
     curve_warnings,
@@ -24,6 +25,7 @@ from xvaql.models.correlation import Correlation
 from xvaql.models.intensities.factors import Intensity
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class Party:
     """A name that can default: a counterparty, or ourselves.
@@ -38,8 +40,8 @@ class Party:
     names any pair, as in "EUR:borrow_spread".
     """
 
-    name: str
-    curve: ql.DefaultProbabilityTermStructureHandle
+    name: Name
+    curve: DefaultCurve
     recovery: Quoted = 0.4
     _: KW_ONLY
     borrow_spread: Yield = 0.0
@@ -53,9 +55,6 @@ class Party:
         object.__setattr__(self, "curve", default_handle(self.curve, self._role))
         object.__setattr__(self, "correlation", {**self.correlation})
         self.read_recovery()
-        for role in ("intensity", "borrow_factor", "lend_factor"):
-            if not isinstance(factor := getattr(self, role), Intensity | None):
-                raise InputError(f"the {role} of {self.name} must be a factor such as xq.Cir, got {factor!r}")
         if self.name in self.read_correlation().names and self.intensity is None:
             raise InputError(
                 f"{self.name} has correlations but no stochastic intensity. Give it one, such as xq.Cir"

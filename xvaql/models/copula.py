@@ -7,6 +7,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from scipy.special import ndtr
 
+from xvaql.arguments import checked
 from xvaql.errors import InputError
 from xvaql.models.curve import Curve
 from xvaql.numerics.arrays import Floats
@@ -23,6 +24,7 @@ class Copula(Protocol):
         ...
 
 
+@checked
 @dataclass(frozen=True, slots=True)
 class GaussianCopula:
     """Default times from two normals with this `correlation`. Kendall's tau is 2 asin(correlation) / pi."""
@@ -38,6 +40,7 @@ class GaussianCopula:
         return np.asarray(ndtr((y - self.correlation * x) / math.sqrt(1 - self.correlation**2)))
 
 
+@checked
 @dataclass(frozen=True, slots=True)
 class GumbelCopula:
     """C(u, v) = exp(-((-ln u)^theta + (-ln v)^theta)^(1 / theta)). Kendall's tau is 1 - 1 / theta."""

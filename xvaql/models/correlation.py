@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from xvaql.arguments import checked
 from xvaql.errors import InputError
 from xvaql.numerics.arrays import Floats
 
@@ -131,6 +132,7 @@ class Correlation:
                 yield f"{first}:{second} = {self(first, second):g}"
 
 
+@checked
 def nearest_correlation(correlation: Mapping[Any, float]) -> dict[str, float]:
     """The valid correlations nearest to those given, keyed as in "EUR:USD". Valid ones come back unchanged.
 

@@ -9,10 +9,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from xvaql.arguments import checked
 from xvaql.errors import InputError, require_non_negative
 from xvaql.numerics.arrays import Floats
 
 
+@checked
 @dataclass(frozen=True, slots=True)
 class PiecewiseVolatility:
     """`values[0]` up to `times[0]`, `values[1]` from there to `times[1]`, and the last value ever after.

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xvaql.arguments import checked
 from xvaql.errors import InputError
 from xvaql.nonlinear.equation import Arrival, ParticleEquation, Solution
 from xvaql.numerics.arrays import Floats
@@ -21,6 +22,7 @@ _FERTILITY = 4.0  # a power's chance of offspring, over its expected share of th
 _LARGEST_FAMILY = 200  # particles a tree, on average
 
 
+@checked
 @dataclass(frozen=True, slots=True, kw_only=True)
 class MarkedBranching:
     """`paths` trees, with neither a time grid nor a regression.

@@ -20,6 +20,7 @@ from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
+from xvaql.arguments import checked
 from xvaql.errors import InputError, require_choices, require_finite, require_non_negative
 from xvaql.numerics.arrays import Floats
 
@@ -36,6 +37,7 @@ class Point(NamedTuple):
     hedge: Floats
 
 
+@checked
 @dataclass(frozen=True, slots=True, kw_only=True)
 class DealTerms:
     """Rates are continuous and flat; one that is left out is the risk-free rate.

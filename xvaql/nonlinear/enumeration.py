@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xvaql.arguments import checked
 from xvaql.errors import InputError, require_whole
 from xvaql.models.pools.states import PoolStates
 from xvaql.nonlinear.credit_terms import Funding
@@ -15,6 +16,7 @@ from xvaql.numerics.draws import SobolDraws
 _MOST_NAMES = 10
 
 
+@checked
 @dataclass(frozen=True, slots=True, kw_only=True)
 class StateEnumeration:
     """For common shocks with deterministic intensities, no cure period, and up to ten names besides the parties.

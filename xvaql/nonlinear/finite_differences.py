@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from xvaql.arguments import checked
 from xvaql.errors import InputError, require_whole
 from xvaql.nonlinear.equation import Local, Solution, StockEquation
 from xvaql.numerics.arrays import Floats
@@ -15,6 +16,7 @@ _ITERATIONS = 60
 _COARSE = 1e-3  # an estimated error above this share of the spot warns
 
 
+@checked
 @dataclass(frozen=True, slots=True, kw_only=True)
 class FiniteDifferences:
     """`nodes` cells on each side of the spot and about `steps` time steps; second order in both.

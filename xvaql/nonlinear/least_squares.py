@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from xvaql.arguments import checked
 from xvaql.errors import InputError, require_whole
 from xvaql.nonlinear.equation import Local, Solution, StockEquation
 from xvaql.numerics.arrays import Floats
@@ -22,6 +23,7 @@ _DEGREE, _BUNDLES = 3, 6
 _BUMP = 0.15  # of the stock's deviation: wide enough to smooth the steps between bundles
 
 
+@checked
 @dataclass(frozen=True, slots=True, kw_only=True)
 class LeastSquaresMonteCarlo:
     """Back from maturity, w is the regression on the stock of the driver's integral still to come.

@@ -19,6 +19,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from xvaql.adjustments.costs import Parties
+from xvaql.arguments import checked
 from xvaql.errors import require_choices
 from xvaql.exposure.cube import Cube
 from xvaql.exposure.periods import END, START, Periods
@@ -30,6 +31,7 @@ from xvaql.numerics.sampling import Estimate, mean_of
 CloseOut = Literal["risk_free", "replacement"]
 
 
+@checked
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Nonlinear:
     """Asks the simulation for `nonlinear_value`, in which the adjusted value is what is funded, and for `nva`.

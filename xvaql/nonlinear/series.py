@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
+from xvaql.arguments import checked
 from xvaql.errors import InputError, require_whole
 from xvaql.nonlinear.equation import Local, Solution, StockEquation
 from xvaql.nonlinear.least_squares import LeastSquaresMonteCarlo
@@ -41,6 +42,7 @@ class SampledEquation(Protocol):
     def samples(self, paths: int, seed: int) -> Samples: ...
 
 
+@checked
 @dataclass(frozen=True, slots=True, kw_only=True)
 class LinearApproximation:
     """The discounted loss at the first default, and the cost until then of funding the clean value alone."""
@@ -59,6 +61,7 @@ class LinearApproximation:
         return Solution(value=float(total.value), error=float(total.error))
 
 
+@checked
 @dataclass(frozen=True, slots=True, kw_only=True)
 class FujiiTakahashi:
     """w = w1 + w2 + w3 up to `order`, where each term is linear given the earlier ones:

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakKeyDictionary
 
 import QuantLib as ql
 
 from xvaql.adjustments.results import XvaResults
+from xvaql.arguments import Instrument, checked
 from xvaql.capital.rules import Capital
 from xvaql.engines.monte_carlo import MonteCarloEngine
 from xvaql.errors import InputError, require_finite, warn
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 _KEPT: WeakKeyDictionary[NettingSet, tuple[XvaResults, WhatIf]] = WeakKeyDictionary()
 
 
+@checked
 def sensitivities(
     book: NettingSet | Portfolio,
     quotes: Mapping[str, ql.SimpleQuote],
@@ -91,6 +93,7 @@ def _held_calibrations(
             )
 
 
+@checked
 def allocation(book: NettingSet | Portfolio, method: Allocation = "euler") -> "pd.DataFrame":
     """Each trade's share of every adjustment that its netting set has, on the same paths.
 
@@ -104,7 +107,8 @@ def allocation(book: NettingSet | Portfolio, method: Allocation = "euler") -> "p
     return rows.frame().dropna(axis="columns", how="all")
 
 
-def what_if(netting_set: NettingSet, trades: Iterable[Any], *, spread: bool = False) -> "pd.DataFrame":
+@checked
+def what_if(netting_set: NettingSet, trades: Iterable[Instrument], *, spread: bool = False) -> "pd.DataFrame":
     """The change in the clean value and in each adjustment if `trades` were added, on the same paths: one row.
 
     `upfront` is what we must receive now to pay for the change in the adjustments. With `spread`, it is also solved
@@ -127,6 +131,7 @@ def what_if(netting_set: NettingSet, trades: Iterable[Any], *, spread: bool = Fa
     return Rows(COLUMNS, [row]).frame().dropna(axis="columns").set_index("netting_set")
 
 
+@checked
 def regulatory_capital(book: NettingSet | Portfolio) -> "pd.DataFrame":
     """Today's exposure at default, CVA charges and capital, with KVA, under the `capital` rules of its engine.
 
@@ -147,6 +152,7 @@ class HedgeTables(NamedTuple):
     effects: "pd.DataFrame"
 
 
+@checked
 def cva_hedge(book: NettingSet | Portfolio, quotes: Mapping[str, Sequence[ql.SimpleQuote]]) -> HedgeTables:
     """The CDS to buy on each counterparty, to minimise regulatory and accounting variance together.
 

@@ -1,8 +1,9 @@
 """One netting set's CVA under several models of dependence, between the bounds that hold for all of them."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from xvaql.adjustments.costs import Parties
 from xvaql.adjustments.credit import Credit
 from xvaql.adjustments.results import ComparisonRow
+from xvaql.arguments import Also, checked
 from xvaql.errors import InputError
 from xvaql.exposure.cube import Cube
 from xvaql.numerics.arrays import Floats
@@ -18,6 +20,7 @@ from xvaql.wrongway.bounds import cost_bounds, first_default_shares
 from xvaql.wrongway.weights import Method, check_method
 
 
+@checked
 @dataclass(frozen=True, slots=True, eq=False)
 class Comparison:
     """CVA under independence and under each of `methods`, by their labels, on the same paths.
@@ -29,7 +32,7 @@ class Comparison:
     for each of the same equally likely scenarios, with `math.inf` for no default.
     """
 
-    methods: Mapping[str, Method] = field(default_factory=dict)
+    methods: Annotated[Mapping[str, Method], Also(Iterable[tuple[str, Method]])] = field(default_factory=dict)
     bounds: bool = True
     default_times: Mapping[str, ArrayLike] = field(default_factory=dict, repr=False)
 

@@ -32,6 +32,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xvaql.adjustments.costs import Parties, Product
+from xvaql.arguments import checked
 from xvaql.errors import InputError
 from xvaql.exposure.periods import lagged
 from xvaql.exposure.position import Position
@@ -51,6 +52,7 @@ _EVEN_STEP = 64  # days, where the dates are the default ones
 _LARGEST_DECAY = 0.43  # kappa times a step
 
 
+@checked
 @dataclass(frozen=True, slots=True)
 class Expansion:
     """Wrong-way risk as a correction to the ordinary exposure, of `order` 2 or 3 in the credit volatility.

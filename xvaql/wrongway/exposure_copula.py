@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from xvaql.adjustments.costs import Parties
+from xvaql.arguments import checked
 from xvaql.errors import InputError
 from xvaql.exposure.cube import Cube
 from xvaql.numerics.arrays import Floats
@@ -14,6 +15,7 @@ from xvaql.numerics.normal import even_quantiles
 from xvaql.numerics.sampling import SCRAMBLES
 
 
+@checked
 @dataclass(frozen=True, slots=True)
 class ExposureCopula:
     """Early default goes with high exposure when `correlation` is positive.

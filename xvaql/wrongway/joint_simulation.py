@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from xvaql.adjustments.costs import Parties
+from xvaql.arguments import checked
 from xvaql.errors import InputError
 from xvaql.exposure.periods import Periods, lagged
 from xvaql.exposure.position import Position
@@ -18,6 +19,7 @@ from xvaql.wrongway.weights import BlockWeights, product_weights
 _DAY = 1 / 365
 
 
+@checked
 @dataclass(frozen=True, slots=True)
 class JointSimulation:
     """Wrong-way risk from paths of every stochastic intensity and spread, in steps of `step_days`.

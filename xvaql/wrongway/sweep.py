@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xvaql.adjustments.costs import Parties
+from xvaql.arguments import checked
 from xvaql.errors import InputError, did_you_mean
 from xvaql.numerics import chebyshev
 from xvaql.numerics.arrays import Floats
@@ -14,6 +15,7 @@ from xvaql.numerics.sampling import Estimate
 _NODES = 4  # the expansion is a cubic in any one correlation
 
 
+@checked
 @dataclass(frozen=True, slots=True)
 class CorrelationSweep:
     """CVA by expansion at `points` correlations between the counterparty's intensity and `driver`.

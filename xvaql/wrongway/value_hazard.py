@@ -7,6 +7,7 @@ import numpy as np
 
 from xvaql.adjustments.costs import Parties
 from xvaql.adjustments.credit import Credit
+from xvaql.arguments import checked
 from xvaql.errors import InputError, require_finite
 from xvaql.exposure.cube import Cube
 from xvaql.numerics.arrays import Floats
@@ -15,6 +16,7 @@ _CERTAIN = 6.0  # a log hazard at which nothing survives
 _REACH = 1e8  # beyond it, rounding in a + b V would spoil the fit
 
 
+@checked
 @dataclass(frozen=True, slots=True)
 class ValueHazard:
     """Over each period the counterparty's hazard rate is exp(a + `sensitivity` V), with V the value at its end.

@@ -5,12 +5,12 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
-import QuantLib as ql
 
 from xvaql.adjustments.results import XvaResults
+from xvaql.arguments import Also, checked
 from xvaql.engines.cube.format import FileName
 from xvaql.engines.cube.reader import CubeReader, StoredSet, stored_set
 from xvaql.engines.cube.stored_paths import StoredSimulation, stand_in
@@ -23,12 +23,12 @@ from xvaql.exposure.position import Position
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.dates import DAYS_A_YEAR, QUANTLIB_LOCK, to_days, to_years, today
 from xvaql.market.grid import Grid, GridLike
-from xvaql.market.handles import yield_handle
-from xvaql.market.models import HullWhite, currency_code
+from xvaql.market.handles import YieldCurve, yield_handle
+from xvaql.market.models import CurrencyCode, HullWhite, currency_code
 from xvaql.numerics.arrays import Ints
 from xvaql.wrongway.analysis import Request
 from xvaql.wrongway.comparison import Comparison
-from xvaql.wrongway.weights import PathSurvival, check_method
+from xvaql.wrongway.weights import Method, PathSurvival, check_method
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 _FAR_FROM_CURVE = 0.05
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class CubeEngine:
     """Collateral, exposure and adjustments on the values in a Parquet `file`, in place of a netting set's trades.
@@ -52,12 +53,12 @@ class CubeEngine:
     """
 
     file: FileName
-    discount: ql.YieldTermStructureHandle
+    discount: YieldCurve
     _: KW_ONLY
-    currency: str | None = None
+    currency: CurrencyCode | None = None
     grid: GridLike | None = None
     first_to_default: bool = True
-    wrong_way: PathSurvival | None = None
+    wrong_way: Annotated[PathSurvival | None, Also(Method)] = None
     comparison: Comparison | None = None
     seed: int = 42
 
@@ -65,8 +66,6 @@ class CubeEngine:
         object.__setattr__(self, "discount", yield_handle(self.discount, "discount"))
         object.__setattr__(self, "currency", self.currency and currency_code(self.currency))
         require_whole("seed", self.seed, 0, 2**64 - 1)
-        if not isinstance(self.comparison, Comparison | None):
-            raise InputError(f"comparison must be an xq.Comparison, got {self.comparison!r}")
         for method in self._request.methods.values():
             check_method(method)
             if not isinstance(method, PathSurvival):

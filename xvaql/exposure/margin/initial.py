@@ -8,6 +8,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from scipy.special import ndtri
 
+from xvaql.arguments import checked
 from xvaql.errors import InputError, require_non_negative
 from xvaql.exposure.close_out import Margins
 from xvaql.exposure.margin.regressed import RegressedMargin
@@ -37,6 +38,7 @@ class MarginModel(Protocol):
         ...
 
 
+@checked
 @dataclass(frozen=True, slots=True, kw_only=True)
 class InitialMargin:
     """What each side posts: an amount in the base currency, or a model such as `DynamicMargin`.
@@ -93,6 +95,7 @@ class _Fixed:
         return Margins(amounts, amounts)
 
 
+@checked
 @dataclass(frozen=True, slots=True)
 class DynamicMargin:
     """On each path, the `level` quantile of the gain over `horizon_days` calendar days (ten business days).

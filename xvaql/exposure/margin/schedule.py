@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from xvaql.arguments import checked
 from xvaql.errors import collect
 from xvaql.exposure.close_out import Margins
 from xvaql.exposure.contract import Contract, unit_price
@@ -23,6 +24,7 @@ _SCHEDULE = {"credit": (0.02, 0.05, 0.1), "equity": (0.15,) * 3, "fx": (0.06,) *
 _TRADES_AT_ONCE = 32
 
 
+@checked
 @dataclass(frozen=True, slots=True)
 class ScheduleMargin:
     """The standardised schedule of BCBS and IOSCO, Margin requirements for non-centrally cleared derivatives.

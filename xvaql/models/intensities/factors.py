@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chndtr, log_ndtr, ndtr
 
+from xvaql.arguments import checked
 from xvaql.errors import InputError, require_finite, require_non_negative
 from xvaql.models.hull_white import RateFactor, decay_integral
 from xvaql.models.volatility import PiecewiseVolatility
@@ -84,6 +85,7 @@ class _Positive(_MeanReverting):
             )
 
 
+@checked
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Vasicek(_MeanReverting):
     """dy = mean_reversion (mean - y) dt + volatility dW. It is Gaussian, so it can turn negative."""
@@ -108,6 +110,7 @@ class Vasicek(_MeanReverting):
         return RateFactor(self.mean_reversion, PiecewiseVolatility.constant(self.volatility))
 
 
+@checked
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Cir(_Positive):
     """dy = mean_reversion (mean - y) dt + volatility sqrt(y) dW. Feller's condition need not hold."""
@@ -162,6 +165,7 @@ class _Power(_Positive):
         return chances
 
 
+@checked
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Lognormal(_Power):
     """dy = mean_reversion (mean - y) dt + volatility y dW. It is y that reverts, not its logarithm."""
@@ -176,6 +180,7 @@ class Lognormal(_Power):
         return np.asarray(level + (self.mean - level) * pulled)
 
 
+@checked
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Cev(_Power):
     """dy = mean_reversion (mean - y) dt + volatility y^elasticity dW, from CIR at 0.5 to lognormal at 1."""

@@ -13,11 +13,13 @@ from typing import Self
 
 import numpy as np
 
+from xvaql.arguments import checked
 from xvaql.errors import InputError
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.normal import joint_probability
 
 
+@checked
 @dataclass(frozen=True, slots=True, eq=False)
 class RatingChain:
     """The risk-neutral migration of a party that has `rating` today. Every array has a first axis of periods.

@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from xvaql.arguments import checked
 from xvaql.errors import InputError, did_you_mean, warn
 from xvaql.models.ratings.chain import RatingChain
 from xvaql.models.ratings.matrix import RatingMatrix
@@ -22,6 +23,7 @@ _NEGLIGIBLE = 1e-13  # a default probability that is only rounding
 _Curves = tuple[tuple[str, tuple[float, ...]], ...]
 
 
+@checked
 def calibrate_ratings(
     matrix: RatingMatrix,
     times: ArrayLike,

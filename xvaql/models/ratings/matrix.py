@@ -6,6 +6,7 @@ from typing import Literal, Self
 
 import numpy as np
 
+from xvaql.arguments import checked
 from xvaql.errors import InputError, require_choices
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.quadrature import gauss_legendre
@@ -15,6 +16,7 @@ Regularisation = Literal["diagonal", "weighted"]
 _ROUNDING = 1e-3  # how far from 1 the printed digits of a row may add up
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class RatingMatrix:
     """One-year `probabilities`: a row for each of `ratings`, best first, with a last column for default.

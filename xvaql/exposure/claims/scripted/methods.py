@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+from xvaql.arguments import checked
 from xvaql.errors import require_whole
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.regression import Fitted, fit_bundled, fit_polynomial
@@ -12,6 +13,7 @@ class RegressionMethod(Protocol):
     def fit(self, regressors: Floats, targets: Floats, weights: Floats) -> Fitted: ...
 
 
+@checked
 @dataclass(frozen=True, slots=True)
 class LongstaffSchwartz:
     """One polynomial of total `degree` in the regressors, for all paths."""
@@ -25,6 +27,7 @@ class LongstaffSchwartz:
         return fit_polynomial(regressors, targets, self.degree, weights)
 
 
+@checked
 @dataclass(frozen=True, slots=True)
 class GridBundling:
     """Stochastic grid bundling: a polynomial of `degree` in each of `bundles` equally full bundles of paths.
