@@ -159,8 +159,6 @@ def _spread_pillar(name: str, tenor: Tenor, spread: Quoted, recovery: float, dis
 
 
 def _own_pillar(helper: object) -> Pillar:
-    if not isinstance(helper, ql.DefaultProbabilityHelper):
-        raise InputError(f"quotes must be a mapping or QuantLib's CDS helpers, got a {type(helper).__name__}")
     return helper_pillar(helper, "cds_upfront" if isinstance(helper, ql.UpfrontCdsHelper) else "cds")
 
 

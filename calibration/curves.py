@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Annotated, Any
 
 import QuantLib as ql
 
-from xvaql.arguments import checked
+from xvaql.arguments import Also, checked
 from xvaql.calibration.bootstrap import bootstrap, helper_pillar
 from xvaql.calibration.fit import Fit, FitRow
 from xvaql.calibration.quotes import (
@@ -35,7 +35,9 @@ _HELPER_TYPES = {ql.DepositRateHelper: "deposit", ql.OISRateHelper: "ois", ql.Sw
 @checked
 def calibrate_curve(
     name: str,
-    quotes: Mapping[tuple[str, When], Quoted] | Iterable[ql.RateHelper],
+    quotes: Annotated[
+        Mapping[tuple[str, When], Quoted] | Iterable[ql.RateHelper], Also(Mapping[Any, Quoted])
+    ],
     *,
     discount: YieldCurve | None = None,
 ) -> Fit[ql.YieldTermStructureHandle]:
@@ -150,10 +152,6 @@ def _par_pillar(name: str, key: tuple[str, When], quote: Quoted, discount: Any, 
 
 
 def _own_pillar(helper: object) -> Pillar:
-    if not isinstance(helper, ql.RateHelper):
-        raise InputError(
-            f"quotes must be a mapping or QuantLib's rate helpers, got a {type(helper).__name__}"
-        )
     return helper_pillar(helper, _HELPER_TYPES.get(type(helper), type(helper).__name__))
 
 

@@ -15,7 +15,7 @@ import QuantLib as ql
 from xvaql.arguments import checked
 from xvaql.calibration.fit import Fit, FitRow, poor_fit
 from xvaql.calibration.quotes import When, date_of
-from xvaql.calibration.swaption_matrix import STRUCTURES, Point, StructureMatrix, SwaptionMatrix, in_years
+from xvaql.calibration.swaption_matrix import Point, Structure, StructureMatrix, SwaptionMatrix, in_years
 from xvaql.calibration.swaptions import Basket, QuotedSwaption, read_helper, standard_swaption
 from xvaql.errors import InputError
 from xvaql.market.conventions import convention
@@ -42,7 +42,7 @@ class _Swaptions(NamedTuple):
 @checked
 def calibrate_hull_white(
     curve: YieldCurve,
-    quotes: Iterable[ql.SwaptionHelper] | Mapping[Point, Quoted] | ql.SwaptionVolatilityStructure,
+    quotes: Iterable[ql.SwaptionHelper] | Mapping[Point, Quoted] | Structure,
     mean_reversion: Quoted | None = None,
     *,
     index: ql.IborIndex | str | None = None,
@@ -64,7 +64,7 @@ def calibrate_hull_white(
     with QUANTLIB_LOCK:
         curve = yield_handle(curve, "curve")
         try:
-            if isinstance(quotes, Mapping | STRUCTURES):
+            if isinstance(quotes, Mapping | Structure):
                 index = convention(index).index(curve) if isinstance(index, str) else index
                 chosen = _from_matrix(quotes, index, horizon, basket, mean_reversion is None)
             elif any(argument is not None for argument in (index, horizon, basket)):
@@ -77,8 +77,8 @@ def calibrate_hull_white(
 
 
 def _from_helpers(helpers: Sequence[Any]) -> _Swaptions:
-    if not helpers or not all(isinstance(helper, ql.SwaptionHelper) for helper in helpers):
-        raise InputError("quotes must be ql.SwaptionHelpers, a mapping or a swaption volatility structure")
+    if not helpers:
+        raise InputError("there are no swaption quotes. Give at least one")
     currencies = (helper.underlying().iborIndex().currency() for helper in helpers)
     codes = sorted({currency.code() for currency in currencies if not currency.empty()})
     if len(codes) > 1:

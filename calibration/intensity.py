@@ -2,11 +2,12 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from typing import Annotated
 
 import numpy as np
 import QuantLib as ql
 
-from xvaql.arguments import checked
+from xvaql.arguments import Also, checked
 from xvaql.calibration.fit import Fit, FitRow, poor_fit
 from xvaql.calibration.intensity_curve import CURVE_PARAMETERS, CurveTarget
 from xvaql.calibration.quotes import QuoteError, Tenor, When, date_of, label, period
@@ -29,7 +30,7 @@ _PROBE = 1e-3  # a volatility so low, in any factor, that option prices are in p
 def calibrate_intensity(
     party: Party,
     kind: Callable[..., Intensity] = Cir,
-    options: Mapping[tuple[When, Tenor], Quoted] | None = None,
+    options: Annotated[Mapping[tuple[When, Tenor], Quoted] | None, Also(Mapping[object, Quoted])] = None,
     *,
     discount: YieldCurve | None = None,
     horizon: float = 10.0,

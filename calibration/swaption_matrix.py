@@ -17,7 +17,7 @@ from xvaql.market.handles import Quoted, value_of
 
 Point: TypeAlias = tuple[Tenor, Tenor]  # expiry and tenor
 
-STRUCTURES = ql.SwaptionVolatilityStructure | ql.SwaptionVolatilityStructureHandle
+Structure: TypeAlias = ql.SwaptionVolatilityStructure | ql.SwaptionVolatilityStructureHandle
 
 _OVERHANG = 0.1  # years, so that a spot-starting 10-year swap has a 10-year basket
 _SAMPLED = ("3M", "6M", "1Y", "2Y", "5Y", "10Y", "20Y", "30Y"), ("1Y", "2Y", "5Y", "10Y", "20Y", "30Y")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import QuantLib as ql
 
-from xvaql.arguments import Instrument, checked
+from xvaql.arguments import Instrument, checked, unchecked
 from xvaql.display.charts import to_plotly, waterfall_chart
 from xvaql.display.tables import figures, label, notebook_html
 from xvaql.errors import InputError
@@ -83,6 +83,7 @@ class CreditInstrument(LazyInstrument[CreditEngine, CreditResults]):
     def party(self) -> Party:
         return self._party
 
+    @unchecked
     def setPricingEngine(self, engine: CreditEngine) -> None:
         if not isinstance(engine, CreditEngine):
             raise InputError(

@@ -41,8 +41,6 @@ class RegressionTrade:
         dates = list(self.dates) if isinstance(self.dates, Iterable) else []
         if not dates or not all(isinstance(day, ql.Date | datetime.date) for day in dates):
             raise InputError("dates must be a list of one or more dates")
-        if not callable(self.function):
-            raise InputError(f"function must be a Python function, got {type(self.function).__name__}")
         if isinstance(self.method, type) or not hasattr(self.method, "fit"):
             raise InputError(
                 f"method must be xq.GridBundling() or xq.LongstaffSchwartz(), got {self.method!r}"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
-from xvaql.arguments import checked
+from xvaql.arguments import checked, unchecked
 from xvaql.errors import InputError
 from xvaql.instruments.lazy import LazyInstrument
 from xvaql.market.dates import to_days, to_years, today, years
@@ -58,14 +58,6 @@ class VulnerableOption(LazyInstrument[VulnerableEngine, VulnerableResults]):
         rates: HullWhite | None = None,
         rate_correlation: Quoted = 0.0,
     ) -> None:
-        for name, given, kind, wanted in (
-            ("option", option, ql.VanillaOption, "a ql.VanillaOption"),
-            ("process", process, ql.GeneralizedBlackScholesProcess, "a QuantLib Black-Scholes process"),
-            ("seller", seller, Party, "an xq.Party"),
-            ("rates", rates, HullWhite | None, "an xq.HullWhite"),
-        ):
-            if not isinstance(given, kind):
-                raise InputError(f"{name} must be {wanted}, got {type(given).__name__}")
         self._payoff = ql.as_plain_vanilla_payoff(option.payoff())
         exercise = option.exercise()
         if self._payoff is None or exercise.type() != ql.Exercise.European:
@@ -75,6 +67,7 @@ class VulnerableOption(LazyInstrument[VulnerableEngine, VulnerableResults]):
         self._asset, self._rates, self._rate_correlation = asset, rates, rate_correlation
         self._correlation = self._read_correlation()
 
+    @unchecked
     def setPricingEngine(self, engine: VulnerableEngine) -> None:
         if not isinstance(engine, VulnerableEngine):
             raise InputError(

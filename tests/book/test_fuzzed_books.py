@@ -20,7 +20,7 @@ BOOK = FILES | {
     + "[capital]\ncost = 0.1\n[xva]\nexpansion_order = 3\n",
     "market.csv": FILES["market.csv"]
     + "zero,EUR-ESTR,,2Y,2.1%\ndiscount,EUR-ESTR,,5Y,0.9\nequity,SHARE,,EUR,100\nequity_vol,SHARE,1Y,,0.2\n"
-    + "swaption_vol,EUR,1Y,1Y,0.007\nswaption_vol,EUR,1Y,5Y,0.008\nswaption_vol,EUR,2Y,5Y,0.008\n"
+    + "swaption_vol,EUR,1Y,1Y,0.008\nswaption_vol,EUR,1Y,5Y,0.008\nswaption_vol,EUR,2Y,5Y,0.008\n"
     + "cds,NAME,,1Y,0.01\ncds,NAME,,3Y,0.012\ncds,NAME,,5Y,0.014\nrecovery,NAME,,,0.4\nlend_spread,BANK,,1Y,0.001\n",
     "trades.csv": """\
 id,netting_set,type,currency,notional,side,start,end,rate,index,fixed_frequency,fixed_daycount,\

@@ -135,8 +135,8 @@ def test_many_alike_warnings_are_issued_as_a_few(fitted):
     with pytest.warns(xq.XvaqlWarning) as issued:
         results = fitted.run()
 
-    assert (len(results.warnings), len(issued)) == (8, 3)
-    assert str(issued[2].message).endswith("The like holds for SET3; SET4; SET5; SET6; SET7.")
+    assert (len(results.warnings), len(issued)) == (9, 3)
+    assert str(issued[2].message).endswith("The like holds for SET2; SET3; SET4; SET5; SET6; SET7.")
 
 
 @pytest.mark.parametrize("speed", [-0.5, -1])
@@ -144,5 +144,5 @@ def test_an_explosive_mean_reversion_is_refused(book, speed):
     book.edit("run.toml", "mean_reversion = 0.03", f"mean_reversion = {speed}")
     book.edit("trades.csv", "2029-01-15", "2076-01-15")
 
-    with pytest.raises(xq.InputError, match="mean.reversion"):
+    with pytest.raises(xq.InputError, match=r"mean.reversion"):
         book.without_grid().run()

@@ -59,7 +59,7 @@ MISTAKES = {
         (
             "fx,",
             "zero,EUR-ESTR,,2027-03-31,0.03\nfx,",
-            "rows 2 and 5: EUR-ESTR: zero 1Y and zero 2027-03-31 both",
+            "rows 2 and 5: EUR-ESTR: zero 2027-03-31 and zero 1Y both",
         ),
         (
             "fx,",

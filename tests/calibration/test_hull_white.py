@@ -187,7 +187,7 @@ def test_a_mean_reversion_at_its_limit_warns():
         (MATRIX, {"index": ql.Sofr()}, "QuantLib cannot forecast"),
         (MATRIX, {"horizon": 5, "basket": [("1Y", "1Y")]}, "either a horizon or a basket"),
         ([], {}, "helpers are their own basket"),
-        ([0.008], {"index": None}, "quotes must be ql.SwaptionHelpers"),
+        ([0.008], {"index": None}, "each a ql.SwaptionHelper.*but item 1 is 0.008"),
     ],
 )
 def test_bad_input_is_refused(quotes, settings, text):

@@ -135,7 +135,7 @@ def test_several_options_tell_the_volatility_and_the_reversion():
         ({}, "does not tell the volatility of ACME"),
         ({"volatilty": 0.1}, "volatilty is not a parameter of this factor. Did you mean volatility"),
         ({"kind": xq.Cev, "volatility": 0.1}, "the elasticity of ACME is not fitted"),
-        ({"kind": CIR}, "kind must be a type of factor"),
+        ({"kind": CIR}, "kind must be a class or a function, got an xq.Cir"),
         ({"options": {("1Y", "5Y"): 0.5}}, "discount must be a ql.YieldTermStructureHandle"),
         ({"options": {("1Y", "5Y"): 50}}, "1Y x 5Y: 50 is not a Black volatility"),
         ({"options": {(TODAY, "5Y"): 0.5}}, "it must expire after today"),

@@ -122,7 +122,7 @@ def test_the_hedge_is_where_a_search_ends(short):
         (lambda: xq.Obligor("Baa2"), "'Baa2' is not a rating"),
         (lambda: xq.Obligor("A", "finance"), "Did you mean financial"),
         (lambda: xq.Obligor(risk_weight=100), "such as 0.5 for 50%"),
-        (lambda: xq.Capital({"A": "BBB"}), "must give an xq.Obligor"),
+        (lambda: xq.Capital({"A": "BBB"}), "each value an xq.Obligor"),
         (lambda: xq.Capital({}, cost=10), r"cost is 10, outside \[0, 1\]"),
         (lambda: xq.Capital({}, cva_charge="standardized"), "Did you mean standardised"),
         (lambda: xq.Capital({}, hedges=[xq.CreditHedge("A", 1, 5)]), "rating and sector of A"),

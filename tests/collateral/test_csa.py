@@ -57,7 +57,7 @@ def test_the_other_side_holds_the_opposite_balance(values, amounts):
         ({"eligible": []}, "eligible must list at least one"),
         ({"mta": -1}, "mta must be finite and at least 0, got -1"),
         ({"threshold_pay": math.nan}, "threshold_pay must be finite and at least 0, got nan"),
-        ({"mpor_days": 1.5}, "mpor_days must be a whole number of days, got 1.5"),
+        ({"mpor_days": 1.5}, "mpor_days must be a whole number, got 1.5"),
         ({"independent_amount": math.inf}, "independent_amount must be a finite number, got inf"),
     ],
 )

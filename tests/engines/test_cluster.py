@@ -92,6 +92,25 @@ def test_quantlibs_own_engines_stay_behind(running):
     assert found[0] == found[1] > 0
 
 
+def test_a_worker_of_another_version_is_refused(running, tmp_path):
+    client = running[0]
+    worker = min(client.nthreads())
+
+    def pretend(version):
+        import xvaql
+
+        xvaql.__version__ = version
+
+    client.run(pretend, "0.0.1", workers=[worker])
+    try:
+        with pytest.raises(xq.InputError, match=f"worker at {worker} has xvaql 0.0.1, .* Install the same"):
+            xq.read_book(BookFolder(tmp_path).path).run(paths=2048, workers=client)
+    finally:
+        client.run(pretend, xq.__version__, workers=[worker])
+    with pytest.raises(ImportError, match=r"a worker has xvaql .*, not 0\.0\.1"):
+        client.submit(cluster._run, "0.0.1", "key", b"", (0, 16)).result()
+
+
 def test_killing_a_worker_in_mid_run_changes_nothing(running, tmp_path):
     client, _, workers = running
     book = xq.read_book(BookFolder(tmp_path).path)

@@ -185,7 +185,7 @@ def test_what_it_cannot_value_is_named():
         ({"STOCK": 1.5}, "must be from 0 to 1, got 1.5"),
         ({"STOK": 0.5}, "no such equity. Did you mean STOCK?"),
         ({"STOCK": 0.5}, "needs deterministic rates. Give EUR a volatility of 0"),
-        (0.5, "must be keyed by share"),
+        (0.5, "elasticity must be a dict"),
     ],
 )
 def test_a_bad_elasticity_is_refused(elasticity, message):

@@ -153,7 +153,7 @@ def test_correlations_that_cannot_hold_for_every_tenor_are_reported():
 @pytest.mark.parametrize(
     ("quotes", "message"),
     [
-        ({"swaption_volatilities": MATRIX}, "one mapping for each driver"),
+        ({"swaption_volatilities": MATRIX}, "swaption_volatilities must be a dict"),
         ({"swaption_volatilities": {"EUR": {("1Y", "2Y"): 70}}}, "EUR, swaption_vol 1Y x 2Y"),
         (
             {"swaption_volatilities": {"EURO": MATRIX}},

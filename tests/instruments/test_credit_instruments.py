@@ -220,21 +220,24 @@ def fair_spread_of_no_spread():
 @pytest.mark.parametrize(
     ("misuse", "message"),
     [
-        (lambda: xq.DefaultableBond(cds(), party()), "bond must be a ql.Bond with no call or conversion"),
+        (lambda: xq.DefaultableBond(cds(), party()), "bond must be a ql.Bond, got a ql.CreditDefaultSwap"),
         (
             lambda: xq.DefaultableBond(zero_bond(), party(), recovery_of="face"),
             "must be 'par' or 'market_value'",
         ),
         (lambda: xq.CreditDefaultSwap(zero_bond(), party()), "cds must be a ql.CreditDefaultSwap"),
-        (lambda: xq.CreditDefaultSwap(cds(), "ACME"), "must be an xq.Party, got str"),
+        (lambda: xq.CreditDefaultSwap(cds(), "ACME"), "reference must be an xq.Party, got the text"),
         (lambda: xq.CreditExpansionEngine(MODEL, order=4), "must be 2 or 3, got 4"),
         (lambda: xq.CreditMonteCarloEngine(MODEL, paths=0), "paths must be a whole number"),
-        (lambda: xq.CreditExpansionEngine(CURVE), "model must be an xvaql HullWhite"),
+        (lambda: xq.CreditExpansionEngine(CURVE), "model must be an xq.HullWhite"),
         (
             lambda: priced(xq.CreditDefaultSwap(cds(), party()), xq.MonteCarloEngine(MODEL)),
             "takes an xq.CreditExp",
         ),
-        (lambda: priced(xq.NettingSet([], party())), "a credit engine values a DefaultableBond"),
+        (
+            lambda: priced(xq.NettingSet([], party())),
+            "engine must be an Engine .such as .*xq.MonteCarloEngine",
+        ),
         (fair_spread_of_no_spread, "a fair spread needs a running spread other than 0"),
         (
             lambda: priced(

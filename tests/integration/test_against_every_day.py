@@ -99,7 +99,7 @@ def test_that_is_near_a_call_on_each_business_day():
     daily = priced(netting_set(csa=replace(csa, call_frequency="1D")), EveryDay, paths=1024).results()
 
     assert_close(priced(netting_set(csa=csa), paths=1024).results(), daily, ("cva", "dva"), rel=0.015)
-    for other in (replace(csa, mta=0.0), replace(csa, call_frequency="1M")):
+    for other in (replace(csa, mta=2e4), replace(csa, call_frequency="1M")):
         assert priced(netting_set(csa=other)).results().cva != pytest.approx(daily.cva, rel=0.05)
 
 

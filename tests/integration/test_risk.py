@@ -9,8 +9,11 @@ from support.every_day import CSA, INDEX, EveryDay, netting_set, priced, two_swa
 from support.market import TODAY, flat_curve, party, swap
 
 MEASURES = ["cva", "dva", "fca", "fba"]
+# The minimum transfer is out of reach of today's bumped values: at it, the first call makes CVA jump.
 TERMS = pytest.mark.parametrize(
-    "csa", [None, CSA, xq.Csa(mta=1e3, mpor_days=14)], ids=["open", "csa", "minimum transfer"]
+    "csa",
+    [None, CSA, xq.Csa(mta=2.5e3, mpor_days=14)],
+    ids=["open", "csa", "minimum transfer"],
 )
 
 

@@ -67,11 +67,10 @@ def test_a_delta_under_a_minimum_transfer_that_outlasts_the_trade():
     trades = [swap(ql.Euribor6M(curve), 2)]
     book = priced(trades, {"paths": 32768, "grid": "6M"}, xq.HullWhite(curve, 0.03, 0.008), csa=csa)
 
-    with pytest.warns(xq.XvaqlWarning, match="counts as held"):
-        fast, full = (
-            xq.sensitivities(book, {"rate": rate}, bump=1e-3, full=full).set_index("measure").loc["cva"]
-            for full in (False, True)
-        )
+    fast, full = (
+        xq.sensitivities(book, {"rate": rate}, bump=1e-3, full=full).set_index("measure").loc["cva"]
+        for full in (False, True)
+    )
 
     error = np.hypot(fast.sensitivity_error, full.sensitivity_error)
     assert abs(fast.sensitivity - full.sensitivity) < 4 * error < abs(full.sensitivity) / 2

@@ -121,7 +121,7 @@ def test_cir_paths_have_the_exact_exposure_where_fellers_condition_fails():
     ("terms", "message"),
     [
         ({"methods": {"independent": xq.Expansion()}}, "'independent' cannot label a method"),
-        ({"methods": [xq.Expansion()]}, "methods must be a dictionary, got list"),
+        ({"methods": [xq.Expansion()]}, "methods must be a dict"),
         ({"default_times": {"ACME": [1, math.nan]}}, "the default times of ACME must be a list of years"),
         ({"default_times": {"ACME": [1], "BANK": [1, 2]}}, "the same number of scenarios for every party"),
         ({"default_times": {"ACME": [1]}}, "default_times has no scenarios for BANK"),

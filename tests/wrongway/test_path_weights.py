@@ -144,7 +144,7 @@ def test_a_factor_far_above_its_curve_warns_of_the_shift_and_of_the_expansion():
     [
         (lambda: xq.Expansion(order=4), "the order of the expansion must be 2 or 3, got 4"),
         (lambda: party(correlation={"EUR": 0.3}), "ACME has correlations but no stochastic intensity"),
-        (lambda: party(intensity="cir"), "the intensity of ACME must be a factor such as xq.Cir"),
+        (lambda: party(intensity="cir"), "intensity must be an Intensity .such as xq.Cev, xq.Cir"),
         (
             lambda: value(risky(0.9, BANK=-0.9), None, own=risky(0.9, HIGH, name="BANK")),
             "of EUR, BANK and ACME cannot",
@@ -153,7 +153,7 @@ def test_a_factor_far_above_its_curve_warns_of_the_shift_and_of_the_expansion():
             lambda: value(risky(0), None, sweep=xq.CorrelationSweep("EURO")),
             "EURO is not in the model. Did you mean EUR",
         ),
-        (lambda: value(risky(0), "expansion"), r"wrong_way must be a method such as xq.Expansion\(\)"),
+        (lambda: value(risky(0), "expansion"), r"wrong_way must be a WrongWay .such as xq.Expansion"),
     ],
 )
 def test_misuse_is_explained(build, message):

@@ -12,6 +12,7 @@ from xvaql.arguments.words import PUBLIC, described
 from xvaql.errors import InputError
 
 Target = TypeVar("Target", bound=Callable[..., Any])
+_UNCHECKED: set[object] = set()
 
 
 def checked(target: Target) -> Target:
@@ -28,10 +29,20 @@ def checked(target: Target) -> Target:
     return cast(Target, target)
 
 
+def unchecked(method: Target) -> Target:
+    """Leave a method of a `checked` class alone, because it has better advice of its own."""
+    _UNCHECKED.add(method)
+    return method
+
+
 def _check_method(owner: type, name: str) -> None:
     member = inspect.getattr_static(owner, name)
     function = getattr(member, "__func__", member)
-    if inspect.isfunction(function) and function.__annotations__.keys() - {"return"}:
+    if (
+        inspect.isfunction(function)
+        and function not in _UNCHECKED
+        and function.__annotations__.keys() - {"return"}
+    ):
         wrapper = _checking(function, owner)
         setattr(owner, name, wrapper if member is function else type(member)(wrapper))
 

@@ -26,7 +26,7 @@ class Mismatch(Exception):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Rule:
-    """`take` returns the value to pass on, or raises `Mismatch`. Values of the `plain` types need not be shown to it."""
+    """`take` returns the value to pass on, or raises `Mismatch`. Values of the `plain` types can skip it."""
 
     words: Callable[[], str]
     take: Callable[[Any], Any]

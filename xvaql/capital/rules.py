@@ -45,12 +45,7 @@ class Capital:
     spread_correlation: float = 0.25
 
     def __post_init__(self) -> None:
-        given = self.obligors
-        if not (isinstance(given, Mapping) and all(isinstance(one, Obligor) for one in given.values())):
-            raise InputError(
-                'obligors must give an xq.Obligor for each name, as in {"ACME": xq.Obligor("BBB")}'
-            )
-        object.__setattr__(self, "obligors", dict(given))
+        object.__setattr__(self, "obligors", dict(self.obligors))
         object.__setattr__(self, "hedges", tuple(self.hedges))
         object.__setattr__(self, "rate_shifts", {code.upper(): x for code, x in self.rate_shifts.items()})
         require_choices(self)

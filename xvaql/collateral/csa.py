@@ -88,8 +88,6 @@ class Csa:
             mta=self.mta, mta_pay=self.mta_pay, rounding=self.rounding, mpor_days=self.mpor_days
         )
         require_finite(independent_amount=self.independent_amount, collateral_balance=self.collateral_balance)
-        if self.mpor_days != int(self.mpor_days):
-            raise InputError(f"mpor_days must be a whole number of days, got {self.mpor_days}")
         require_choices(self)
         if (rule := self.independent_amount_rule) not in (None, *(rules := get_args(IndependentAmountRule))):
             raise InputError(f"independent_amount_rule cannot be {rule!r}. {did_you_mean(str(rule), rules)}")

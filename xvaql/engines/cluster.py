@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -16,6 +17,7 @@ from xvaql.errors import InputError
 from xvaql.exposure.payoff import Holding
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import Block
+from xvaql.version import __version__
 
 _PATIENCE = 4  # seconds, for the scheduler and then for a first worker
 _KEPT_TASKS = 2
@@ -51,6 +53,7 @@ def submitter(client: Any, task: Callable[[Block], Any]) -> Iterator[Callable[[B
     from distributed import KilledWorker
     from distributed.client import FutureCancelledError
 
+    _require_same_version(client)
     key, payload = f"xvaql-task-{uuid.uuid4().hex}", _pickled(task)
     with warnings.catch_warnings():
         # Unlike scattered data, what the scheduler holds outlives the death of every worker.
@@ -58,7 +61,7 @@ def submitter(client: Any, task: Callable[[Block], Any]) -> Iterator[Callable[[B
         sent = client.submit(bytes, payload, key=key)
     try:
         yield lambda block: client.submit(
-            _run, key, sent, tuple(block), key=f"xvaql-block-{uuid.uuid4().hex}"
+            _run, __version__, key, sent, tuple(block), key=f"xvaql-block-{uuid.uuid4().hex}"
         )
     except (KilledWorker, FutureCancelledError, OSError, ImportError) as error:
         raise InputError(
@@ -67,6 +70,24 @@ def submitter(client: Any, task: Callable[[Block], Any]) -> Iterator[Callable[[B
         ) from None
     finally:
         sent.release()
+
+
+def _require_same_version(client: Any) -> None:
+    def installed() -> str:  # sent whole, as the worker may have no xvaql
+        try:
+            return f"xvaql {import_module('xvaql').__version__}"
+        except ImportError:
+            return "no xvaql"
+
+    versions = client.run(installed, on_error="ignore")
+    if others := {worker: found for worker, found in versions.items() if found != f"xvaql {__version__}"}:
+        raise InputError(
+            *(
+                f"the Dask worker at {worker} has {found}, and this is version {__version__}. "
+                "Install the same version there, or stop that worker"
+                for worker, found in others.items()
+            )
+        )
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -100,7 +121,9 @@ _tasks: dict[str, Callable[[Block], Any]] = {}
 _unpickling = threading.Lock()
 
 
-def _run(key: str, payload: bytes, block: tuple[int, int]) -> Any:
+def _run(version: str, key: str, payload: bytes, block: tuple[int, int]) -> Any:
+    if version != __version__:  # it joined after the run began
+        raise ImportError(f"a worker has xvaql {__version__}, not {version}")
     with _unpickling:
         if key not in _tasks:
             if len(_tasks) == _KEPT_TASKS:

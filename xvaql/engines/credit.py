@@ -38,10 +38,6 @@ from xvaql.wrongway.rate_greeks import exposure_greeks
 class _OnHullWhite(CreditEngine):
     model: HullWhite
 
-    def __post_init__(self) -> None:
-        if not isinstance(self.model, HullWhite):
-            raise InputError(f"model must be an xvaql HullWhite, got {type(self.model)}")
-
     def observables(self) -> list[Any]:
         return self.model.observables()
 
@@ -60,7 +56,6 @@ class CreditExpansionEngine(_OnHullWhite):
     resummed: bool = True
 
     def __post_init__(self) -> None:
-        super().__post_init__()
         Expansion(self.order)
 
     def calculate(self, instrument: CreditInstrument) -> CreditResults:
@@ -113,7 +108,6 @@ class CreditMonteCarloEngine(_OnHullWhite):
     workers: Workers = None
 
     def __post_init__(self) -> None:
-        super().__post_init__()
         self._netting_engine()
 
     def calculate(self, instrument: CreditInstrument) -> CreditResults:

@@ -25,7 +25,7 @@ from xvaql.numerics.sampling import BLOCK_SIZE, Workers, check_sampling
 from xvaql.wrongway.analysis import Request
 from xvaql.wrongway.comparison import Comparison
 from xvaql.wrongway.sweep import CorrelationSweep
-from xvaql.wrongway.weights import Method, check_method
+from xvaql.wrongway.weights import Method
 
 
 @checked
@@ -89,17 +89,6 @@ class MonteCarloEngine:
     _grid: Grid = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        if self.wrong_way is not None:
-            check_method(self.wrong_way)
-        kinds = {
-            "sweep": CorrelationSweep,
-            "comparison": Comparison,
-            "nonlinear": Nonlinear,
-            "capital": Capital,
-        }
-        for name, kind in kinds.items():
-            if not isinstance(given := getattr(self, name), kind | None):
-                raise InputError(f"{name} must be an xq.{kind.__name__}, got {given!r}")
         if self.nonlinear and self.wrong_way:
             raise InputError("nonlinear valuation cannot be combined with wrong_way. Run each on its own")
         check_sampling(self.paths, self.seed, self.workers)

@@ -51,8 +51,6 @@ class NormalEngine(AnalyticEngine):
         super().__post_init__()
         for name in _TABLES:
             tables = getattr(self, name)
-            if not (isinstance(tables, Mapping) and all(isinstance(one, Mapping) for one in tables.values())):
-                raise InputError(f"{name} must hold one mapping for each driver, as in {{'EUR': {{...}}}}")
             object.__setattr__(self, name, {driver: {**one} for driver, one in tables.items()})
         self._quotes()
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xvaql.arguments import checked
+from xvaql.arguments import checked, unchecked
 from xvaql.errors import InputError
 from xvaql.nonlinear.equation import Arrival, ParticleEquation, Solution
 from xvaql.numerics.arrays import Floats
@@ -42,6 +42,7 @@ class MarkedBranching:
         if self.polynomial_range is not None and not 0 < self.polynomial_range < math.inf:
             raise InputError(f"polynomial_range must be a positive amount, got {self.polynomial_range}")
 
+    @unchecked
     def solve(self, equation: ParticleEquation) -> Solution:
         if not isinstance(equation, ParticleEquation):
             raise InputError("MarkedBranching solves stocks and common shocks only. Use FujiiTakahashi")

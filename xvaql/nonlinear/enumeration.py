@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xvaql.arguments import checked
+from xvaql.arguments import checked, unchecked
 from xvaql.errors import InputError, require_whole
 from xvaql.models.pools.states import PoolStates
 from xvaql.nonlinear.credit_terms import Funding
@@ -29,6 +29,7 @@ class StateEnumeration:
     def __post_init__(self) -> None:
         require_whole("steps", self.steps, 2, 10**4)
 
+    @unchecked
     def solve(self, equation: ShockEquation) -> Solution:
         if not isinstance(equation, ShockEquation):
             raise InputError("StateEnumeration solves common shocks only. Use FujiiTakahashi")

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from xvaql.arguments import checked
+from xvaql.arguments import checked, unchecked
 from xvaql.errors import InputError, require_whole
 from xvaql.nonlinear.equation import Local, Solution, StockEquation
 from xvaql.numerics.arrays import Floats
@@ -32,6 +32,7 @@ class FiniteDifferences:
         require_whole("nodes", self.nodes, 8, 10**6)
         require_whole("steps", self.steps, 2, 10**6)
 
+    @unchecked
     def solve(self, equation: StockEquation) -> Solution:
         if not isinstance(equation, StockEquation):
             raise InputError("FiniteDifferences solves deals on one stock only")

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from xvaql.arguments import checked
+from xvaql.arguments import checked, unchecked
 from xvaql.errors import InputError, require_whole
 from xvaql.nonlinear.equation import Local, Solution, StockEquation
 from xvaql.numerics.arrays import Floats
@@ -42,6 +42,7 @@ class LeastSquaresMonteCarlo:
         require_whole("paths", self.paths, 256, 2**22)
         require_whole("steps", self.steps, 2, 10**4)
 
+    @unchecked
     def solve(self, equation: StockEquation) -> Solution:
         if not isinstance(equation, StockEquation):
             raise InputError("LeastSquaresMonteCarlo solves deals on one stock only. Use FujiiTakahashi")

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from xvaql.arguments import checked
+from xvaql.arguments import checked, unchecked
 from xvaql.errors import InputError, require_whole
 from xvaql.nonlinear.equation import Local, Solution, StockEquation
 from xvaql.nonlinear.least_squares import LeastSquaresMonteCarlo
@@ -53,6 +53,7 @@ class LinearApproximation:
     def __post_init__(self) -> None:
         check_sampling(self.paths, self.seed)
 
+    @unchecked
     def solve(self, equation: SampledEquation) -> Solution:
         if not isinstance(equation, SampledEquation):
             raise InputError("LinearApproximation solves credit portfolios only. Use FujiiTakahashi(order=1)")
@@ -83,6 +84,7 @@ class FujiiTakahashi:
         require_whole("order", self.order, 1, 3)
         check_sampling(self.paths, self.seed)
 
+    @unchecked
     def solve(self, equation: StockEquation | SampledEquation) -> Solution:
         if isinstance(equation, StockEquation):
             regression = LeastSquaresMonteCarlo(paths=self.paths, seed=self.seed)

@@ -72,7 +72,8 @@ class WrongWayAnalysis:
         self._by_block: dict[Hashable, Callable[[Paths], BlockWeights]] = {}
         self._means: Sums = {}
         self._bounds: list[ComparisonRow] = []
-        stochastic = parties.factors and len(position.grid) > 1
+        self._matured = len(position.grid) < 2
+        stochastic = parties.factors and not self._matured
         for variant, method in request.methods.items():
             if stochastic and not isinstance(method, PathSurvival):
                 self._by_block[variant] = method.prepare(parties, position, generator)
@@ -127,7 +128,7 @@ class WrongWayAnalysis:
             sweep_columns=self._swept(independent["cva"], shifts),
             comparison_rows=tuple(self._compared(independent, shifts)),
         )
-        return found._replace(results=results, factors_used=bool(self._by_block))
+        return found._replace(results=results, factors_used=bool(self._by_block) or self._matured)
 
     @property
     def random_drivers(self) -> Sequence[str]:

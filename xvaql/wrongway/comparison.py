@@ -17,7 +17,7 @@ from xvaql.exposure.cube import Cube
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import mean_of
 from xvaql.wrongway.bounds import cost_bounds, first_default_shares
-from xvaql.wrongway.weights import Method, check_method
+from xvaql.wrongway.weights import Method
 
 
 @checked
@@ -37,13 +37,9 @@ class Comparison:
     default_times: Mapping[str, ArrayLike] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
-        for name in ("methods", "default_times"):
-            if not isinstance(getattr(self, name), Mapping):
-                raise InputError(f"{name} must be a dictionary, got {type(getattr(self, name)).__name__}")
         object.__setattr__(self, "methods", dict(self.methods))
-        for label, method in self.methods.items():
-            check_method(method)
-            if not isinstance(label, str) or label == "independent" or label.endswith("bound"):
+        for label in self.methods:
+            if label == "independent" or label.endswith("bound"):
                 raise InputError(
                     f'{label!r} cannot label a method. Use text that is not "independent" and does not end in "bound"'
                 )

@@ -7,7 +7,6 @@ from typing import NamedTuple, Protocol, runtime_checkable
 import numpy as np
 
 from xvaql.adjustments.costs import Charge, Parties, Product
-from xvaql.errors import InputError
 from xvaql.exposure.cube import Cube
 from xvaql.exposure.position import Position
 from xvaql.exposure.profile import Profile
@@ -56,11 +55,6 @@ class PathSurvival(Protocol):
 
 
 Method = WrongWay | PathSurvival
-
-
-def check_method(method: object) -> None:
-    if not isinstance(method, Method):
-        raise InputError(f"wrong_way must be a method such as xq.Expansion(), got {method!r}")
 
 
 def product_weights(relative_survival: Callable[[str, float], Floats]) -> BlockWeights:

@@ -30,6 +30,7 @@ _IN_PERCENT = ("recovery", "fx_vol", "equity_vol", "cds_option_vol")
 _RELATIVE = ("fx", "equity")
 _MARKET_LEVELS = ("discount", "zero", "deposit", "ois", "swap", *_RELATIVE)
 _OF_ONE_NAME = ("credit", "recovery", "cds_option_vol", *FUNDING_SPREADS)
+_FEW_TRADES = 30  # in a book whose KVA and NVA are allocated unasked, with a run for each trade
 _NO_KVA = "KVA is not allocated, as that takes a run for each trade. Set xva.allocation"
 
 
@@ -37,6 +38,8 @@ def risk_tables(
     valuation: Valuation, options: Options, full: bool
 ) -> tuple[list[XvaResults], Mapping[str, Rows]]:
     rules, method = valuation.inputs.capital, valuation.inputs.settings.xva.allocation
+    if len(valuation.inputs.trades) <= _FEW_TRADES:
+        method = method or "euler"
     capitalised, shares = None, None
     if rules and not valuation.inputs.settings.capital.sensitivities:
         # The reverse pass does not follow KVA, so that comes from a run of its own, on the same paths.

@@ -28,7 +28,7 @@ from xvaql.market.models import CurrencyCode, HullWhite, currency_code
 from xvaql.numerics.arrays import Ints
 from xvaql.wrongway.analysis import Request
 from xvaql.wrongway.comparison import Comparison
-from xvaql.wrongway.weights import Method, PathSurvival, check_method
+from xvaql.wrongway.weights import Method, PathSurvival
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -67,7 +67,6 @@ class CubeEngine:
         object.__setattr__(self, "currency", self.currency and currency_code(self.currency))
         require_whole("seed", self.seed, 0, 2**64 - 1)
         for method in self._request.methods.values():
-            check_method(method)
             if not isinstance(method, PathSurvival):
                 raise InputError(
                     f"{type(method).__name__} needs the paths of the market's drivers, which a cube lacks. "
