@@ -22,7 +22,7 @@ from xvaql.market.conventions import convention
 from xvaql.market.dates import QUANTLIB_LOCK, years
 from xvaql.market.handles import Quoted, YieldCurve, value_of, yield_handle
 from xvaql.market.models import HullWhite
-from xvaql.models.hull_white import RateFactor, decay_integral
+from xvaql.models.hull_white import HullWhiteFactor, decay_integral
 from xvaql.models.volatility import PiecewiseVolatility
 from xvaql.numerics.arrays import Floats, Ints
 
@@ -127,7 +127,7 @@ def _fit(curve: Any, chosen: _Swaptions, mean_reversion: Quoted | None) -> Fit[H
     else:
         speed = value_of(mean_reversion)
     basket = Basket(chosen.basket, curve)
-    loadings = basket.loadings(RateFactor(speed, _UNIT))
+    loadings = basket.loadings(HullWhiteFactor(speed, _UNIT))
     expiries, groups = np.unique(basket.expiries, return_inverse=True)
     deviations = _best_scales(basket, loadings, np.ones(len(groups)), groups)
     model = HullWhite(curve, speed, volatility_for(speed, expiries, deviations**2), currency=chosen.currency)
@@ -188,7 +188,7 @@ def _fit_mean_reversion(swaptions: Sequence[QuotedSwaption], curve: Any) -> floa
         groups = np.zeros_like(groups)
 
     def misfit(speed: float) -> float:
-        factor = RateFactor(speed, _UNIT)
+        factor = HullWhiteFactor(speed, _UNIT)
         loadings, shape = basket.loadings(factor), np.sqrt(factor.moments(basket.expiries).xx)
         deviations = shape * _best_scales(basket, loadings, shape, groups)[groups]
         return float(np.sum((basket.volatilities(loadings, deviations) - basket.quotes) ** 2))

@@ -140,7 +140,7 @@ def _fit_options(
 
     start = np.log([_PROBE, _SLOW_REVERSION][: len(names)])
     start[0] -= np.log(max(ratios(factor(start)).mean(), _PROBE / 2))
-    # Moves count from 5, since SciPy's steps are relative. Prices level off within the bounds.
+    # VolatilityAndGamma count from 5, since SciPy's steps are relative. Prices level off within the bounds.
     bounds = 5 + np.array([[-3.0, -2.3], [1.2, 4.0]])[:, : len(names)]
     found = least_squares(
         residuals,

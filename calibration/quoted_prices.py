@@ -9,14 +9,14 @@ import numpy as np
 
 from xvaql.calibration.hull_white import volatility_for
 from xvaql.calibration.swaption_matrix import SwaptionMatrix
-from xvaql.exposure.claims.american_options import EarlyExercise
-from xvaql.exposure.claims.caplets import Caplets
-from xvaql.exposure.claims.spot_options import SpotContract
-from xvaql.exposure.claims.swaptions import Swaption
-from xvaql.exposure.payoff import Payoff
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator
 from xvaql.numerics.normal import exchange_option
+from xvaql.valuation.claims.american_options import EarlyExercise
+from xvaql.valuation.claims.caplets import Caplets
+from xvaql.valuation.claims.spot_options import SpotContract
+from xvaql.valuation.claims.swaptions import Swaption
+from xvaql.valuation.trade import ResolvedTrade
 
 
 class RateQuotes(NamedTuple):
@@ -45,7 +45,7 @@ class QuotedPrices:
     rates: Mapping[str, RateQuotes]
     spots: Mapping[str, Mapping[float, float]]
 
-    def of(self, payoff: Payoff) -> Prices | None:
+    def of(self, payoff: ResolvedTrade) -> Prices | None:
         """None if it holds no option that has quotes. An American option is compared by its European twin."""
         for claim in payoff.claims():
             if isinstance(claim, Swaption | Caplets) and self._currency(claim) in self.rates:
@@ -53,7 +53,7 @@ class QuotedPrices:
         for quantity, claim in payoff.holdings:
             option = claim.option if isinstance(claim, EarlyExercise) else claim
             if isinstance(option, SpotContract) and option.optional and option.underlying in self.spots:
-                model = _price(Payoff.of(option), self.market)
+                model = _price(ResolvedTrade.of(option), self.market)
                 return Prices(quantity * model, quantity * self._black(option))
         return None
 
@@ -63,7 +63,7 @@ class QuotedPrices:
         slope = self._slope(currency, expiry, tenor) / quotes.fixed_accrual
         return slope * math.sqrt(factor.moments(expiry).xx / expiry), quotes.matrix.at(expiry, tenor)
 
-    def _on_rates(self, payoff: Payoff, option: Swaption | Caplets) -> Prices | None:
+    def _on_rates(self, payoff: ResolvedTrade, option: Swaption | Caplets) -> Prices | None:
         """Under the same model fitted to the option's own expiries and tenors, as the market prices Bermudans."""
         currency, dynamics = self._currency(option), self.market.dynamics
         quotes, factor = self.rates[currency], dynamics.rates[currency]
@@ -111,6 +111,6 @@ def _tenors(option: Swaption | Caplets) -> dict[float, float]:
     return {expiry: tenor for expiry, tenor in pairs if expiry > 0 and tenor > 0}
 
 
-def _price(payoff: Payoff, market: Market) -> float:
+def _price(payoff: ResolvedTrade, market: Market) -> float:
     generator = PathGenerator(market.dynamics, 0.0, seed=0)
     return sum(size * claim.prepare(market, np.zeros(1), generator).npv for size, claim in payoff.holdings)

@@ -8,14 +8,14 @@ import numpy as np
 import QuantLib as ql
 
 from xvaql.calibration.quotes import QuoteError, Tenor, period, tenor_years
-from xvaql.exposure.flows import Flows
 from xvaql.instruments.coupons import read_leg
 from xvaql.market.conventions import IndexConvention
 from xvaql.market.dates import today, years
 from xvaql.market.handles import read_curve
-from xvaql.models.hull_white import RateFactor
+from xvaql.models.hull_white import HullWhiteFactor
 from xvaql.models.swaption import swaption_price
 from xvaql.numerics.arrays import Floats
+from xvaql.valuation.legs.flows import Flows
 
 _HIGHEST = 0.1  # anything above is a Black volatility, a percentage or basis points
 
@@ -128,7 +128,7 @@ class Basket:
         self._flows, self._sizes = Flows.join(swaps), np.array([len(swap) for swap in swaps])
         self._values = self._padded(self._flows.amount)
 
-    def loadings(self, factor: RateFactor) -> Floats:
+    def loadings(self, factor: HullWhiteFactor) -> Floats:
         """Each flow's loading at its swaption's expiry, shaped (swaptions, flows)."""
         return self._padded(self._flows.loading(factor, np.repeat(self.expiries, self._sizes)))
 

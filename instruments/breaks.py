@@ -11,11 +11,11 @@ import QuantLib as ql
 
 from xvaql.arguments import checked
 from xvaql.errors import InputError, require_non_negative
-from xvaql.exposure.claims.breaks import Restruck, Terminable
-from xvaql.exposure.flows import Flows
-from xvaql.exposure.payoff import Holding, Payoff
 from xvaql.market.dates import DateLike, to_quantlib, years
 from xvaql.numerics.arrays import Floats
+from xvaql.valuation.claims.breaks import Restruck, Terminable
+from xvaql.valuation.legs.flows import Flows
+from xvaql.valuation.trade import Holding, ResolvedTrade
 
 Holder = Literal["us", "them", "either"]
 
@@ -43,10 +43,10 @@ class Break:
                 "a mandatory break has one date and no level. Name its holder to make it optional"
             )
 
-    def applied(self, payoff: Payoff) -> Payoff:
+    def applied(self, payoff: ResolvedTrade) -> ResolvedTrade:
         times = _times(self.dates)
         if self.holder is None and times[0] <= 0:
-            return Payoff(
+            return ResolvedTrade(
                 warnings=["its mandatory break has passed, so it is worth 0. If it was waived, remove it"]
             )
         if not len(times := times[(times > 0) & (times < payoff.maturity)]):
@@ -56,7 +56,7 @@ class Break:
         return replace(payoff, flows={}, holdings=[Holding(1.0, Terminable(payoff, times, low, high))])
 
 
-def with_resets(payoff: Payoff, annuity: Payoff, dates: Sequence[DateLike]) -> Payoff:
+def with_resets(payoff: ResolvedTrade, annuity: ResolvedTrade, dates: Sequence[DateLike]) -> ResolvedTrade:
     """A trade without coupons is struck again through its last payment."""
     if payoff.holdings:
         raise InputError(
@@ -65,7 +65,7 @@ def with_resets(payoff: Payoff, annuity: Payoff, dates: Sequence[DateLike]) -> P
         )
     if not annuity.maturity and payoff.maturity:
         currency = next(name for name, flows in payoff.flows.items() if len(flows))
-        annuity = Payoff(flows={currency: Flows.known(np.ones(1), np.array([payoff.maturity]))})
+        annuity = ResolvedTrade(flows={currency: Flows.known(np.ones(1), np.array([payoff.maturity]))})
     times = _times(dates)
     if not len(times := times[(times > 0) & (times < annuity.maturity)]):
         return payoff

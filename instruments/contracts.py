@@ -10,15 +10,15 @@ from dataclasses import replace
 import numpy as np
 import QuantLib as ql
 
-from xvaql.exposure.contract import Contract, Right
-from xvaql.exposure.flows import Flows
 from xvaql.instruments.leg_sizes import LegSize, in_force, leg_size
 from xvaql.instruments.legs import Leg
 from xvaql.market.dates import years
 from xvaql.numerics.arrays import Floats
+from xvaql.valuation.legs.flows import Flows
+from xvaql.valuation.regulatory_terms import RegulatoryTerms, Right
 
 
-def of_legs(legs: Sequence[Leg]) -> Contract | None:
+def of_legs(legs: Sequence[Leg]) -> RegulatoryTerms | None:
     """A swap, a bond, an exchange of currencies or a bare leg; None once it has paid everything."""
     if not (sizes := [size for leg in legs if (size := leg_size(leg))]):
         return None
@@ -38,13 +38,13 @@ def of_legs(legs: Sequence[Leg]) -> Contract | None:
     return replace(contract, lone_leg=sizes[0].index) if len(legs) == 1 else contract
 
 
-def of_resetting(constant: Leg, resetting: Leg) -> Contract | None:
+def of_resetting(constant: Leg, resetting: Leg) -> RegulatoryTerms | None:
     """The leg that resets is always worth about the constant one, and so has no size or strike of its own."""
     contract = of_legs([constant, resetting])
     return contract and replace(contract, strike=0.0)
 
 
-def of_swaption(legs: Sequence[Leg], exercise: ql.Exercise) -> Contract | None:
+def of_swaption(legs: Sequence[Leg], exercise: ql.Exercise) -> RegulatoryTerms | None:
     if not (swap := of_legs(legs)) or (expiry := years(exercise.lastDate())) < 0:
         return None
     sign = 1.0 if swap.notionals.sum() >= 0 else -1.0
@@ -53,18 +53,20 @@ def of_swaption(legs: Sequence[Leg], exercise: ql.Exercise) -> Contract | None:
     return replace(swap, right=Right(sign, expiry, fixed.scaled(-sign), accruals))
 
 
-def of_cap(cap: ql.CapFloor, leg: Leg) -> Contract | None:
+def of_cap(cap: ql.CapFloor, leg: Leg) -> RegulatoryTerms | None:
     """A cap, a floor or a collar, whose risk is all in its optionlets."""
     return replace(_of_rates([size]), only_caplets=True) if (size := leg_size(leg)) else None
 
 
-def of_spot(underlying: str, strike: float, expiry: float, sign: float | None = None) -> Contract:
-    """One unit of what is taken for a share, until `Payoff.contract_in` learns from the model that it is a pair."""
+def of_spot(underlying: str, strike: float, expiry: float, sign: float | None = None) -> RegulatoryTerms:
+    """One unit of what is taken for a share, until `contract_in` learns from the model that it is a pair."""
     right = None if sign is None else Right(sign, expiry)
-    return Contract("equity", underlying, underlying, np.ones(1), np.array([expiry]), 0.0, strike, right)
+    return RegulatoryTerms(
+        "equity", underlying, underlying, np.ones(1), np.array([expiry]), 0.0, strike, right
+    )
 
 
-def of_credit(leg: Leg, reference: str) -> Contract | None:
+def of_credit(leg: Leg, reference: str) -> RegulatoryTerms | None:
     """`leg` holds the premiums or the bond's flows: whoever receives them has sold protection."""
     if not (size := leg_size(leg)):
         return None
@@ -72,7 +74,7 @@ def of_credit(leg: Leg, reference: str) -> Contract | None:
     return replace(held.scaled(-1.0), asset_class="credit", underlying=reference)
 
 
-def _of_rates(sizes: Sequence[LegSize]) -> Contract:
+def _of_rates(sizes: Sequence[LegSize]) -> RegulatoryTerms:
     """Coupons in one currency. The floating ones, times their gearings, give size and side (CRE52.37(3))."""
     ends = np.unique(np.concatenate([size.pay for size in sizes]))
     by_index: dict[str, Floats] = defaultdict(lambda: np.zeros(len(ends)))
@@ -84,7 +86,7 @@ def _of_rates(sizes: Sequence[LegSize]) -> Contract:
     currency, start = sizes[0].currency, min(size.start for size in sizes)
     rate = next((size.rate for size in sizes if not size.index), 0.0)
     net = sum(by_index.values(), np.zeros(len(ends)))
-    contract = Contract("rates", currency, currency, net, ends, start, rate)
+    contract = RegulatoryTerms("rates", currency, currency, net, ends, start, rate)
     if basis := _of_basis(contract, by_index):
         return basis
     # Where nothing floats, or all that does cancels, the largest leg's own notional stands.
@@ -96,7 +98,7 @@ def _of_rates(sizes: Sequence[LegSize]) -> Contract:
     return replace(contract, notionals=stated, only_caplets=only_options)
 
 
-def _of_basis(contract: Contract, by_index: dict[str, Floats]) -> Contract | None:
+def _of_basis(contract: RegulatoryTerms, by_index: dict[str, Floats]) -> RegulatoryTerms | None:
     """One index against another (CRE52.46), unless what they leave outright is the larger risk (CRE52.27)."""
     paid, received = (
         [name for name in sorted(by_index) if side * by_index[name].sum() > 0] for side in (-1, 1)
@@ -118,18 +120,18 @@ def _of_basis(contract: Contract, by_index: dict[str, Floats]) -> Contract | Non
     )
 
 
-def _of_payments(sizes: Sequence[LegSize]) -> Contract:
+def _of_payments(sizes: Sequence[LegSize]) -> RegulatoryTerms:
     """Plain amounts are zero-coupon bonds, which lose when rates rise."""
     amount, end = sum(size.amounts.sum() for size in sizes), max(size.pay[-1] for size in sizes)
     currency = sizes[0].currency
-    return Contract("rates", currency, currency, np.array([-amount]), np.array([end]))
+    return RegulatoryTerms("rates", currency, currency, np.array([-amount]), np.array([end]))
 
 
-def _of_principal(size: LegSize) -> Contract:
-    return Contract("rates", size.currency, size.currency, size.amounts, size.pay, size.start)
+def _of_principal(size: LegSize) -> RegulatoryTerms:
+    return RegulatoryTerms("rates", size.currency, size.currency, size.amounts, size.pay, size.start)
 
 
-def _of_exchange(first: Sequence[LegSize], second: Sequence[LegSize]) -> Contract:
+def _of_exchange(first: Sequence[LegSize], second: Sequence[LegSize]) -> RegulatoryTerms:
     """The legs in two currencies, sized in the first. Floating against floating is FX too (CRE52.46)."""
     ours, theirs = _exchanged(first, second), _exchanged(second, first)
     return replace(
@@ -140,7 +142,7 @@ def _of_exchange(first: Sequence[LegSize], second: Sequence[LegSize]) -> Contrac
     )
 
 
-def _exchanged(side: Sequence[LegSize], other: Sequence[LegSize]) -> Contract:
+def _exchanged(side: Sequence[LegSize], other: Sequence[LegSize]) -> RegulatoryTerms:
     """The principal in one currency. Several exchanges add up (CRE52.37(4)), but for those that open a swap."""
     if coupons := [size for size in side if size.has_coupons]:
         return _of_principal(max(coupons, key=lambda size: np.abs(size.amounts).max()))
@@ -152,10 +154,12 @@ def _exchanged(side: Sequence[LegSize], other: Sequence[LegSize]) -> Contract:
     left = np.cumsum(amounts[::-1])[::-1]
     along = np.cumsum(np.where(amounts * amounts[-1] >= 0, amounts, 0)[::-1])[::-1]
     currency = side[0].currency
-    return Contract("rates", currency, currency, np.where(np.abs(left) > np.abs(along), left, along), pay)
+    return RegulatoryTerms(
+        "rates", currency, currency, np.where(np.abs(left) > np.abs(along), left, along), pay
+    )
 
 
-def _fixed_side(legs: Sequence[Leg], swap: Contract) -> tuple[Flows, Flows]:
+def _fixed_side(legs: Sequence[Leg], swap: RegulatoryTerms) -> tuple[Flows, Flows]:
     """The fixed coupons and spreads that the swap's holder receives, and a rate of 1 on its notional."""
     rows: list[tuple[float, float, float, float]] = []
     for leg in legs:

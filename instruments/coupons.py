@@ -9,8 +9,8 @@ from typing import Any
 import QuantLib as ql
 
 from xvaql.errors import InputError
-from xvaql.exposure.flows import Flow
 from xvaql.market.dates import DAYS_A_YEAR, today
+from xvaql.valuation.legs.flows import Flow
 
 # The bindings show every flow of a leg as a ql.CashFlow, so only these casts tell the kinds apart.
 _REFUSED_FLOATING = {

@@ -11,8 +11,6 @@ from xvaql.arguments import Instrument, checked, unchecked
 from xvaql.display.charts import to_plotly, waterfall_chart
 from xvaql.display.tables import figures, label, notebook_html
 from xvaql.errors import InputError
-from xvaql.exposure.credit_flows import CreditFlows
-from xvaql.exposure.payoff import Payoff
 from xvaql.instruments.credit_flows import (
     BONDS_WITH_OPTIONS,
     claim_warnings,
@@ -24,6 +22,8 @@ from xvaql.instruments.lazy import LazyInstrument
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.grid import Grid, GridLike
 from xvaql.market.party import Party
+from xvaql.valuation.claims.credit_flows import CreditFlows
+from xvaql.valuation.trade import ResolvedTrade
 
 if TYPE_CHECKING:
     import plotly.graph_objects as go
@@ -131,7 +131,7 @@ class DefaultableBond(CreditInstrument):
     def coupons(self) -> tuple[Any, float]:
         return self._bond.cashflows(), 1.0
 
-    def resolve(self) -> Payoff:
+    def resolve(self) -> ResolvedTrade:
         """As a trade of a netting set, on whose paths the issuer can default."""
         return resolve_on_default(self)
 
@@ -160,7 +160,7 @@ class CreditDefaultSwap(CreditInstrument):
     def coupons(self) -> tuple[Any, float]:
         return self._cds.coupons(), -1.0 if self._cds.side() == ql.Protection.Buyer else 1.0
 
-    def resolve(self) -> Payoff:
+    def resolve(self) -> ResolvedTrade:
         """As a trade of a netting set, on whose paths the reference name can default."""
         return resolve_on_default(self)
 

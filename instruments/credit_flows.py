@@ -12,17 +12,17 @@ import numpy as np
 import QuantLib as ql
 
 from xvaql.errors import InputError
-from xvaql.exposure.claims.defaultable_flows import DefaultableFlows
-from xvaql.exposure.claims.references import Reference
-from xvaql.exposure.credit_flows import CreditFlow, CreditFlows
-from xvaql.exposure.flows import Flow
-from xvaql.exposure.payoff import BASE, Holding, Payoff
 from xvaql.instruments import contracts
 from xvaql.instruments.coupons import leg_currency, read_leg
 from xvaql.instruments.legs import Leg
 from xvaql.market.dates import to_days, to_years, today, years
 from xvaql.market.party import Party
 from xvaql.numerics.arrays import Floats
+from xvaql.valuation.claims.credit_flows import CreditFlow, CreditFlows
+from xvaql.valuation.claims.defaultable_flows import DefaultableFlows
+from xvaql.valuation.claims.references import Reference
+from xvaql.valuation.legs.flows import Flow
+from xvaql.valuation.trade import BASE, Holding, ResolvedTrade
 
 _QUARTER = 91  # days
 
@@ -48,7 +48,7 @@ class OnDefault(Protocol):
         ...
 
 
-def resolve_on_default(instrument: OnDefault, currency: str | None = None) -> Payoff:
+def resolve_on_default(instrument: OnDefault, currency: str | None = None) -> ResolvedTrade:
     rows = instrument.flows()
     leg = Leg(*instrument.coupons(), currency or rows.currency or BASE)
     contract = contracts.of_credit(leg, instrument.party.name)
@@ -113,14 +113,14 @@ def claim_warnings(cds: ql.CreditDefaultSwap) -> list[str]:
     ]
 
 
-def resolve_credit(rows: CreditFlows, reference: Party, currency: str | None = None) -> Payoff:
+def resolve_credit(rows: CreditFlows, reference: Party, currency: str | None = None) -> ResolvedTrade:
     """As a trade in `currency`, if the flows name none. What is paid whatever happens nets as plain flows."""
     if currency and rows.currency not in (None, currency):
         raise InputError(
             f"it pays {currency} on a {rows.currency} index, and quanto coupons cannot be valued"
         )
     currency, risky = currency or rows.currency, rows.risky
-    payoff = Payoff(flows={currency or BASE: rows.flows[~risky]})
+    payoff = ResolvedTrade(flows={currency or BASE: rows.flows[~risky]})
     if not risky.any():
         return payoff
     if not np.isfinite(rows.flows.amount).all():

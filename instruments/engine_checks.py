@@ -14,11 +14,6 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
-from xvaql.exposure.claims.caplets import Caplets
-from xvaql.exposure.claims.swaptions import Swaption
-from xvaql.exposure.flows import Flows
-from xvaql.exposure.own_price import OwnPrice, amount
-from xvaql.exposure.payoff import BASE, Payoff
 from xvaql.instruments.credit_flows import OnDefault, claim_warnings
 from xvaql.instruments.doubts import doubts
 from xvaql.instruments.exercises import flat_curve, still_engine
@@ -26,6 +21,11 @@ from xvaql.instruments.legs import Leg, has_legs
 from xvaql.instruments.trade import Trade
 from xvaql.instruments.tranche import Tranche
 from xvaql.market.dates import today
+from xvaql.valuation.claims.caplets import Caplets
+from xvaql.valuation.claims.swaptions import Swaption
+from xvaql.valuation.legs.flows import Flows
+from xvaql.valuation.own_price import OwnPrice, amount
+from xvaql.valuation.trade import BASE, ResolvedTrade
 
 _RATE = 0.03  # of the flat discount curve that both sides are given
 _BASIS_POINT = 1e-4
@@ -35,7 +35,7 @@ _SPOT_POINTS = 10  # engines differ on the day for which an exchange rate is quo
 _BASIS = 0.004  # between an index's curve, on which QuantLib's Make functions discount, and the model's
 
 
-def resolve_checked(trade: Trade) -> Payoff:
+def resolve_checked(trade: Trade) -> ResolvedTrade:
     """`trade.resolve()`, with its own engine's price and with warnings of what may have been misread."""
     instrument = _priced(trade.instrument)
     price = _own_price(instrument)  # first, as reading the coupons makes QuantLib forget it
@@ -101,7 +101,7 @@ def _index_discounting(swap: Any, legs: Sequence[Leg]) -> float:
     return 0.0
 
 
-def _mismatch(instrument: Any, payoff: Payoff, legs: Sequence[Leg], size: float) -> list[str]:
+def _mismatch(instrument: Any, payoff: ResolvedTrade, legs: Sequence[Leg], size: float) -> list[str]:
     if isinstance(instrument, ql.CreditDefaultSwap):
         return claim_warnings(instrument)
     if isinstance(instrument, Tranche):
@@ -115,7 +115,7 @@ def _mismatch(instrument: Any, payoff: Payoff, legs: Sequence[Leg], size: float)
 
 
 def _still_values(
-    instrument: Any, payoff: Payoff, legs: Sequence[Leg]
+    instrument: Any, payoff: ResolvedTrade, legs: Sequence[Leg]
 ) -> Iterator[tuple[str, float, float, float]]:
     """An engine's name, our value, its value, and the basis points by which they may differ."""
     curve, claims = flat_curve(_RATE, today()), [claim for _, claim in payoff.holdings]

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import QuantLib as ql
 
 from xvaql.errors import InputError
-from xvaql.exposure.flows import Flows
-from xvaql.exposure.payoff import BASE, Payoff
 from xvaql.instruments.coupon_options import resolve_capped_leg
 from xvaql.instruments.coupons import CappedCouponError, leg_currency, read_leg
 from xvaql.market.dates import today
 from xvaql.market.handles import date_warnings
+from xvaql.valuation.legs.flows import Flows
+from xvaql.valuation.trade import BASE, ResolvedTrade
 
 
 class Leg(NamedTuple):
@@ -23,14 +23,14 @@ class Leg(NamedTuple):
     sign: float
     currency: str
 
-    def resolve(self) -> Payoff:
+    def resolve(self) -> ResolvedTrade:
         if len(self.cash_flows) > 1 and not ql.as_coupon(self.cash_flows[0]):
             # ql.RangeAccrualLeg starts with null flows that crash when touched, so its end is read first.
             with suppress(CappedCouponError):
                 list(read_leg([self.cash_flows[-1]]))
         owed, warnings = _without_ex_coupons(self.cash_flows)
         try:
-            payoff = Payoff(flows={self.currency: Flows.of(read_leg(owed))})
+            payoff = ResolvedTrade(flows={self.currency: Flows.of(read_leg(owed))})
         except CappedCouponError:
             payoff = resolve_capped_leg(owed, self.currency)
         return replace(payoff.scaled(self.sign), warnings=[*payoff.warnings, *warnings])

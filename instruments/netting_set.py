@@ -6,20 +6,20 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from itertools import count
 from typing import TYPE_CHECKING, Any, Protocol
 
-from xvaql.adjustments.rating_triggers import RatingTriggers
-from xvaql.adjustments.results import ADJUSTMENT_SIGNS, XvaResults
 from xvaql.arguments import Instrument, Name, checked
 from xvaql.collateral.csa import Csa
 from xvaql.collateral.guarantee import Guarantee
+from xvaql.credit.rating_triggers import RatingTriggers
 from xvaql.errors import InputError
-from xvaql.exposure.claims.tranche import NEEDS_ITS_ENGINE, TrancheFlows
 from xvaql.exposure.margin.initial import InitialMargin
-from xvaql.exposure.payoff import Payoff
 from xvaql.instruments.engine_checks import resolve_checked
 from xvaql.instruments.lazy import LazyInstrument
 from xvaql.instruments.trade import Trade
 from xvaql.market.party import Party
 from xvaql.models.copula import Copula
+from xvaql.results.xva import ADJUSTMENT_SIGNS, XvaResults
+from xvaql.valuation.claims.tranche import NEEDS_ITS_ENGINE, TrancheFlows
+from xvaql.valuation.trade import ResolvedTrade
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -81,16 +81,16 @@ class NettingSet(LazyInstrument[Engine, XvaResults]):
         """The clean value, the adjustments and the exposure profile."""
         return self._current()
 
-    def payoffs(self, *, tranches: bool = False) -> list[Payoff]:
+    def payoffs(self, *, tranches: bool = False) -> list[ResolvedTrade]:
         """Every trade resolved on the evaluation date, or an error that lists each one that cannot be.
 
         Only an engine that models joint defaults asks for `tranches`.
         """
-        payoffs: list[Payoff] = []
+        payoffs: list[ResolvedTrade] = []
         problems: list[str] = []
         for trade in self.trades:
             try:
-                payoffs.append(trade if isinstance(trade, Payoff) else resolve_checked(trade))
+                payoffs.append(trade if isinstance(trade, ResolvedTrade) else resolve_checked(trade))
                 if not tranches and any(isinstance(claim, TrancheFlows) for _, claim in payoffs[-1].holdings):
                     raise InputError(NEEDS_ITS_ENGINE)
             except InputError as error:
@@ -140,8 +140,8 @@ class Portfolio(LazyInstrument[Engine, Sequence[XvaResults]]):
         return results, [text for one in results for text in one.warnings]
 
 
-def _identified(trade: Any, number: int) -> Trade | Payoff:
-    if isinstance(trade, Payoff):
+def _identified(trade: Any, number: int) -> Trade | ResolvedTrade:
+    if isinstance(trade, ResolvedTrade):
         return trade
     if not isinstance(trade, Trade):
         return Trade(trade, id=str(number))

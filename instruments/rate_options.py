@@ -11,15 +11,15 @@ import numpy as np
 import QuantLib as ql
 
 from xvaql.errors import InputError
-from xvaql.exposure.claims.swaptions import Swaption
-from xvaql.exposure.flows import Flow, Flows
-from xvaql.exposure.payoff import Payoff
 from xvaql.instruments import contracts
 from xvaql.instruments.coupon_options import coupon_options
 from xvaql.instruments.coupons import read_leg
 from xvaql.instruments.exercises import DEFERRED, hidden_term, rebates
 from xvaql.instruments.legs import Leg, legs_of
 from xvaql.market.dates import today, years
+from xvaql.valuation.claims.swaptions import Swaption
+from xvaql.valuation.legs.flows import Flow, Flows
+from xvaql.valuation.trade import ResolvedTrade
 
 Settlement = Literal["physical", "cash", "cleared"]
 
@@ -34,14 +34,14 @@ class SwapOption:
     exercise: ql.Exercise
     physical: bool
 
-    def resolve(self) -> Payoff:
+    def resolve(self) -> ResolvedTrade:
         return resolve_swaption(legs_of(self.swap, None), self.exercise, self.physical)
 
     def observables(self) -> list[Any]:
         return [cash_flow for leg in legs_of(self.swap, None) for cash_flow in leg.cash_flows]
 
 
-def resolve_swaption(legs: Sequence[Leg], exercise: ql.Exercise, physical: bool) -> Payoff:
+def resolve_swaption(legs: Sequence[Leg], exercise: ql.Exercise, physical: bool) -> ResolvedTrade:
     """Each exercise enters the periods that start on or after its date. One that finds nothing left is dropped."""
     hidden = hidden_term(exercise)
     _refuse_swaption(legs, exercise, deferred=hidden == "payoffAtExpiry" and not physical)
@@ -53,12 +53,12 @@ def resolve_swaption(legs: Sequence[Leg], exercise: ql.Exercise, physical: bool)
         reason = (
             "no period starts on or after an exercise date" if dates else "its last exercise date has passed"
         )
-        return Payoff(
+        return ResolvedTrade(
             warnings=[f"{reason}, so it is worth 0. If it was exercised, book the swap in its place"]
         )
     flows, last_exercise = zip(*entered, strict=True)
     exercises = np.array([years(day) for day in dates[: max(last_exercise) + 1]])
-    payoff = Payoff.of(
+    payoff = ResolvedTrade.of(
         Swaption(legs[0].currency, Flows.of(flows), np.array(last_exercise), exercises, physical),
         contracts.of_swaption(legs, exercise),
     )
@@ -135,7 +135,7 @@ def is_physical(swaption: ql.Swaption) -> bool:
     return bool(swaption.settlementType() == ql.Settlement.Physical and not cleared)
 
 
-def resolve_cap(cap: ql.CapFloor, currency: str) -> Payoff:
+def resolve_cap(cap: ql.CapFloor, currency: str) -> ResolvedTrade:
     """A collar is a long cap and a short floor."""
     leg = cap.floatingLeg()
     parts = []
@@ -144,4 +144,4 @@ def resolve_cap(cap: ql.CapFloor, currency: str) -> Payoff:
     if cap.type() != ql.CapFloor.Cap:
         floor = coupon_options(zip(leg, cap.floorRates(), strict=False), -1.0, currency)
         parts.append(floor.scaled(-1.0) if parts else floor)
-    return replace(Payoff.join(parts), contract=contracts.of_cap(cap, Leg(leg, 1.0, currency)))
+    return replace(ResolvedTrade.join(parts), contract=contracts.of_cap(cap, Leg(leg, 1.0, currency)))

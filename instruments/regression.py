@@ -9,12 +9,12 @@ import QuantLib as ql
 
 from xvaql.arguments import Also, checked
 from xvaql.errors import InputError, require_finite, require_whole
-from xvaql.exposure.claims.scripted.claim import RegressionClaim
-from xvaql.exposure.claims.scripted.methods import GridBundling, RegressionMethod
-from xvaql.exposure.claims.scripted.script import PathDate, Script
-from xvaql.exposure.payoff import BASE, Payoff
 from xvaql.market.dates import DateLike, to_quantlib, today
 from xvaql.market.models import CurrencyCode, currency_code
+from xvaql.valuation.claims.scripted.claim import RegressionClaim
+from xvaql.valuation.claims.scripted.methods import GridBundling, RegressionMethod
+from xvaql.valuation.claims.scripted.script import PathDate, Script
+from xvaql.valuation.trade import BASE, ResolvedTrade
 
 
 @checked
@@ -50,7 +50,7 @@ class RegressionTrade:
         object.__setattr__(self, "dates", tuple(sorted({to_quantlib(day).to_date() for day in dates})))
         object.__setattr__(self, "state", dict(self.state))
 
-    def resolve(self) -> Payoff:
+    def resolve(self) -> ResolvedTrade:
         asof, dates = today().to_date(), list(self.dates)
         currency = currency_code(self.currency) if self.currency else BASE
         script = Script(self.function, asof, tuple(day for day in dates if day >= asof), currency, self.state)
@@ -58,7 +58,7 @@ class RegressionTrade:
         terms = rehearsal.outline.terms
         warnings = []
         if not terms:
-            return Payoff(warnings=["it sets no payment or right from today on, so it is worth 0"])
+            return ResolvedTrade(warnings=["it sets no payment or right from today on, so it is worth 0"])
         if dates[0] < asof:
             if any(rehearsal.states) and not self.state:
                 raise InputError("some of its dates have passed. Give what they left in now.state as state=")
@@ -68,7 +68,7 @@ class RegressionTrade:
                     "Book what is still owed as a trade of its own, and drop those dates"
                 )
         claim = RegressionClaim(script, rehearsal.outline, self.method, self.paths)
-        return Payoff.join([Payoff.of(claim), Payoff(warnings=warnings)])
+        return ResolvedTrade.join([ResolvedTrade.of(claim), ResolvedTrade(warnings=warnings)])
 
     def observables(self) -> list[Any]:
         return []

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple, Self
 import QuantLib as ql
 
 from xvaql.errors import InputError
-from xvaql.exposure.claims.resetting_loan import Period, ResettingLoan
-from xvaql.exposure.flows import Flows
-from xvaql.exposure.payoff import Payoff
 from xvaql.instruments import contracts
 from xvaql.instruments.coupons import read_leg
 from xvaql.instruments.legs import Leg
 from xvaql.market.dates import today, years
+from xvaql.valuation.claims.resetting_loan import Period, ResettingLoan
+from xvaql.valuation.legs.flows import Flows
+from xvaql.valuation.trade import ResolvedTrade
 
 
 class ResettingCoupon(NamedTuple):
@@ -53,18 +53,18 @@ class ResettingSwap:
         constant = Leg(swap.constantLeg(), -1.0 if swap.payer(k) else 1.0, swap.legCurrency(k).code())
         return cls(constant, swap.constantLegNotional(), list(_coupons(swap)), swap.legCurrency(1 - k).code())
 
-    def resolve(self) -> Payoff:
+    def resolve(self) -> ResolvedTrade:
         unpaid = [one for one in self.coupons if max(one.coupon.date(), one.repaid) > today()]
         sign = -self.constant.sign
         known = [one.unit_flows().scaled(sign * one.notional) for one in unpaid if one.notional is not None]
-        parts = [self.constant.resolve(), Payoff(flows={self.currency: Flows.join(known)})]
+        parts = [self.constant.resolve(), ResolvedTrade(flows={self.currency: Flows.join(known)})]
         to_reset = [one for one in unpaid if one.notional is None]
         periods = [Period(one.unit_flows(), years(one.reset), years(one.delivery)) for one in to_reset]
         if periods:
             loan = ResettingLoan(self.currency, self.constant.currency, periods)
-            parts.append(Payoff.of(loan).scaled(sign * self.notional))
+            parts.append(ResolvedTrade.of(loan).scaled(sign * self.notional))
         other = Leg([one.coupon for one in self.coupons], sign, self.currency)
-        return replace(Payoff.join(parts), contract=contracts.of_resetting(self.constant, other))
+        return replace(ResolvedTrade.join(parts), contract=contracts.of_resetting(self.constant, other))
 
     def observables(self) -> list[Any]:
         return [*self.constant.cash_flows, *(one.coupon for one in self.coupons)]

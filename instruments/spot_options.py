@@ -8,13 +8,13 @@ import QuantLib as ql
 
 from xvaql.arguments import checked
 from xvaql.errors import InputError, require_finite
-from xvaql.exposure.claims.american_options import AT_ONCE, EarlyExercise, step_times
-from xvaql.exposure.claims.spot_options import SpotContract
-from xvaql.exposure.payoff import Payoff
 from xvaql.instruments import contracts
 from xvaql.instruments.exercises import DEFERRED, hidden_term
 from xvaql.market.dates import DateLike, to_quantlib, years
 from xvaql.numerics.arrays import Floats
+from xvaql.valuation.claims.american_options import AT_ONCE, EarlyExercise, step_times
+from xvaql.valuation.claims.spot_options import SpotContract
+from xvaql.valuation.trade import ResolvedTrade
 
 
 @checked
@@ -29,18 +29,20 @@ class EquityForward:
     def __post_init__(self) -> None:
         require_finite(strike=self.strike)
 
-    def resolve(self) -> Payoff:
+    def resolve(self) -> ResolvedTrade:
         expiry = years(to_quantlib(self.maturity))
         terms = self.underlying, self.strike, expiry
         if expiry <= 0:
-            return Payoff()
-        return Payoff.of(SpotContract(*terms, optional=False), contracts.of_spot(*terms))
+            return ResolvedTrade()
+        return ResolvedTrade.of(SpotContract(*terms, optional=False), contracts.of_spot(*terms))
 
     def observables(self) -> list[Any]:
         return []
 
 
-def resolve_option(option: ql.VanillaOption, underlying: str | None, currency: str | None = None) -> Payoff:
+def resolve_option(
+    option: ql.VanillaOption, underlying: str | None, currency: str | None = None
+) -> ResolvedTrade:
     """It is settled in cash on exercise, so it is gone on the day of exercise or expiry."""
     if underlying is None:
         raise InputError(
@@ -52,7 +54,7 @@ def resolve_option(option: ql.VanillaOption, underlying: str | None, currency: s
             "only a ql.PlainVanillaPayoff has a formula on paths. Use a RepricedTrade for this one"
         )
     if (expiry := years(exercise.lastDate())) <= 0:
-        return Payoff()
+        return ResolvedTrade()
     if (hidden := hidden_term(exercise)) == "rebate":
         raise InputError("a rebate on exercise can be valued only in a swaption. Use a RegressionTrade")
     if hidden and years(exercise.dates()[0]) < expiry:
@@ -61,7 +63,7 @@ def resolve_option(option: ql.VanillaOption, underlying: str | None, currency: s
     terms, times = (underlying, payoff.strike(), expiry, sign), _exercise_times(exercise)
     european = SpotContract(*terms, paid_in=currency)
     claim = EarlyExercise(european, times) if len(times) > 1 else european
-    return Payoff.of(claim, contracts.of_spot(*terms))
+    return ResolvedTrade.of(claim, contracts.of_spot(*terms))
 
 
 def _exercise_times(exercise: ql.Exercise) -> Floats:

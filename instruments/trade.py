@@ -9,7 +9,6 @@ import QuantLib as ql
 
 from xvaql.arguments import Instrument, Name, checked
 from xvaql.errors import InputError, did_you_mean, require_finite
-from xvaql.exposure.payoff import Payoff
 from xvaql.instruments import contracts
 from xvaql.instruments.breaks import Break, with_resets
 from xvaql.instruments.credit_flows import BONDS_WITH_OPTIONS, OnDefault, resolve_on_default
@@ -20,13 +19,14 @@ from xvaql.instruments.spot_options import resolve_option
 from xvaql.instruments.tranche import Tranche
 from xvaql.market.dates import DateLike
 from xvaql.market.models import CurrencyCode, currency_code
+from xvaql.valuation.trade import ResolvedTrade
 
 
 @runtime_checkable
 class Resolvable(Protocol):
     """An instrument of our own, or of a user's."""
 
-    def resolve(self) -> Payoff:
+    def resolve(self) -> ResolvedTrade:
         """What is left of it on QuantLib's evaluation date."""
         ...
 
@@ -70,7 +70,7 @@ class Trade:
         if self.currency is not None:
             object.__setattr__(self, "currency", currency_code(self.currency))
 
-    def resolve(self) -> Payoff:
+    def resolve(self) -> ResolvedTrade:
         """The trade's future flows and rights on the evaluation date, forecast on its indexes' curves."""
         payoff = self._one_unit().scaled(self.quantity)
         if not all(np.isfinite(flows.amount).all() for flows in payoff.flows.values()):
@@ -79,7 +79,7 @@ class Trade:
             payoff = with_resets(payoff, self.annuity(), self.resets)
         return replace(self.breaks.applied(payoff) if self.breaks else payoff, id=self.id or "")
 
-    def annuity(self) -> Payoff:
+    def annuity(self) -> ResolvedTrade:
         """A rate of 1 that we receive on the fixed coupons, or else on those of the leg that we receive."""
         legs = self.legs() if has_legs(self.instrument) else []
         for leg in sorted(legs, key=lambda leg: (not _is_fixed(leg), -leg.sign)):
@@ -89,7 +89,7 @@ class Trade:
             ]
             if paid:
                 return Leg(paid, abs(self.quantity), leg.currency).resolve()
-        return Payoff()
+        return ResolvedTrade()
 
     def observables(self) -> list[Any]:
         # A swap passes notifications on only after it was priced, so the coupons are watched directly.
@@ -109,14 +109,16 @@ class Trade:
             instrument = instrument.cashflows()
         return legs_of(instrument, self.currency) if has_legs(instrument) else []
 
-    def _one_unit(self) -> Payoff:
+    def _one_unit(self) -> ResolvedTrade:
         instrument = self.instrument
         _refuse_incomplete(instrument)
         if isinstance(instrument, ql.MtMCrossCurrencyBasisSwap):
             return ResettingSwap.of(instrument).resolve()
         if has_legs(instrument) or isinstance(instrument, ql.Bond):
             legs = self.legs()
-            return replace(Payoff.join([leg.resolve() for leg in legs]), contract=contracts.of_legs(legs))
+            return replace(
+                ResolvedTrade.join([leg.resolve() for leg in legs]), contract=contracts.of_legs(legs)
+            )
         if isinstance(instrument, ql.Swaption):
             return resolve_swaption(self.legs(), instrument.exercise(), is_physical(instrument))
         if isinstance(instrument, ql.NonstandardSwaption):

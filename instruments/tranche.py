@@ -10,10 +10,10 @@ import QuantLib as ql
 
 from xvaql.arguments import checked
 from xvaql.errors import InputError
-from xvaql.exposure.claims.tranche import TrancheFlows
-from xvaql.exposure.payoff import BASE, Holding, Payoff
 from xvaql.instruments.credit_flows import read_cds, read_reference
 from xvaql.market.party import Party
+from xvaql.valuation.claims.tranche import TrancheFlows
+from xvaql.valuation.trade import BASE, Holding, ResolvedTrade
 
 
 @checked
@@ -48,12 +48,12 @@ class Tranche:
                 "Use increasing decimals from 0 to 1, such as 0.03 and 0.07"
             )
 
-    def resolve(self, currency: str | None = None, legs: Collection[str] | None = None) -> Payoff:
+    def resolve(self, currency: str | None = None, legs: Collection[str] | None = None) -> ResolvedTrade:
         """All its legs, or some of "protection", "premium", "upfront" and "rebate"."""
         rows = read_cds(self.swap, recovery=0.0)
         wanted = np.isin(rows.legs, list(legs or rows.legs))[rows.leg]
         risky = wanted & rows.risky
-        payoff = Payoff(flows={currency or BASE: rows.flows[wanted & ~risky]})
+        payoff = ResolvedTrade(flows={currency or BASE: rows.flows[wanted & ~risky]})
         if not risky.any():
             return payoff
         rows = replace(rows.only(risky), currency=currency)

@@ -1,9 +1,6 @@
 """The public names, which `xvaql` loads on first use."""
 
-from xvaql.adjustments.rating_triggers import RatingTriggers
-from xvaql.adjustments.results import XvaResults
 from xvaql.book import Book, BookResults, read_book
-from xvaql.calibration.common_shocks import calibrate_common_shocks
 from xvaql.calibration.fit import Fit
 from xvaql.calibration.public import (
     calibrate_curve,
@@ -19,40 +16,54 @@ from xvaql.capital.rules import Capital
 from xvaql.collateral.csa import Collateral, Csa
 from xvaql.collateral.guarantee import Guarantee
 from xvaql.collateral.rating_terms import RatingTerms
-from xvaql.engines.credit import CreditExpansionEngine, CreditMonteCarloEngine
-from xvaql.engines.credit_portfolio import CreditPortfolioEngine
+from xvaql.credit.comparison import Comparison
+from xvaql.credit.expansion import Expansion
+from xvaql.credit.exposure_copula import ExposureCopula
+from xvaql.credit.joint_simulation import JointSimulation
+from xvaql.credit.rating_triggers import RatingTriggers
+from xvaql.credit.sweep import CorrelationSweep
+from xvaql.credit.value_hazard import ValueHazard
 from xvaql.engines.cube.engine import CubeEngine
-from xvaql.engines.forward_equation import ForwardEquationEngine
 from xvaql.engines.monte_carlo import MonteCarloEngine
-from xvaql.engines.nonlinear import NonlinearEngine
-from xvaql.engines.normal import NormalEngine
-from xvaql.engines.quadrature import QuadratureEngine
-from xvaql.engines.tree import TreeEngine
-from xvaql.engines.vulnerable_option import (
-    VulnerableCorrelationEngine,
-    VulnerableDriftEngine,
-    VulnerableMonteCarloEngine,
-    VulnerableTransformEngine,
-    VulnerableVolatilityEngine,
-)
 from xvaql.errors import InputError, XvaqlWarning
-from xvaql.exposure.claims.scripted.methods import GridBundling, LongstaffSchwartz
 from xvaql.exposure.margin.initial import DynamicMargin, InitialMargin
 from xvaql.exposure.margin.schedule import ScheduleMargin
 from xvaql.instruments.breaks import Break
 from xvaql.instruments.credit import ContingentCds, CreditDefaultSwap, DefaultableBond
-from xvaql.instruments.funded_deal import FundedDeal
 from xvaql.instruments.netting_set import Engine, NettingSet, Portfolio
 from xvaql.instruments.regression import RegressionTrade
 from xvaql.instruments.repricing.trade import RepricedTrade
 from xvaql.instruments.spot_options import EquityForward
 from xvaql.instruments.trade import Trade
 from xvaql.instruments.tranche import Tranche
-from xvaql.instruments.vulnerable_option import VulnerableOption
 from xvaql.market.implied_curve import implied_default_curve
-from xvaql.market.joint_defaults import CommonShock, DynamicCopula
 from xvaql.market.models import CrossAssetModel, Equity, FxRate, HullWhite
 from xvaql.market.party import Party
+from xvaql.measures.nonlinear import Nonlinear
+from xvaql.methods.analytic.forward_equation import ForwardEquationEngine
+from xvaql.methods.analytic.normal import NormalEngine
+from xvaql.methods.analytic.quadrature import QuadratureEngine
+from xvaql.methods.credit_portfolios.calibration import calibrate_common_shocks
+from xvaql.methods.credit_portfolios.engine import CreditPortfolioEngine
+from xvaql.methods.credit_portfolios.enumeration import StateEnumeration
+from xvaql.methods.credit_portfolios.joint_defaults import CommonShock, DynamicCopula
+from xvaql.methods.greeks.engines import CreditExpansionEngine, CreditMonteCarloEngine
+from xvaql.methods.nonlinear.branching import MarkedBranching
+from xvaql.methods.nonlinear.deal_terms import DealTerms
+from xvaql.methods.nonlinear.engine import NonlinearEngine
+from xvaql.methods.nonlinear.finite_differences import FiniteDifferences
+from xvaql.methods.nonlinear.funded_deal import FundedDeal
+from xvaql.methods.nonlinear.least_squares import LeastSquaresMonteCarlo
+from xvaql.methods.nonlinear.series import FujiiTakahashi, LinearApproximation
+from xvaql.methods.trees.engine import TreeEngine
+from xvaql.methods.vulnerable.engines import (
+    VulnerableCorrelationEngine,
+    VulnerableDriftEngine,
+    VulnerableMonteCarloEngine,
+    VulnerableTransformEngine,
+    VulnerableVolatilityEngine,
+)
+from xvaql.methods.vulnerable.option import VulnerableOption
 from xvaql.models.copula import GaussianCopula, GumbelCopula
 from xvaql.models.correlation import nearest_correlation
 from xvaql.models.intensities.factors import Cev, Cir, Intensity, Lognormal, Vasicek
@@ -60,20 +71,9 @@ from xvaql.models.ratings.chain import RatingChain
 from xvaql.models.ratings.fit import calibrate_ratings
 from xvaql.models.ratings.matrix import RatingMatrix
 from xvaql.models.volatility import PiecewiseVolatility
-from xvaql.nonlinear.branching import MarkedBranching
-from xvaql.nonlinear.deal_terms import DealTerms
-from xvaql.nonlinear.enumeration import StateEnumeration
-from xvaql.nonlinear.finite_differences import FiniteDifferences
-from xvaql.nonlinear.least_squares import LeastSquaresMonteCarlo
-from xvaql.nonlinear.netting_sets import Nonlinear
-from xvaql.nonlinear.series import FujiiTakahashi, LinearApproximation
+from xvaql.results.xva import XvaResults
 from xvaql.risk.public import allocation, cva_hedge, regulatory_capital, sensitivities, what_if
-from xvaql.wrongway.comparison import Comparison
-from xvaql.wrongway.expansion import Expansion
-from xvaql.wrongway.exposure_copula import ExposureCopula
-from xvaql.wrongway.joint_simulation import JointSimulation
-from xvaql.wrongway.sweep import CorrelationSweep
-from xvaql.wrongway.value_hazard import ValueHazard
+from xvaql.valuation.claims.scripted.methods import GridBundling, LongstaffSchwartz
 
 __all__ = [
     "Book",

@@ -9,8 +9,8 @@ import QuantLib as ql
 from harness import Bench, Result
 
 import xvaql as xq
-from xvaql.exposure.payoff import Payoff, Pricer
 from xvaql.instruments.repricing.claim import RepricedClaim
+from xvaql.valuation.trade import Pricer, ResolvedTrade
 
 TODAY, YEAR = ql.Date(31, 3, 2026), ql.Actual365Fixed()
 
@@ -79,7 +79,7 @@ def measure(bench: Bench) -> Iterator[Result]:
         for (name, trade), setup in zip(trades(rates, spot, dividends), setups, strict=True):
             claim = trade.resolve().holdings[0].claim
             exact, slow, _ = run(
-                Payoff.of(EveryPath(*(getattr(claim, f.name) for f in fields(claim)))), *setup
+                ResolvedTrade.of(EveryPath(*(getattr(claim, f.name) for f in fields(claim)))), *setup
             )
             cva, seconds, calls = np.median([run(trade, *setup) for _ in range(bench.repeats)], axis=0)
             yield Result(f"{name}, on every path", slow, "s")

@@ -7,8 +7,8 @@ import numpy as np
 from harness import Bench, Result, with_xva
 
 import xvaql as xq
-from xvaql.exposure.claims.spot_options import SpotContract
-from xvaql.nonlinear.stock_deal import Stock, StockDeal
+from xvaql.methods.nonlinear.stock_deal import Stock, StockDeal
+from xvaql.valuation.claims.spot_options import SpotContract
 
 
 def measure(bench: Bench) -> Iterator[Result]:

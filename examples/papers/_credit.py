@@ -3,8 +3,8 @@
 import numpy as np
 
 import xvaql as xq
-from xvaql.exposure.credit_flows import CreditFlows
-from xvaql.exposure.flows import Flows
+from xvaql.valuation.claims.credit_flows import CreditFlows
+from xvaql.valuation.legs.flows import Flows
 
 _PERIODS = 4096
 TERMS = ("ft1", "ft2", "ft3")

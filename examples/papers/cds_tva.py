@@ -9,13 +9,13 @@ import numpy as np
 from _cases import Row, run
 from _credit import adjustment, case_of, continuous
 
-from xvaql.exposure.flows import Flows
-from xvaql.exposure.pool_values import BasketFlows, PoolTrades
+from xvaql.methods.credit_portfolios.copula_equation import CopulaEquation
+from xvaql.methods.credit_portfolios.credit_terms import CreditTerms
+from xvaql.methods.credit_portfolios.dynamic_copula import CopulaModel
+from xvaql.methods.credit_portfolios.pool_values import BasketFlows, PoolTrades
+from xvaql.methods.credit_portfolios.states import Basket, DailyRates, PoolStates
 from xvaql.models.curve import Curve
-from xvaql.models.pools.dynamic_copula import CopulaModel
-from xvaql.models.pools.states import Basket, DailyRates, PoolStates
-from xvaql.nonlinear.copula_equation import CopulaEquation
-from xvaql.nonlinear.credit_terms import CreditTerms
+from xvaql.valuation.legs.flows import Flows
 
 BANK, COUNTERPARTY, FIRST_REFERENCE = range(3)
 NAMES = {"bank_spread": 0.0036, "counterparty_spread": 0.0041, "reference_spreads": 0.0047, "recovery": 0.4}

@@ -5,8 +5,8 @@ import math
 from _cases import Row, run
 
 import xvaql as xq
-from xvaql.wrongway.contingent_claim import expand_surviving_value
-from xvaql.wrongway.transform import LognormalClaim, surviving_value
+from xvaql.methods.vulnerable.contingent_claim import expand_surviving_value
+from xvaql.methods.vulnerable.transform import LognormalClaim, surviving_value
 
 FACTORS = {"vasicek": xq.Vasicek, "lognormal": xq.Lognormal, "cir": xq.Cir}
 # The thesis's forward is a short one, and a digital call struck at 0 always pays.

@@ -10,10 +10,10 @@ import numpy as np
 from _cases import Row, run
 
 import xvaql as xq
-from xvaql.models.cir_rate import CirSwap
+from xvaql.credit.bounds import cost_bounds
+from xvaql.methods.cir_rate import CirSwap
 from xvaql.models.copula import first_to_default
 from xvaql.models.curve import Curve
-from xvaql.wrongway.bounds import cost_bounds
 
 PATHS = 32768
 CIR = {"cir_r0": "initial", "cir_theta": "mean", "cir_kappa": "mean_reversion", "cir_sigma": "volatility"}

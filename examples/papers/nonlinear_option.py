@@ -6,8 +6,8 @@ That is the setting of Table 1 in Brigo, Liu, Pallavicini and Sloth, whose print
 from _cases import Row, run
 
 import xvaql as xq
-from xvaql.exposure.claims.spot_options import SpotContract
-from xvaql.nonlinear.stock_deal import Stock, StockDeal
+from xvaql.methods.nonlinear.stock_deal import Stock, StockDeal
+from xvaql.valuation.claims.spot_options import SpotContract
 
 METHODS = {
     "treasury_hedge": {"hedge": "treasury"},

@@ -10,13 +10,13 @@ from _cases import Row, run
 from _credit import adjustment, case_of, continuous
 
 import xvaql as xq
-from xvaql.exposure.flows import Flows
-from xvaql.exposure.pool_values import BasketFlows, PoolTrades
+from xvaql.methods.credit_portfolios.common_shocks import Shock, ShockModel
+from xvaql.methods.credit_portfolios.credit_terms import CreditTerms, Margin
+from xvaql.methods.credit_portfolios.pool_values import BasketFlows, PoolTrades
+from xvaql.methods.credit_portfolios.shock_equation import ShockEquation
+from xvaql.methods.credit_portfolios.states import Basket, DailyRates
 from xvaql.models.curve import Curve
-from xvaql.models.pools.common_shocks import Shock, ShockModel
-from xvaql.models.pools.states import Basket, DailyRates
-from xvaql.nonlinear.credit_terms import CreditTerms, Margin
-from xvaql.nonlinear.shock_equation import ShockEquation
+from xvaql.valuation.legs.flows import Flows
 
 POOL = {
     "names": 120,

@@ -5,8 +5,8 @@ from dataclasses import replace
 from _cases import Row, run
 
 import xvaql as xq
-from xvaql.models.hull_white import RateFactor
-from xvaql.wrongway.vulnerable.model import VulnerableModel
+from xvaql.methods.vulnerable.model import VulnerableModel
+from xvaql.models.hull_white import HullWhiteFactor
 
 ENGINES = {
     "correlation_expansion": xq.VulnerableCorrelationEngine(order=1),
@@ -53,7 +53,7 @@ def read_model(row: Row) -> VulnerableModel:
         ),
         correlation=row.number("correlation"),
         recovery=row.number("recovery"),
-        rates=RateFactor(rate.mean_reversion, xq.PiecewiseVolatility.constant(rate.volatility)),
+        rates=HullWhiteFactor(rate.mean_reversion, xq.PiecewiseVolatility.constant(rate.volatility)),
         rate_correlation=row.optional("rate_correlation") or 0,
     )
 

@@ -9,9 +9,9 @@ import QuantLib as ql
 from _cases import Row, run
 
 import xvaql as xq
-from xvaql.engines.credit import expand_adjustments
-from xvaql.engines.snapshot import take_snapshot
+from xvaql.engines.portfolio import resolve_portfolio
 from xvaql.market.grid import Grid
+from xvaql.methods.greeks.engines import expand_adjustments
 
 TODAY, YEAR = ql.Date(31, 3, 2026), ql.Actual365Fixed()
 FEWEST_PATHS, MOST_PATHS, TARGET_ERROR = 2**13, 2**19, 0.0009  # the error is relative
@@ -98,7 +98,7 @@ def price(row: Row) -> float:
     if row["method"] == "exact":
         return simulate(row, bilateral, name)
     netting_set, model, dates = read_case(row)
-    snapshot = take_snapshot([netting_set], model, Grid(dates), bilateral)
+    snapshot = resolve_portfolio([netting_set], model, Grid(dates), bilateral)
     series = expand_adjustments(snapshot.market, snapshot.sets[0])[name]
     return (series.leading if row["method"] == "independent" else series.value(int(row["method"][-1]))).sum()
 

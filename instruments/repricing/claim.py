@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from xvaql.errors import InputError, did_you_mean
-from xvaql.exposure.payoff import Pricer
 from xvaql.instruments.repricing.checks import check_expiry, check_links
 from xvaql.instruments.repricing.factors import Factors
 from xvaql.instruments.repricing.market import CURVE, SPOTS, future_market
@@ -19,6 +18,7 @@ from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator, Paths
 from xvaql.numerics.arrays import Floats, Ints
 from xvaql.numerics.sampling import Block
+from xvaql.valuation.trade import Pricer
 
 _PILOT = Block(0, 256)
 _LARGE = 5  # times the tolerance

@@ -9,11 +9,11 @@ import QuantLib as ql
 
 from xvaql.arguments import checked
 from xvaql.errors import InputError
-from xvaql.exposure.payoff import Payoff
 from xvaql.instruments.repricing.claim import RepricedClaim
 from xvaql.instruments.repricing.market import CURVE, SPOTS
 from xvaql.market.dates import DateLike, to_quantlib, today, years
 from xvaql.market.models import CurrencyCode, currency_code
+from xvaql.valuation.trade import ResolvedTrade
 
 _INSTEAD = "Use a RegressionTrade"
 # By reason, words in the names of QuantLib's classes.
@@ -66,7 +66,7 @@ class RepricedTrade:
         if problems := list(self._bad_links()):
             raise InputError(*problems)
 
-    def resolve(self) -> Payoff:
+    def resolve(self) -> ResolvedTrade:
         payments, flows = self._payment_dates(), _cash_flows(self.instrument)
         kind = type(self.instrument).__name__
         if problem := next(_refusals(self.instrument, flows, max(payments, default=today())), None):
@@ -74,7 +74,7 @@ class RepricedTrade:
         if not payments:
             raise InputError(f"a {kind} does not tell when it ends. Give it maturity=")
         if not (left := sorted(day for day in payments if day > today())):
-            return Payoff()
+            return ResolvedTrade()
         for name, items in self.follows.items():
             if not all(item and (isinstance(item, CURVE) or item.isValid()) for item in items):
                 raise InputError(
@@ -84,7 +84,9 @@ class RepricedTrade:
         days = np.array([max(day - today(), 0) for day in (*left, *starts, *(flow.date() for flow in flows))])
         currency = currency_code(self.currency) if self.currency else None
         times = np.unique([years(day) for day in left])
-        return Payoff.of(RepricedClaim(self.instrument, self.follows, currency, times, days, self.tolerance))
+        return ResolvedTrade.of(
+            RepricedClaim(self.instrument, self.follows, currency, times, days, self.tolerance)
+        )
 
     def observables(self) -> list[Any]:
         return [self.instrument, *(item for items in self.follows.values() for item in items)]

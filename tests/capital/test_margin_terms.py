@@ -12,8 +12,8 @@ from xvaql.capital.collateral import margin_days, uncovered
 from xvaql.capital.effective_epe import effective_maturity
 from xvaql.capital.internal_model import supervised
 from xvaql.capital.sa_ccr import Option, Risk, SupervisoryTrade, exposure, sa_ccr
-from xvaql.exposure.payoff import Payoff
-from xvaql.exposure.position import Position
+from xvaql.exposure.netting_set import ResolvedNettingSet
+from xvaql.valuation.trade import ResolvedTrade
 
 NAMES = {"ACME": xq.Obligor("BBB", risk_weight=0.5), "PEER": xq.Obligor("A", "financial")}
 INTERNAL = {"internal_model": True}
@@ -70,7 +70,7 @@ def test_haircuts_count_against_us_whoever_posts(rate, csa, share):
 )
 def test_the_basel_committees_margin_agreements(value, terms, cost):
     """The five of annex 4b to its standard of 2014, now in CRE99."""
-    position = Position("ACME", [], np.zeros(1), xq.Csa(**terms))
+    position = ResolvedNettingSet("ACME", [], np.zeros(1), xq.Csa(**terms))
 
     gap, margin = uncovered(position, position.csa, np.array([[float(value)]]), 0.0, 0.0)
 
@@ -101,7 +101,7 @@ def test_over_5000_live_trades_double_the_floor():
     live = xq.Trade(payer()).resolve()
 
     for count, days in ((5000, 10), (5001, 20)):
-        position = Position("ACME", [live] * count + [Payoff()], np.zeros(1), xq.Csa())
+        position = ResolvedNettingSet("ACME", [live] * count + [ResolvedTrade()], np.zeros(1), xq.Csa())
         assert margin_days(position.csa, position) == days
         assert supervised(position, floored=True).csa.mpor_days == days * 7 / 5
 

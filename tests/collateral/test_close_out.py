@@ -22,7 +22,7 @@ from support.margin import (
 from support.market import TODAY, flat_curve, party, swap
 from support.options import HYBRID, PROJECTION, USD
 from support.wrong_way import risky
-from xvaql.engines.snapshot import take_snapshot
+from xvaql.engines.portfolio import resolve_portfolio
 from xvaql.exposure.simulation import ExposureSimulation
 from xvaql.market.grid import Grid
 from xvaql.numerics.sampling import blocks
@@ -179,7 +179,7 @@ def test_dynamic_margin_is_exceeded_on_one_path_in_a_hundred():
     netting_set = xq.NettingSet(
         trades, party(), csa=xq.Csa(mpor_days=14, mpor_flows="neither"), initial_margin=margin
     )
-    snapshot = take_snapshot([netting_set], HYBRID, Grid([TODAY + 200 * k for k in range(1, 21)]), True)
+    snapshot = resolve_portfolio([netting_set], HYBRID, Grid([TODAY + 200 * k for k in range(1, 21)]), True)
     simulation = ExposureSimulation(snapshot.market, [snapshot.sets[0].position], seed=1)
 
     amounts = [

@@ -10,11 +10,11 @@ from scipy.special import ndtr, ndtri
 import xvaql as xq
 from support.market import TODAY, YEAR, flat_curve, party
 from support.pools import SHOCKS, cds, pool, tranche, valued
-from xvaql.exposure.pool_values import PoolTrades, pool_of
+from xvaql.methods.credit_portfolios.common_shocks import Shock, ShockModel
+from xvaql.methods.credit_portfolios.dynamic_copula import CopulaModel
+from xvaql.methods.credit_portfolios.pool_values import PoolTrades, pool_of
+from xvaql.methods.credit_portfolios.states import Basket, DailyRates, PoolStates
 from xvaql.models.curve import Curve
-from xvaql.models.pools.common_shocks import Shock, ShockModel
-from xvaql.models.pools.dynamic_copula import CopulaModel
-from xvaql.models.pools.states import Basket, DailyRates, PoolStates
 from xvaql.numerics.draws import SobolDraws
 from xvaql.numerics.sampling import mean_of
 

@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 import xvaql as xq
 from support.market import TODAY, YEAR, add_fixings, flat_curve, party, swap
-from xvaql.engines.snapshot import take_snapshot
+from xvaql.engines.portfolio import resolve_portfolio
 from xvaql.exposure.simulation import ExposureSimulation
 from xvaql.market.grid import Grid
 
@@ -200,7 +200,7 @@ def test_a_matured_or_empty_netting_set_has_no_exposure():
 
 def test_a_prepared_simulation_holds_no_quantlib_object():
     book = xq.NettingSet([swap(ql.Estr(CURVE), 2)], party())
-    snapshot = take_snapshot([book], MODEL, Grid("3M"), True)
+    snapshot = resolve_portfolio([book], MODEL, Grid("3M"), True)
     simulation = ExposureSimulation(snapshot.market, [snapshot.sets[0].position], seed=1)
 
     assert b"QuantLib" not in pickle.dumps((snapshot, simulation))

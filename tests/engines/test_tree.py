@@ -8,8 +8,8 @@ import QuantLib as ql
 import xvaql as xq
 from support.market import TODAY, YEAR, flat_curve, party, quote_handle
 from support.options import EUR, HYBRID, PROJECTION, RATES, bermudan, european, price, underlying, vanilla
-from xvaql.exposure.trees.rate import rate_tree
-from xvaql.wrongway.tree_hazard import fit_hazard
+from xvaql.methods.trees.hazard import fit_hazard
+from xvaql.methods.trees.rate import rate_tree
 
 BANK = party("BANK", 0.03, borrow_spread=0.01, lend_spread=0.005)
 CASH = ql.Settlement.Cash, ql.Settlement.CollateralizedCashPrice

@@ -10,13 +10,13 @@ from scipy.integrate import quad
 import xvaql as xq
 from support.market import flat_curve
 from support.paths import DYNAMICS, assert_within_errors, flat, mean_over_paths
-from xvaql.exposure.flows import Flow, Flows
-from xvaql.exposure.key_bonds import BondSeries, sum_products
-from xvaql.exposure.linear import LinearValuation
-from xvaql.models.cross_asset import Dynamics
-from xvaql.models.hull_white import RateFactor
+from xvaql.models.cross_asset import ModelParameters
+from xvaql.models.hull_white import HullWhiteFactor
 from xvaql.models.paths import PathGenerator
 from xvaql.numerics.sampling import Block
+from xvaql.valuation.legs.flows import Flow, Flows
+from xvaql.valuation.legs.key_bonds import BondSeries, sum_products
+from xvaql.valuation.legs.linear import LinearValuation
 
 
 def valuation(flows, times, generator, currency="EUR", bridged=True):
@@ -27,8 +27,8 @@ def valuation(flows, times, generator, currency="EUR", bridged=True):
 
 @given(st.sampled_from([-0.03, 0.0, 0.03, 1.5]), st.lists(st.floats(0.01, 40), min_size=1, max_size=6))
 def test_key_bonds_give_every_bond_on_every_path(a, maturities):
-    factor, times = RateFactor(a, flat(0.01)), [0.0, 0.5, 3.0, 20.0]
-    generator = PathGenerator(Dynamics({"EUR": factor}), 20.0, seed=2)
+    factor, times = HullWhiteFactor(a, flat(0.01)), [0.0, 0.5, 3.0, 20.0]
+    generator = PathGenerator(ModelParameters({"EUR": factor}), 20.0, seed=2)
     paths = generator.paths(Block(0, 32))
 
     values = valuation([Flow.known(1.0, maturity) for maturity in maturities], times, generator).values(paths)
@@ -90,7 +90,7 @@ def test_coupons_from_a_series_are_those_from_their_own_exponentials(currency):
 
 @pytest.mark.parametrize("spread", [1e-4, 0.03, 0.3, 0.95])
 def test_the_series_of_a_bond_holds_to_eight_deviations_and_keeps_its_mean(spread):
-    moments = RateFactor(0.03, flat(0.01)).moments([10.0])
+    moments = HullWhiteFactor(0.03, flat(0.01)).moments([10.0])
     deviation, (nodes, masses) = math.sqrt(moments.xx[0]), np.polynomial.hermite_e.hermegauss(20)
     series = BondSeries(moments, np.array([spread / deviation]))
     z = np.concatenate([nodes, np.linspace(-8, 8, 33)])
@@ -107,7 +107,7 @@ def test_the_series_of_a_bond_holds_to_eight_deviations_and_keeps_its_mean(sprea
 @pytest.mark.parametrize("bridged", [True, False])
 def test_the_positive_part_of_a_running_coupon_is_an_option_on_its_rate(bridged):
     a, sigma, start, end, discount = 0.03, 0.01, 2.0, 3.0, math.exp(-0.02 * 3)
-    generator = PathGenerator(Dynamics({"EUR": RateFactor(a, flat(sigma))}), 3.1, seed=1)
+    generator = PathGenerator(ModelParameters({"EUR": HullWhiteFactor(a, flat(sigma))}), 3.1, seed=1)
     repaid = Flow.known(-discount, end + 1e-4)
     coupons = [Flow(discount, end + 1e-4, start, start, end, overnight) for overnight in (False, True)]
     sets = [{"EUR": Flows.of([coupon, repaid])} for coupon in coupons]
@@ -127,7 +127,7 @@ def test_the_positive_part_of_a_running_coupon_is_an_option_on_its_rate(bridged)
 
 
 def test_a_model_too_wide_to_simulate_is_refused():
-    generator = PathGenerator(Dynamics({"EUR": RateFactor(0.0, flat(0.8))}), 10.0, seed=1)
+    generator = PathGenerator(ModelParameters({"EUR": HullWhiteFactor(0.0, flat(0.8))}), 10.0, seed=1)
 
     with pytest.raises(xq.InputError, match=r"too wide to simulate\. Check the rate volatility"):
         valuation([Flow.known(1.0, 30.0)], [0.0, 10.0], generator)

@@ -9,10 +9,9 @@ from support.every_day import CSA, INDEX, EveryDay, netting_set, priced, two_swa
 from support.market import TODAY, flat_curve, party, swap
 
 MEASURES = ["cva", "dva", "fca", "fba"]
-# The minimum transfer is out of reach of today's bumped values: at it, the first call makes CVA jump.
 TERMS = pytest.mark.parametrize(
     "csa",
-    [None, CSA, xq.Csa(mta=2.5e3, mpor_days=14)],
+    [None, CSA, xq.Csa(mta=1e3, mpor_days=14)],
     ids=["open", "csa", "minimum transfer"],
 )
 
@@ -22,7 +21,8 @@ def test_sensitivities_agree_with_bumping(csa):
     """Each bump is a new run, which chooses its own dates."""
     quotes = {"rate": ql.SimpleQuote(0.03), "hazard": ql.SimpleQuote(0.02)}
     curve = flat_curve(quotes["rate"])
-    one = netting_set([swap(ql.Euribor6M(curve), 2)], party(hazard=quotes["hazard"]), csa=csa)
+    # Today's value stays clear of the minimum transfer, at which the first call makes CVA jump.
+    one = netting_set([swap(ql.Euribor6M(curve), 2, 0.029)], party(hazard=quotes["hazard"]), csa=csa)
     one = priced(one, model=xq.HullWhite(curve, 0.03, 0.01), paths=2048)
 
     found = xq.sensitivities(one, quotes).set_index(["name", "measure"])

@@ -9,8 +9,8 @@ from scipy.integrate import quad
 import xvaql as xq
 from support.paths import DYNAMICS, MARKET, assert_within_errors, flat, mean_over_paths
 from xvaql.models.correlation import Correlation
-from xvaql.models.cross_asset import Dynamics
-from xvaql.models.hull_white import RateFactor
+from xvaql.models.cross_asset import ModelParameters
+from xvaql.models.hull_white import HullWhiteFactor
 from xvaql.models.paths import PathGenerator
 from xvaql.numerics.brownian import TICKS_A_YEAR
 from xvaql.numerics.sampling import Block
@@ -33,7 +33,7 @@ def test_moments_match_the_ito_isometry(a, t):
         )[0]
 
     expected = [covariance(x, x), covariance(x, i), covariance(i, i)]
-    assert list(RateFactor(a, STEPPED).moments(t)) == pytest.approx(expected, rel=1e-10, abs=0)
+    assert list(HullWhiteFactor(a, STEPPED).moments(t)) == pytest.approx(expected, rel=1e-10, abs=0)
 
 
 class UnitShocks:
@@ -52,8 +52,8 @@ class UnitShocks:
 
 @pytest.mark.parametrize(("a", "tolerance"), [(-0.03, 1e-9), (0.0, 1e-9), (0.03, 1e-9), (3.0, 1e-6)])
 def test_steps_leave_no_bias_in_the_covariance(a, tolerance):
-    factor = RateFactor(a, xq.PiecewiseVolatility([1.0, 3.0], [0.006, 0.011, 0.008]))
-    generator = PathGenerator(Dynamics({"EUR": factor}), 10.0, seed=0)
+    factor = HullWhiteFactor(a, xq.PiecewiseVolatility([1.0, 3.0], [0.006, 0.011, 0.008]))
+    generator = PathGenerator(ModelParameters({"EUR": factor}), 10.0, seed=0)
     shocks, state = UnitShocks(generator.ticks), np.zeros((2, 2 * len(generator.ticks)))
     for start, end in pairwise(generator.ticks):
         state = generator.transitions.advance(state, shocks, start, end)
@@ -89,8 +89,10 @@ def test_paths_depend_on_neither_the_horizon_nor_the_order_of_the_currencies():
 
 
 def test_a_correlation_of_one_gives_identical_rates():
-    factor = RateFactor(0.03, flat(0.01))
-    dynamics = Dynamics({"EUR": factor, "USD": factor}, {"USD": flat(0.1)}, Correlation.of({"EUR:USD": 1.0}))
+    factor = HullWhiteFactor(0.03, flat(0.01))
+    dynamics = ModelParameters(
+        {"EUR": factor, "USD": factor}, {"USD": flat(0.1)}, Correlation.of({"EUR:USD": 1.0})
+    )
     paths = PathGenerator(dynamics, 5.0, seed=1).paths(Block(0, 64))
 
     assert paths.rate("EUR", 4.2) == pytest.approx(paths.rate("USD", 4.2), abs=1e-15)

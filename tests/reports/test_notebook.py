@@ -10,8 +10,8 @@ from support.market import flat_curve, party, swap
 from support.results import book_results, set_results
 from xvaql.calibration.fit import FitRow
 from xvaql.instruments.credit import CreditResults
-from xvaql.nonlinear.stock_deal import DealResults
-from xvaql.wrongway.vulnerable.model import VulnerableResults
+from xvaql.methods.nonlinear.stock_deal import DealResults
+from xvaql.methods.vulnerable.model import VulnerableResults
 
 TEXT = "<script>alert(1)</script>"
 PARTS = {"cva": 3.0, "dva": 1.0, "collateral": 0.5, "funding": 2.0, "nva": -0.25}

@@ -5,10 +5,10 @@ import plotly.graph_objects as go
 import pytest
 
 from support.results import book_results, set_results
-from xvaql.adjustments.charts import exposure_chart
 from xvaql.calibration.fit import FitRow
 from xvaql.calibration.fit_display import fit_chart
 from xvaql.reports import page
+from xvaql.results.charts import exposure_chart
 
 
 @pytest.fixture

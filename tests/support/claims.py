@@ -6,7 +6,7 @@ import numpy as np
 
 import xvaql as xq
 from support.market import party
-from xvaql.engines.snapshot import take_snapshot
+from xvaql.engines.portfolio import resolve_portfolio
 from xvaql.market.grid import Grid
 from xvaql.models.paths import PathGenerator
 from xvaql.numerics.sampling import Estimate, blocks, scramble_sums
@@ -14,7 +14,7 @@ from xvaql.numerics.sampling import Estimate, blocks, scramble_sums
 
 class Claimed:
     def __init__(self, trade, model):
-        snapshot = take_snapshot([xq.NettingSet([trade], party())], model, Grid("1Y"), True)
+        snapshot = resolve_portfolio([xq.NettingSet([trade], party())], model, Grid("1Y"), True)
         ((_, self.claim),) = snapshot.sets[0].position.payoffs[0].holdings
         self.market = snapshot.market
         self.generator = PathGenerator(self.market.dynamics, self.claim.maturity, 7)

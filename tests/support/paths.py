@@ -3,19 +3,19 @@
 import numpy as np
 
 from xvaql.models.correlation import Correlation
-from xvaql.models.cross_asset import Dynamics, Market
+from xvaql.models.cross_asset import Market, ModelParameters
 from xvaql.models.curve import Curve
-from xvaql.models.hull_white import RateFactor
+from xvaql.models.hull_white import HullWhiteFactor
 from xvaql.models.volatility import PiecewiseVolatility
 from xvaql.numerics.sampling import SCRAMBLES, Estimate, blocks, scramble_sums
 
 flat = PiecewiseVolatility.constant
 
-DYNAMICS = Dynamics(
+DYNAMICS = ModelParameters(
     rates={
-        "EUR": RateFactor(0.03, PiecewiseVolatility([0.7, 3.0], [0.006, 0.011, 0.008])),
-        "USD": RateFactor(0.0, flat(0.01)),
-        "GBP": RateFactor(-0.02, flat(0.007)),
+        "EUR": HullWhiteFactor(0.03, PiecewiseVolatility([0.7, 3.0], [0.006, 0.011, 0.008])),
+        "USD": HullWhiteFactor(0.0, flat(0.01)),
+        "GBP": HullWhiteFactor(-0.02, flat(0.007)),
     },
     fx={"USD": PiecewiseVolatility([2.0], [0.08, 0.13]), "GBP": flat(0.09)},
     correlation=Correlation.of(

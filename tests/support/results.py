@@ -4,9 +4,9 @@ import datetime
 
 import numpy as np
 
-from xvaql.adjustments.results import XvaResults
 from xvaql.book import BookResults
 from xvaql.calibration.fit import FitRow
+from xvaql.results.xva import XvaResults
 
 ASOF = datetime.date(2026, 3, 31)
 

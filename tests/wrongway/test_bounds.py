@@ -9,9 +9,9 @@ from scipy.sparse import eye_array, kron, vstack
 import xvaql as xq
 from support.market import party
 from support.wrong_way import value
-from xvaql.models.cir_rate import CirSwap
+from xvaql.credit.bounds import cost_bounds, first_default_shares
+from xvaql.methods.cir_rate import CirSwap
 from xvaql.numerics.sampling import mean_of
-from xvaql.wrongway.bounds import cost_bounds, first_default_shares
 
 BANK = party("BANK", 0.05)
 

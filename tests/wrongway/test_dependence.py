@@ -13,11 +13,11 @@ from support.margin import SCALE, bachelier, value
 from support.market import party
 from support.wrong_way import MID, risky
 from support.wrong_way import value as swap_value
-from xvaql.adjustments.costs import Parties
+from xvaql.credit.bounds import cost_bounds
+from xvaql.credit.costs import Parties
 from xvaql.exposure.cube import Cube
 from xvaql.models.copula import first_to_default
 from xvaql.models.curve import Curve
-from xvaql.wrongway.bounds import cost_bounds
 
 BANK = party("BANK", 0.05, borrow_spread=0.01, lend_spread=0.005)
 TIMES = np.array([0, 0.5, 2.0, 10.0])

@@ -11,23 +11,23 @@ from hypothesis import strategies as st
 import xvaql as xq
 from support.market import TODAY, party
 from support.wrong_way import HIGH, MID, MODEL, SLOW, annual_swap, risky, value
-from xvaql.engines.credit import expand_adjustments
-from xvaql.engines.snapshot import take_snapshot
+from xvaql.engines.portfolio import resolve_portfolio
 from xvaql.market.grid import Grid
+from xvaql.methods.greeks.engines import expand_adjustments
+from xvaql.methods.greeks.expansion import GaussianState, Survival, expand
+from xvaql.methods.vulnerable.contingent_claim import expand_surviving_value
+from xvaql.methods.vulnerable.transform import LognormalClaim, surviving_value
 from xvaql.models.correlation import Correlation
 from xvaql.models.intensities.factors import expected_integral
 from xvaql.models.intensities.pde import tilted_survival
 from xvaql.numerics.panels import Panels
-from xvaql.wrongway.contingent_claim import expand_surviving_value
-from xvaql.wrongway.greeks import GaussianState, Survival, expand
-from xvaql.wrongway.transform import LognormalClaim, surviving_value
 
 PUT = LognormalClaim("put", 1.0, math.exp(0.2), 0.4**2 * 10)
 
 
 def in_greeks(counterparty, own=None, csa=None, resummed=False):
     netting_set = xq.NettingSet([annual_swap()], counterparty, own=own, csa=csa)
-    snapshot = take_snapshot([netting_set], MODEL, Grid([TODAY + 365 * year for year in range(11)]), True)
+    snapshot = resolve_portfolio([netting_set], MODEL, Grid([TODAY + 365 * year for year in range(11)]), True)
     return expand_adjustments(snapshot.market, snapshot.sets[0], resummed=resummed)
 
 

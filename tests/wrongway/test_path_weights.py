@@ -9,7 +9,7 @@ import pytest
 import xvaql as xq
 from support.market import party
 from support.wrong_way import HIGH, MID, SLOW, risky, value
-from xvaql.wrongway import expansion
+from xvaql.credit import expansion
 
 METHODS = [xq.Expansion(2), xq.Expansion(3), xq.JointSimulation(16)]
 

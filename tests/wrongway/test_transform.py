@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import xvaql as xq
-from xvaql.wrongway.transform import LognormalClaim, surviving_value
+from xvaql.methods.vulnerable.transform import LognormalClaim, surviving_value
 
 KINDS = ["call", "put", "forward", "digital_call", "digital_put"]
 CIR = xq.Cir(initial=0.03, mean=0.05, mean_reversion=0.5, volatility=0.4)

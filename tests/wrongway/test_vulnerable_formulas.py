@@ -3,14 +3,14 @@ from dataclasses import replace
 import pytest
 
 import xvaql as xq
+from xvaql.methods.vulnerable.model import VulnerableModel
 from xvaql.models.curve import Curve
-from xvaql.models.hull_white import RateFactor
-from xvaql.wrongway.vulnerable.model import VulnerableModel
+from xvaql.models.hull_white import HullWhiteFactor
 
 FIRST, SECOND = xq.VulnerableCorrelationEngine(1), xq.VulnerableCorrelationEngine()
 VOLATILITY, DRIFT = xq.VulnerableVolatilityEngine(), xq.VulnerableDriftEngine()
 EXACT, SIMULATION = xq.VulnerableTransformEngine(), xq.VulnerableMonteCarloEngine(paths=4096, step_days=8)
-RATES = RateFactor(0.3, xq.PiecewiseVolatility.constant(0.03))
+RATES = HullWhiteFactor(0.3, xq.PiecewiseVolatility.constant(0.03))
 
 
 def model(eta=0.1, **changes):

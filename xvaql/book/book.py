@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 
-from xvaql.adjustments.results import XvaResults
 from xvaql.arguments import checked
 from xvaql.book.desk.risk import risk_tables
 from xvaql.book.desk.stress import Stress
@@ -23,6 +22,7 @@ from xvaql.engines.cube.format import check_target
 from xvaql.engines.cube.writer import write_cube
 from xvaql.errors import InputError, warn
 from xvaql.numerics.sampling import Workers
+from xvaql.results.xva import XvaResults
 from xvaql.risk.allocation import allocate
 from xvaql.risk.capital import capital_rows
 from xvaql.risk.tables import Rows

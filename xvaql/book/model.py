@@ -15,11 +15,11 @@ from xvaql.calibration.swaption_matrix import Point, SwaptionMatrix
 from xvaql.market.conventions import SWAPTION_INDEXES
 from xvaql.market.models import CrossAssetModel, Equity, FxRate, HullWhite
 from xvaql.models.correlation import Correlation
-from xvaql.models.cross_asset import Dynamics
+from xvaql.models.cross_asset import ModelParameters
 from xvaql.models.volatility import PiecewiseVolatility
 
 
-def fit_dynamics(market: BookMarket, inputs: Inputs, problems: Problems) -> Dynamics | None:
+def fit_dynamics(market: BookMarket, inputs: Inputs, problems: Problems) -> ModelParameters | None:
     """The dynamics of the base currency and of what the book needs; None if there are problems."""
     base, trades = market.settings.base_currency, inputs.trades
     currencies = {currency for trade in trades for currency in trade.currencies.values()}
@@ -50,7 +50,7 @@ def fit_dynamics(market: BookMarket, inputs: Inputs, problems: Problems) -> Dyna
     return CrossAssetModel(list(rates.values()), fx, equities, correlation=correlation).dynamics()
 
 
-def model_on(market: BookMarket, dynamics: Dynamics) -> CrossAssetModel:
+def model_on(market: BookMarket, dynamics: ModelParameters) -> CrossAssetModel:
     """The model with these dynamics on the market's curves and prices."""
     rates = [
         HullWhite(market.discount(currency), factor.mean_reversion, factor.volatility, currency=currency)
@@ -63,7 +63,7 @@ def model_on(market: BookMarket, dynamics: Dynamics) -> CrossAssetModel:
     return CrossAssetModel(rates, fx, equities, correlation=dynamics.correlation.among(dynamics.drivers))
 
 
-def parameters(dynamics: Dynamics) -> Iterator[tuple[str, object]]:
+def parameters(dynamics: ModelParameters) -> Iterator[tuple[str, object]]:
     """The parameters, given or fitted, under the dotted keys of run.toml."""
     for driver, volatility in dynamics.volatilities.items():
         if driver in dynamics.rates:

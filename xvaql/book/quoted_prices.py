@@ -17,10 +17,10 @@ from xvaql.calibration.quoted_prices import Prices, QuotedPrices, RateQuotes
 from xvaql.calibration.quotes import black_pillars
 from xvaql.calibration.swaption_matrix import SwaptionMatrix
 from xvaql.errors import InputError
-from xvaql.exposure.payoff import Payoff
 from xvaql.market.conventions import SWAPTION_INDEXES, convention
 from xvaql.market.dates import today, years
-from xvaql.models.cross_asset import Dynamics
+from xvaql.models.cross_asset import ModelParameters
+from xvaql.valuation.trade import ResolvedTrade
 
 _PRICE_GAP, _SMALLEST_GAP = 0.1, 0.5e-4  # of the quoted price, and of the notional
 _VOLATILITY_GAP = 1.25
@@ -28,8 +28,8 @@ _VOLATILITY_GAP = 1.25
 
 def price_gaps(
     market: BookMarket,
-    dynamics: Dynamics,
-    trades: Sequence[tuple[BookTrade, Payoff]],
+    dynamics: ModelParameters,
+    trades: Sequence[tuple[BookTrade, ResolvedTrade]],
     problems: Problems,
 ) -> dict[str, float]:
     """By option that has quotes, its price at them less the model's. What is far from its quotes gets a warning."""
@@ -63,7 +63,7 @@ def _check_option(row: BookTrade, prices: Prices, market: BookMarket, problems: 
 
 
 def _check_default_baskets(
-    quoted: QuotedPrices, trades: Sequence[tuple[BookTrade, Payoff]], market: BookMarket
+    quoted: QuotedPrices, trades: Sequence[tuple[BookTrade, ResolvedTrade]], market: BookMarket
 ) -> Iterator[str]:
     """A swap's exposure peaks after about a third of its life, and grows with the square of that life."""
     tables = {currency: market.settings.model_of(currency, RateModel) for currency in quoted.rates}
@@ -85,7 +85,7 @@ def _check_default_baskets(
             )
 
 
-def _rate_quotes(market: BookMarket, dynamics: Dynamics) -> Iterator[tuple[str, RateQuotes]]:
+def _rate_quotes(market: BookMarket, dynamics: ModelParameters) -> Iterator[tuple[str, RateQuotes]]:
     for currency in dynamics.rates.keys() & SWAPTION_INDEXES.keys():
         if quotes := {(one.expiry, one.tenor): one.value for one in market.quotes("swaption_vol", currency)}:
             terms, year = convention(SWAPTION_INDEXES[currency]), (today(), today() + 365)
@@ -95,7 +95,9 @@ def _rate_quotes(market: BookMarket, dynamics: Dynamics) -> Iterator[tuple[str, 
                 yield currency, RateQuotes(matrix, *(one.yearFraction(*year) for one in day_counts))
 
 
-def _spot_quotes(market: BookMarket, dynamics: Dynamics) -> Iterator[tuple[str, Mapping[float, float]]]:
+def _spot_quotes(
+    market: BookMarket, dynamics: ModelParameters
+) -> Iterator[tuple[str, Mapping[float, float]]]:
     pairs = [first + second for first in dynamics.rates for second in dynamics.rates if first != second]
     named = {name: market.quotes("equity_vol", name) for name in dynamics.equities}
     named |= {

@@ -3,13 +3,13 @@
 from collections import defaultdict
 from typing import Any, NamedTuple
 
-from xvaql.adjustments.rating_triggers import RatingTriggers
 from xvaql.book.files import cells
 from xvaql.book.files.layout import DASHES
 from xvaql.book.files.tables import Column, Folder, Row, Unique
 from xvaql.book.problems import SETTINGS, TRANSITIONS, TRIGGERS, Place, Problem
 from xvaql.book.settings import Ratings, Settings
 from xvaql.collateral.rating_terms import RatingTerms
+from xvaql.credit.rating_triggers import RatingTriggers
 from xvaql.models.ratings.matrix import RatingMatrix, row_problem
 
 COLUMNS = ("rating", "rating_gamma", "rating_correlation")  # of netting.csv

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import TYPE_CHECKING
 
-from xvaql.adjustments.charts import value_chart
-from xvaql.adjustments.results import XvaResults
-from xvaql.adjustments.tables import sets_table
 from xvaql.arguments import checked
 from xvaql.calibration.fit import FitRow
 from xvaql.display.charts import to_plotly
 from xvaql.display.tables import notebook_html
 from xvaql.errors import InputError, did_you_mean
+from xvaql.results.charts import value_chart
+from xvaql.results.tables import sets_table
+from xvaql.results.xva import XvaResults
 from xvaql.risk.tables import Rows
 
 if TYPE_CHECKING:

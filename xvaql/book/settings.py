@@ -14,11 +14,11 @@ from pydantic import (
     model_validator,
 )
 
-from xvaql.adjustments.rating_triggers import Calibration
 from xvaql.book.files import cells
 from xvaql.book.files.notation import Habits
 from xvaql.book.problems import MARKET, SETTINGS, Place, Problem, Problems
-from xvaql.engines.tree import MOST_STEPS
+from xvaql.credit.rating_triggers import Calibration
+from xvaql.methods.trees.engine import MOST_STEPS
 from xvaql.models.intensities.factors import Cev, Cir, Intensity, Lognormal, Vasicek
 from xvaql.models.ratings.matrix import Regularisation
 from xvaql.models.ratings.premiums import StepModel

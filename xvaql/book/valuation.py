@@ -5,7 +5,6 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from xvaql.adjustments.results import XvaResults
 from xvaql.book.engines.analytic import analytic_engine, check_engine_keys
 from xvaql.book.engines.credit_portfolio import CREDIT_PORTFOLIO, check_credit, credit_engine, still_rates
 from xvaql.book.engines.cube import CUBE, cube_engine, require_same_cube
@@ -21,13 +20,14 @@ from xvaql.book.quoted_prices import price_gaps
 from xvaql.book.trades.payoffs import resolve_trades
 from xvaql.calibration.fit import FitRow
 from xvaql.engines.monte_carlo import MonteCarloEngine
+from xvaql.engines.portfolio import ResolvedPortfolio
 from xvaql.engines.run import Run
-from xvaql.engines.snapshot import Snapshot
 from xvaql.errors import InputError
-from xvaql.exposure.payoff import Payoff
 from xvaql.instruments.netting_set import Engine, NettingSet
-from xvaql.models.cross_asset import Dynamics
+from xvaql.models.cross_asset import ModelParameters
 from xvaql.numerics.sampling import Workers
+from xvaql.results.xva import XvaResults
+from xvaql.valuation.trade import ResolvedTrade
 
 
 class Options(NamedTuple):
@@ -44,8 +44,8 @@ class Valuation:
     """It holds no QuantLib object. Whatever takes or gives a `BookMarket` must run inside `borrowed`."""
 
     inputs: Inputs
-    payoffs: Mapping[str, Sequence[Payoff]]
-    dynamics: Dynamics
+    payoffs: Mapping[str, Sequence[ResolvedTrade]]
+    dynamics: ModelParameters
     factors: Factors
     calibration: Sequence[FitRow]
     warnings: Sequence[str]
@@ -132,7 +132,7 @@ class Valuation:
         engine, snapshot = self._read(options)
         return engine.simulate(snapshot)
 
-    def _read(self, options: Options) -> tuple[MonteCarloEngine, Snapshot]:
+    def _read(self, options: Options) -> tuple[MonteCarloEngine, ResolvedPortfolio]:
         with self.borrowed():
             engine = self.engine(market := self.market(), options)
             return engine, engine.snapshot(self.netting_sets(market))

@@ -15,12 +15,12 @@ from xvaql.capital.lines import Line, lines_of
 from xvaql.capital.rules import Capital
 from xvaql.capital.sa_ccr import Risk, add_on
 from xvaql.errors import InputError, collect
-from xvaql.exposure.contract import Contract, unit_price
-from xvaql.exposure.payoff import Payoff
-from xvaql.exposure.position import Position
+from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import Paths
 from xvaql.numerics.arrays import Floats
+from xvaql.valuation.regulatory_terms import RegulatoryTerms, unit_price
+from xvaql.valuation.trade import ResolvedTrade
 
 _Notionals = dict[tuple[Risk, str], Floats]  # by risk, and by the asset that they count
 
@@ -37,7 +37,7 @@ class AddOns:
     options' forwards and strikes.
     """
 
-    def __init__(self, position: Position, market: Market, rules: Capital, times: Floats) -> None:
+    def __init__(self, position: ResolvedNettingSet, market: Market, rules: Capital, times: Floats) -> None:
         self._market, self._times = market, times
         self._linear: dict[tuple[str, str], _Notionals] = defaultdict(dict)
         self._options: dict[tuple[str, str], list[_Option]] = defaultdict(list)
@@ -101,7 +101,9 @@ class AddOns:
         return netted
 
 
-def _read(payoff: Payoff, market: Market, rules: Capital, name: str) -> tuple[Contract, list[Line]]:
+def _read(
+    payoff: ResolvedTrade, market: Market, rules: Capital, name: str
+) -> tuple[RegulatoryTerms, list[Line]]:
     contract = payoff.contract_in(market, name)
     try:
         return contract, lines_of(payoff, contract, market, rules)

@@ -4,7 +4,7 @@ import numpy as np
 
 from xvaql.capital.sa_ccr import BUSINESS_DAYS, Margin
 from xvaql.collateral.csa import Csa
-from xvaql.exposure.position import Position
+from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.numerics.arrays import Floats
 
 _DAYS = {"D": 1, "W": 5, "M": BUSINESS_DAYS / 12, "Y": BUSINESS_DAYS}
@@ -12,11 +12,11 @@ _MANY_TRADES = 5000
 _HAIRCUT_DAYS = 10  # the business days that a CSA's haircut is taken to cover
 
 
-def terms_today(position: Position) -> Csa | None:
+def terms_today(position: ResolvedNettingSet) -> Csa | None:
     return position.ratings.regimes[0].csa if position.ratings else position.csa
 
 
-def margin_days(csa: Csa, position: Position) -> float:
+def margin_days(csa: Csa, position: ResolvedNettingSet) -> float:
     """In business days: the CSA's own period, but at least 10 or for very many trades 20, and the wait for a call.
 
     See CRE52.50 and CRE52.51(1), and for an internal model CRE53.24 and CRE53.26.
@@ -27,7 +27,11 @@ def margin_days(csa: Csa, position: Position) -> float:
 
 
 def uncovered(
-    position: Position, csa: Csa | None, value: Floats, received: float | Floats, haircut: float | Floats
+    position: ResolvedNettingSet,
+    csa: Csa | None,
+    value: Floats,
+    received: float | Floats,
+    haircut: float | Floats,
 ) -> tuple[Floats, Margin | None]:
     """V - C on the first dates of the grid, before any guarantee, and the margin terms if the counterparty posts.
 

@@ -7,11 +7,11 @@ import numpy as np
 from xvaql.capital.collateral import at_risk_in_securities, margin_days, terms_today
 from xvaql.exposure.close_out import Margins, close_out, haircuts
 from xvaql.exposure.netted_paths import NettedPaths
-from xvaql.exposure.position import Position
+from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.numerics.arrays import Floats
 
 
-def supervised(position: Position, *, floored: bool) -> Position:
+def supervised(position: ResolvedNettingSet, *, floored: bool) -> ResolvedNettingSet:
     """On today's terms, with no relief for a downgrade (CRE53.27), and before any guarantee.
 
     If `floored`, the whole of the supervisor's margin period passes after the last call (CRE53.24 and CRE53.26).
@@ -24,7 +24,7 @@ def supervised(position: Position, *, floored: bool) -> Position:
     return replace(plain, csa=replace(csa, mpor_days=days, call_frequency=None), call_schedule=None)
 
 
-def supervised_exposure(netted: NettedPaths, terms: Position, margins: Margins | None) -> Floats:
+def supervised_exposure(netted: NettedPaths, terms: ResolvedNettingSet, margins: Margins | None) -> Floats:
     """Undiscounted, under the `terms` that `supervised` gives. Securities take their haircut (CRE53.23)."""
     times, csa, guarantee = terms.times, terms.csa, netted.position.guarantee
     seen = replace(netted, position=terms, values=netted.value(times), deflators=netted.deflator(times))

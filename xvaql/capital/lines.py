@@ -7,13 +7,13 @@ import numpy as np
 
 from xvaql.capital.rules import Capital
 from xvaql.capital.sa_ccr import Risk, maturity_factor
-from xvaql.exposure.claims.breaks import Restruck
-from xvaql.exposure.claims.caplets import Caplets
-from xvaql.exposure.claims.swaptions import Swaption
-from xvaql.exposure.contract import Contract
-from xvaql.exposure.payoff import Holding, Payoff
 from xvaql.models.cross_asset import Market
 from xvaql.numerics.arrays import Floats
+from xvaql.valuation.claims.breaks import Restruck
+from xvaql.valuation.claims.caplets import Caplets
+from xvaql.valuation.claims.swaptions import Swaption
+from xvaql.valuation.regulatory_terms import RegulatoryTerms
+from xvaql.valuation.trade import Holding, ResolvedTrade
 
 _NONE = np.zeros(0)
 
@@ -26,7 +26,7 @@ class Line:
     """
 
     risk: Risk
-    contract: Contract
+    contract: RegulatoryTerms
     maturity: float
     resets: Floats
     exercises: Floats
@@ -57,12 +57,12 @@ class Line:
         return ((risk, (both * inside)[..., None]) for risk, inside in self.risk.buckets(end))
 
 
-def lines_of(payoff: Payoff, contract: Contract, market: Market, rules: Capital) -> list[Line]:
+def lines_of(payoff: ResolvedTrade, contract: RegulatoryTerms, market: Market, rules: Capital) -> list[Line]:
     """Each caplet and floorlet is a trade, in a collar or a capped coupon too (CRE52.42(4) and CRE52.43)."""
     held = list(_held(payoff, 1.0))
     resets = next((claim.events for _, claim in held if isinstance(claim, Restruck)), _NONE)
 
-    def line(part: Contract) -> Line:
+    def line(part: RegulatoryTerms) -> Line:
         if part.asset_class in ("fx", "cross_currency"):
             part = _on_the_foreign_leg(part, market)
         return Line(_risk(part, rules), part, payoff.maturity, resets[resets < payoff.maturity], _NONE)
@@ -79,7 +79,7 @@ def lines_of(payoff: Payoff, contract: Contract, market: Market, rules: Capital)
     return [*([] if contract.only_caplets else [whole]), *map(line, contract.others), *caplets]
 
 
-def _risk(contract: Contract, rules: Capital) -> Risk:
+def _risk(contract: RegulatoryTerms, rules: Capital) -> Risk:
     name = contract.underlying
     match contract.asset_class:
         case "rates":
@@ -94,7 +94,7 @@ def _risk(contract: Contract, rules: Capital) -> Risk:
     return Risk("fx", name)
 
 
-def _on_the_foreign_leg(contract: Contract, market: Market) -> Contract:
+def _on_the_foreign_leg(contract: RegulatoryTerms, market: Market) -> RegulatoryTerms:
     """With its pair one way round (CRE52.59), and its size in the foreign leg, or today's larger one (CRE52.35)."""
     base, first, strike = market.dynamics.base, contract.asset, contract.strike
     second = contract.underlying.removeprefix(first) or base
@@ -134,11 +134,11 @@ def _caplets(line: Line, quantity: float, claim: Caplets, market: Market) -> Ite
         yield Line(Risk("rates", currency), contract, maturity, resets, expiry, caplet.right.forward)
 
 
-def _held(payoff: Payoff, quantity: float) -> Iterator[Holding]:
+def _held(payoff: ResolvedTrade, quantity: float) -> Iterator[Holding]:
     """Its claims and those inside them, each with the quantity that the trade has of it."""
     for size, claim in payoff.holdings:
         yield Holding(quantity * size, claim)
-        if isinstance(inner := getattr(claim, "trade", None), Payoff):
+        if isinstance(inner := getattr(claim, "trade", None), ResolvedTrade):
             yield from _held(inner, quantity * size)
 
 

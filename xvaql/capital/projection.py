@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xvaql.adjustments.results import CapitalResults
 from xvaql.capital.add_ons import AddOns
 from xvaql.capital.collateral import terms_today, uncovered
 from xvaql.capital.cva_charges import annuity
@@ -20,13 +19,14 @@ from xvaql.capital.sa_ccr import Exposure, Margin, exposure, margin_factor
 from xvaql.collateral.csa import Csa
 from xvaql.exposure.close_out import Margins, haircuts
 from xvaql.exposure.netted_paths import NettedPaths
+from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.exposure.periods import Periods, lagged
-from xvaql.exposure.position import Position
 from xvaql.exposure.profile import Profile
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import SCRAMBLES, Block, Estimate
+from xvaql.results.xva import CapitalResults
 
 COLUMNS = ("ead", "capital")  # what it adds to the exposure profile
 _ZERO = 1e-9  # a rate that is zero but for rounding
@@ -40,14 +40,14 @@ class CapitalTerms:
     rules: Capital
     counterparty: str
 
-    def times(self, position: Position) -> Floats:
+    def times(self, position: ResolvedNettingSet) -> Floats:
         return supervised(position, floored=True).times if self.rules.internal_model else np.zeros(0)
 
-    def prepare(self, position: Position, market: Market) -> "_Projection":
+    def prepare(self, position: ResolvedNettingSet, market: Market) -> "_Projection":
         return _Projection(self, position, market)
 
     def today(
-        self, position: Position, market: Market, profile: Profile, value: float
+        self, position: ResolvedNettingSet, market: Market, profile: Profile, value: float
     ) -> tuple[CapitalResults, list[str]]:
         """With its warnings."""
         add_ons = AddOns(position, market, self.rules, np.zeros(1))
@@ -77,7 +77,7 @@ class CapitalTerms:
         )
         return results, [f"{position.name}: {text}" for text in self._warnings(position, add_ons)]
 
-    def _warnings(self, position: Position, add_ons: AddOns) -> Iterator[str]:
+    def _warnings(self, position: ResolvedNettingSet, add_ons: AddOns) -> Iterator[str]:
         rules, steps = self.rules, np.diff(np.minimum(position.grid, 1.0))
         if rules.internal_model and steps.max(initial=0) > _LONGEST_STEP:
             yield "the grid is too coarse for effective EPE. Use steps of 3M or less"
@@ -108,7 +108,7 @@ def _by_period(periods: Periods, expected: Estimate) -> tuple[Floats, Estimate]:
 
 
 class _Projection:
-    def __init__(self, terms: CapitalTerms, position: Position, market: Market) -> None:
+    def __init__(self, terms: CapitalTerms, position: ResolvedNettingSet, market: Market) -> None:
         rules, name = terms.rules, terms.counterparty
         weight = rules.obligor(name).risk_weight
         self._add_ons = AddOns(position, market, rules, position.grid)
@@ -153,7 +153,7 @@ class _Projection:
         return found | {"expected_exposure": at_risk / netted.deflator(grid)}
 
 
-def _exposure(position: Position, gap: Floats, add_ons: Floats, margin: Margin | None) -> Exposure:
+def _exposure(position: ResolvedNettingSet, gap: Floats, add_ons: Floats, margin: Margin | None) -> Exposure:
     if position.guarantee:
         at_risk = {"epe": np.maximum(gap, 0), "ene": np.maximum(-gap, 0)}
         gap = gap - position.guarantee.applied(at_risk)["guaranteed"]

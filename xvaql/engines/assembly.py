@@ -8,23 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from xvaql.adjustments.costs import Charge
-from xvaql.adjustments.results import ADJUSTMENT_SIGNS, XvaResults
 from xvaql.capital import projection
-from xvaql.engines.snapshot import SetSnapshot, Snapshot
+from xvaql.credit.costs import AdjustmentWeights
+from xvaql.engines.portfolio import PortfolioEntry, ResolvedPortfolio
 from xvaql.engines.unused import extrapolated_volatilities, unused_dependence
 from xvaql.errors import InputError
 from xvaql.exposure.integration.grid_error import GridError
 from xvaql.exposure.integration.normal_profile import NormalProfile
 from xvaql.exposure.lone_legs import lone_leg_warnings
-from xvaql.exposure.position import Position
+from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.exposure.profile import Profile
-from xvaql.exposure.trade_values import PreparedTrades
 from xvaql.market.dates import DAYS_A_YEAR, to_days
+from xvaql.measures.add_ons import WrongWayAddOn
+from xvaql.measures.nonlinear import Adjustments
 from xvaql.models.cross_asset import Market
-from xvaql.nonlinear.netting_sets import Adjustments
 from xvaql.numerics.sampling import Estimate
-from xvaql.wrongway.findings import Findings
+from xvaql.results.xva import ADJUSTMENT_SIGNS, XvaResults
+from xvaql.valuation.trade_values import PreparedTrades
 
 _MOST_OVERHANG = 0.1  # of CVA or DVA; a few per cent is the ordinary error of a grid
 _MOST_GRID_ERROR = 0.02
@@ -33,7 +33,11 @@ _GRID_REMEDY = "Remove grid to get the integral over time, or use a finer one"
 
 
 def assemble(
-    snapshot: Snapshot, one: SetSnapshot, trades: PreparedTrades, profile: Profile, findings: Findings | None
+    snapshot: ResolvedPortfolio,
+    one: PortfolioEntry,
+    trades: PreparedTrades,
+    profile: Profile,
+    findings: WrongWayAddOn | None,
 ) -> XvaResults:
     market, columns, warnings = snapshot.market, profile.columns(), [*snapshot.warnings, *one.warnings]
     name = one.position.name
@@ -88,10 +92,10 @@ def assemble(
 
 
 def _far_from_integral(
-    one: SetSnapshot,
+    one: PortfolioEntry,
     market: Market,
     trades: PreparedTrades,
-    charges: Mapping[str, Charge],
+    charges: Mapping[str, AdjustmentWeights],
     found: Mapping[str, Estimate],
 ) -> list[str]:
     position, error, least = one.position, one.grid_error, 0.001
@@ -117,7 +121,9 @@ def _percent(gap: float) -> str:
     return f"about {abs(gap):.0%}" if abs(gap) < 10 else "over tenfold"
 
 
-def _collateral_overhang(position: Position, charges: Mapping[str, Charge], profile: Profile) -> list[str]:
+def _collateral_overhang(
+    position: ResolvedNettingSet, charges: Mapping[str, AdjustmentWeights], profile: Profile
+) -> list[str]:
     """The last date stands for its whole period, though collateral comes back a margin period after the last flow."""
     times, csa = profile.times, position.csa
     if csa is None or len(times) < 2 or not position.maturity:

@@ -14,9 +14,9 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from xvaql.errors import InputError
-from xvaql.exposure.payoff import Holding
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import Block
+from xvaql.valuation.trade import Holding
 from xvaql.version import __version__
 
 _PATIENCE = 4  # seconds, for the scheduler and then for a first worker

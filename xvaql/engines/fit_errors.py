@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from xvaql.exposure.close_out import Margins
-from xvaql.exposure.position import Position
+from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import scramble_products
 
@@ -26,7 +26,7 @@ def add_margin_errors(
         sums[exposure] -= error * exposed.mean(axis=-1, keepdims=True)
 
 
-def add_value_errors(sums: dict[Any, Floats], errors: Floats, position: Position) -> None:
+def add_value_errors(sums: dict[Any, Floats], errors: Floats, position: ResolvedNettingSet) -> None:
     """Exact for a trade that is alone. Collateral is taken to shrink the error as it does the exposure."""
     own = errors[:, np.searchsorted(position.times, position.grid)]
     own *= np.minimum([_kept(sums, "epe"), _kept(sums, "ene")], 1)

@@ -9,9 +9,9 @@ import numpy as np
 
 from xvaql.errors import InputError
 from xvaql.exposure.grouping import GROUP_ROWS
-from xvaql.exposure.position import Position
+from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.exposure.profile import PFE_LEVEL
-from xvaql.models.cross_asset import Dynamics
+from xvaql.models.cross_asset import ModelParameters
 from xvaql.models.paths import REMEMBERED_BYTES
 from xvaql.numerics.sampling import BLOCK_SIZE
 
@@ -23,7 +23,7 @@ _SHARING = 2  # with default dates, a netting set also has weights on those of o
 
 
 def simulation_needs(
-    positions: Sequence[Position], dynamics: Dynamics, paths: int, threads: int
+    positions: Sequence[ResolvedNettingSet], dynamics: ModelParameters, paths: int, threads: int
 ) -> dict[str, float]:
     """Bytes, each under what would make it smaller."""
     dates, valued = sum(len(one.grid) for one in positions), [len(one.times) for one in positions]
@@ -43,7 +43,7 @@ def simulation_needs(
     }
 
 
-def cube_needs(positions: Sequence[Position], paths: int, together: bool) -> dict[str, float]:
+def cube_needs(positions: Sequence[ResolvedNettingSet], paths: int, together: bool) -> dict[str, float]:
     """For the methods that hold a netting set on all paths, or all of them `together`."""
     dates = [len(one.grid) for one in positions] or [0]
     return {

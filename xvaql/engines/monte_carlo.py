@@ -4,28 +4,28 @@ from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
-from xvaql.adjustments.results import XvaResults
 from xvaql.arguments import checked
 from xvaql.capital.projection import CapitalTerms
 from xvaql.capital.rules import Capital
+from xvaql.credit.comparison import Comparison
+from xvaql.credit.sweep import CorrelationSweep
+from xvaql.credit.weights import Method
 from xvaql.engines.accuracy import refine
 from xvaql.engines.cube.format import FileName, check_target
 from xvaql.engines.cube.writer import write_cube
+from xvaql.engines.portfolio import ResolvedPortfolio, resolve_portfolio
 from xvaql.engines.run import Run, Sampling
-from xvaql.engines.snapshot import Snapshot, take_snapshot
 from xvaql.errors import InputError, require_whole, warn
 from xvaql.exposure.integration.dates import TOLERANCE
 from xvaql.exposure.integration.plan import Accuracy
-from xvaql.exposure.position import Position
+from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.grid import Grid, GridLike
 from xvaql.market.models import Model
-from xvaql.nonlinear.netting_sets import Nonlinear
+from xvaql.measures.nonlinear import Nonlinear
+from xvaql.measures.wrong_way import Request
 from xvaql.numerics.sampling import BLOCK_SIZE, Workers, check_sampling
-from xvaql.wrongway.analysis import Request
-from xvaql.wrongway.comparison import Comparison
-from xvaql.wrongway.sweep import CorrelationSweep
-from xvaql.wrongway.weights import Method
+from xvaql.results.xva import XvaResults
 
 
 @checked
@@ -114,13 +114,13 @@ class MonteCarloEngine:
         warn(text for one in results for text in one.warnings)
         return results
 
-    def simulate(self, snapshot: Snapshot) -> Run:
+    def simulate(self, snapshot: ResolvedPortfolio) -> Run:
         if self.target_error is None:
             return self.prepare(snapshot).simulate()
         run = replace(self, paths=-(-self.paths // BLOCK_SIZE) * BLOCK_SIZE).prepare(snapshot).simulate()
         return refine(run, self.target_error, self.max_paths)
 
-    def settled(self, snapshot: Snapshot) -> Run:
+    def settled(self, snapshot: ResolvedPortfolio) -> Run:
         """Prepared on the paths that meet any target in every netting set, for figures that need a fixed number."""
         if self.target_error is None:
             return self.prepare(snapshot)
@@ -137,11 +137,11 @@ class MonteCarloEngine:
         )
 
     def snapshot(
-        self, netting_sets: Sequence[NettingSet], dates: Accuracy | Sequence[Position] | None = None
-    ) -> Snapshot:
-        """The netting sets and the market as arrays: the only step that reads QuantLib. See `take_snapshot`."""
+        self, netting_sets: Sequence[NettingSet], dates: Accuracy | Sequence[ResolvedNettingSet] | None = None
+    ) -> ResolvedPortfolio:
+        """The netting sets and the market as arrays: the only step that reads QuantLib. See `resolve_portfolio`."""
         dates = self.accuracy if dates is None else dates
-        snapshot = take_snapshot(netting_sets, self.model, self._grid, self.first_to_default, dates)
+        snapshot = resolve_portfolio(netting_sets, self.model, self._grid, self.first_to_default, dates)
         if self.capital is None:
             return snapshot
         terms = (CapitalTerms(self.capital, one.parties.counterparty.name) for one in snapshot.sets)
@@ -149,6 +149,6 @@ class MonteCarloEngine:
         sets = [replace(one, position=replace(one.position, capital=capital)) for one, capital in pairs]
         return replace(snapshot, sets=sets)
 
-    def prepare(self, snapshot: Snapshot) -> Run:
+    def prepare(self, snapshot: ResolvedPortfolio) -> Run:
         sampling = Sampling(self.paths, self.seed, self.exact_fixings, self.workers, self.progress)
         return Run(snapshot, sampling, Request(self.wrong_way, self.sweep, self.comparison), self.nonlinear)

@@ -6,21 +6,21 @@ from functools import partial
 from itertools import chain, islice
 from typing import NamedTuple, TypeVar
 
-from xvaql.adjustments.costs import Charge, Parties
-from xvaql.adjustments.results import XvaResults
+from xvaql.credit.costs import AdjustmentWeights, Parties
 from xvaql.engines.assembly import assemble, with_nonlinear
 from xvaql.engines.memory import cube_needs, require_memory, simulation_needs
+from xvaql.engines.partial_sums import BlockTask, PartialSums, Totals
+from xvaql.engines.portfolio import PortfolioEntry, ResolvedPortfolio
 from xvaql.engines.replay import batch_size, cubes
-from xvaql.engines.snapshot import SetSnapshot, Snapshot
-from xvaql.engines.tally import BlockTally, BlockTask, Totals
 from xvaql.engines.workers import local_threads, map_blocks, map_locally
 from xvaql.errors import InputError
 from xvaql.exposure.profile import Profile
 from xvaql.exposure.simulation import ExposureSimulation
+from xvaql.measures.nonlinear import Adjustments, Nonlinear, solve
+from xvaql.measures.wrong_way import Request, WrongWayAnalysis
 from xvaql.models.curve import Curve
-from xvaql.nonlinear.netting_sets import Adjustments, Nonlinear, solve
 from xvaql.numerics.sampling import BLOCK_SIZE, Block, Estimate, Workers, blocks
-from xvaql.wrongway.analysis import Request, WrongWayAnalysis
+from xvaql.results.xva import XvaResults
 
 T = TypeVar("T")
 
@@ -45,7 +45,11 @@ class Run:
     """Call `simulate`; or `add` what `task` gives for each of `blocks`, in order, so that runs can share paths."""
 
     def __init__(
-        self, snapshot: Snapshot, sampling: Sampling, request: Request, nonlinear: Nonlinear | None = None
+        self,
+        snapshot: ResolvedPortfolio,
+        sampling: Sampling,
+        request: Request,
+        nonlinear: Nonlinear | None = None,
     ) -> None:
         if problems := [text for one in snapshot.sets for text in _conflicts(one, request, nonlinear)]:
             raise InputError(*problems)
@@ -98,7 +102,7 @@ class Run:
             if self.sampling.progress:
                 self.sampling.progress(block.number * BLOCK_SIZE + block.size, paths)
 
-    def add(self, tallies: Mapping[int, BlockTally]) -> None:
+    def add(self, tallies: Mapping[int, PartialSums]) -> None:
         for number, tally in tallies.items():
             self._totals[number].add(tally)
 
@@ -140,7 +144,7 @@ class Run:
 
     def charges(
         self, number: int, parties: Parties | None = None, discount: Curve | None = None
-    ) -> dict[str, Charge]:
+    ) -> dict[str, AdjustmentWeights]:
         """A netting set's adjustments as sums over its paths' means, which other credit curves can share.
 
         Before the simulation, they are those of plain collateral terms.
@@ -154,7 +158,7 @@ class Run:
             analysis.random_drivers if analysis else (),
         )
 
-    def value(self, number: int, charge: Charge) -> Estimate:
+    def value(self, number: int, charge: AdjustmentWeights) -> Estimate:
         profile, analysis = self.profile(number), self.analyses[number]
         independent = charge.independent(profile)
         return (
@@ -164,7 +168,7 @@ class Run:
         )
 
 
-def _conflicts(one: SetSnapshot, request: Request, nonlinear: Nonlinear | None) -> Iterator[str]:
+def _conflicts(one: PortfolioEntry, request: Request, nonlinear: Nonlinear | None) -> Iterator[str]:
     position, parties = one.position, one.parties
     if nonlinear and position.guarantee:
         yield f"{position.name}: nonlinear valuation cannot be combined with a guarantee"

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from xvaql.adjustments.costs import Parties
-from xvaql.exposure.position import Position
+from xvaql.credit.costs import Parties
+from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.models.cross_asset import Market
 
 # A volatility may be carried to this multiple of its last expiry, plus these years. A swap's exposure depends mostly
@@ -27,7 +27,7 @@ def unused_dependence(name: str, parties: Parties, *, factors_used: bool) -> Ite
         )
 
 
-def extrapolated_volatilities(position: Position, market: Market) -> Iterator[str]:
+def extrapolated_volatilities(position: ResolvedNettingSet, market: Market) -> Iterator[str]:
     """Fitted volatilities that the netting set needs far beyond their last quote."""
     dynamics = market.dynamics
     quoted = {name: one.quoted_until for name, one in dynamics.volatilities.items() if one.quoted_until}
@@ -43,7 +43,7 @@ def extrapolated_volatilities(position: Position, market: Market) -> Iterator[st
             )
 
 
-def _horizons(position: Position, market: Market) -> dict[str, float]:
+def _horizons(position: ResolvedNettingSet, market: Market) -> dict[str, float]:
     """By driver, the maturity of the last trade that depends on it."""
     dynamics, horizons = market.dynamics, defaultdict[str, float](float)
     for payoff in position.payoffs:

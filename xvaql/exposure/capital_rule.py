@@ -5,7 +5,7 @@ from typing import Protocol
 
 from xvaql.exposure.close_out import Margins
 from xvaql.exposure.netted_paths import NettedPaths
-from xvaql.exposure.position import Position
+from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.models.cross_asset import Market
 from xvaql.numerics.arrays import Floats
 
@@ -14,10 +14,10 @@ CapitalRule = Callable[[NettedPaths, Mapping[str, Floats], Margins | None], dict
 
 
 class CapitalModel(Protocol):
-    def times(self, position: Position) -> Floats:
+    def times(self, position: ResolvedNettingSet) -> Floats:
         """Any further times at which it needs the netted value."""
         ...
 
-    def prepare(self, position: Position, market: Market) -> CapitalRule:
+    def prepare(self, position: ResolvedNettingSet, market: Market) -> CapitalRule:
         """Do once what all blocks share. The rule holds only arrays, and may be called from several threads."""
         ...

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xvaql.exposure.position import Position
+from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.numerics.arrays import Floats
 
 GROUP_ROWS = 16384  # the dates of all netting sets that are valued at once: this bounds a block's memory
@@ -35,7 +35,7 @@ class _Group(NamedTuple):
         )
 
 
-def groups_of(positions: Sequence[Position]) -> Iterator[tuple[int, ...]]:
+def groups_of(positions: Sequence[ResolvedNettingSet]) -> Iterator[tuple[int, ...]]:
     """The numbers of netting sets that need values on much the same times."""
     by_terms = defaultdict(list)
     for number in sorted(range(len(positions)), key=lambda k: -positions[k].grid[-1]):
@@ -49,7 +49,7 @@ def groups_of(positions: Sequence[Position]) -> Iterator[tuple[int, ...]]:
     return (group.members for group in (_merged(groups) if plain else groups))
 
 
-def _alone(positions: Sequence[Position], number: int) -> _Group:
+def _alone(positions: Sequence[ResolvedNettingSet], number: int) -> _Group:
     one = positions[number]
     return _Group((number,), one.times, len(one.times))
 

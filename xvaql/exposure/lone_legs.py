@@ -2,10 +2,10 @@
 
 from xvaql.exposure.margin.initial import InitialMargin
 from xvaql.exposure.margin.schedule import ScheduleMargin
-from xvaql.exposure.position import Position
+from xvaql.exposure.netting_set import ResolvedNettingSet
 
 
-def lone_leg_warnings(position: Position) -> list[str]:
+def lone_leg_warnings(position: ResolvedNettingSet) -> list[str]:
     """A linear trade may not be split (CRE52.1, FAQ3), but only the user knows which legs make one."""
     margin = position.initial_margin or InitialMargin()
     scheduled = any(isinstance(side, ScheduleMargin) for side in (margin.received, margin.posted))

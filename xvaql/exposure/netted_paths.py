@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xvaql.exposure.linear_risk import Moves
-from xvaql.exposure.position import INSTANT, Position
+from xvaql.exposure.netting_set import INSTANT, ResolvedNettingSet
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import Paths
 from xvaql.numerics.arrays import Floats
+from xvaql.valuation.legs.linear_risk import VolatilityAndGamma
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -19,12 +19,12 @@ class NettedPaths:
     `moves()` tells how the linear flows' value is about to move, on `position.margin_times`.
     """
 
-    position: Position
+    position: ResolvedNettingSet
     market: Market
     paths: Paths
     values: Floats
     deflators: Floats
-    moves: Callable[[], Moves]
+    moves: Callable[[], VolatilityAndGamma]
 
     def value(self, times: Floats) -> Floats:
         return self.values[np.searchsorted(self.position.times, times)]

@@ -15,7 +15,7 @@ _GROSS = ("epe_gross", "ene_gross")
 _UNFLOORED = ("uncovered", "owed")  # their mean over ratings stands for nothing
 
 
-class Regime(NamedTuple):
+class RatedTerms(NamedTuple):
     """One set of terms, and its weight on each grid date: while both survive, if they default, and if we do."""
 
     csa: Csa
@@ -35,7 +35,7 @@ class Downgrade(NamedTuple):
 class RatingMix:
     """Today's regime comes first. What the weights leave short of 1 is the chance of an earlier termination."""
 
-    regimes: Sequence[Regime]
+    regimes: Sequence[RatedTerms]
     downgrades: Mapping[str, Downgrade]
 
     @property

@@ -9,14 +9,14 @@ from xvaql.errors import collect
 from xvaql.exposure.capital_rule import CapitalRule
 from xvaql.exposure.close_out import close_out
 from xvaql.exposure.grouping import groups_of
-from xvaql.exposure.linear import LinearValuation
-from xvaql.exposure.linear_risk import LinearRisk, Moves
 from xvaql.exposure.netted_paths import NettedPaths
-from xvaql.exposure.position import Position
-from xvaql.exposure.trade_values import PreparedTrades, prepare_trades
+from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator, Paths
 from xvaql.numerics.arrays import Floats
+from xvaql.valuation.legs.linear import LinearValuation
+from xvaql.valuation.legs.linear_risk import LinearRisk, VolatilityAndGamma
+from xvaql.valuation.trade_values import PreparedTrades, prepare_trades
 
 _WIDE_SPREAD = 2.5
 
@@ -32,7 +32,7 @@ class ExposureSimulation:
     def __init__(
         self,
         market: Market,
-        positions: Sequence[Position],
+        positions: Sequence[ResolvedNettingSet],
         seed: int,
         exact_fixings: bool | None = None,
         like: "ExposureSimulation | None" = None,
@@ -120,7 +120,11 @@ class Group:
     """Netting sets whose linear flows are valued together."""
 
     def __init__(
-        self, positions: Sequence[Position], market: Market, generator: PathGenerator, exact: bool | None
+        self,
+        positions: Sequence[ResolvedNettingSet],
+        market: Market,
+        generator: PathGenerator,
+        exact: bool | None,
     ) -> None:
         self._positions, self._market = positions, market
         self.times = np.unique(np.concatenate([position.times for position in positions]))
@@ -135,17 +139,17 @@ class Group:
         flows = [position.present_flows(self._market) for position in self._positions]
         return LinearRisk(flows, self._margin_times, self._market.dynamics)
 
-    def moves(self, paths: Paths, deflators: Floats) -> Moves:
+    def moves(self, paths: Paths, deflators: Floats) -> VolatilityAndGamma:
         """Those of all members, undiscounted."""
         moves = self._risk.moves(paths)
         for part in moves:
             part /= deflators[np.searchsorted(self.times, self._margin_times)]
         return moves
 
-    def moves_of(self, row: int, all_moves: Callable[[], Moves]) -> Moves:
+    def moves_of(self, row: int, all_moves: Callable[[], VolatilityAndGamma]) -> VolatilityAndGamma:
         dates = np.searchsorted(self._margin_times, self._positions[row].margin_times)
-        return Moves(*(part[row, dates] for part in all_moves()))
+        return VolatilityAndGamma(*(part[row, dates] for part in all_moves()))
 
 
-def _capital_rule(position: Position, market: Market) -> CapitalRule | None:
+def _capital_rule(position: ResolvedNettingSet, market: Market) -> CapitalRule | None:
     return position.capital.prepare(position, market) if position.capital else None

@@ -22,8 +22,8 @@ from xvaql.market.handles import (
     yield_handle,
 )
 from xvaql.models.correlation import Correlation
-from xvaql.models.cross_asset import Dynamics, EquityFactor, Market
-from xvaql.models.hull_white import RateFactor
+from xvaql.models.cross_asset import EquityFactor, Market, ModelParameters
+from xvaql.models.hull_white import HullWhiteFactor
 from xvaql.models.volatility import PiecewiseVolatility
 
 CurrencyCode: TypeAlias = Annotated[str, Also(ql.Currency)]
@@ -65,9 +65,9 @@ class HullWhite:
             object.__setattr__(self, "currency", currency_code(self.currency))
         self.factor()
 
-    def factor(self) -> RateFactor:
+    def factor(self) -> HullWhiteFactor:
         """The parameters as they stand now."""
-        return RateFactor(value_of(self.mean_reversion), read_volatility(self.volatility))
+        return HullWhiteFactor(value_of(self.mean_reversion), read_volatility(self.volatility))
 
     def observables(self) -> list[Any]:
         return observables_among(self.curve, self.mean_reversion, self.volatility)
@@ -168,9 +168,9 @@ class CrossAssetModel:
         dynamics = self.dynamics()
         dynamics.correlation.check(dynamics.drivers)
 
-    def dynamics(self) -> Dynamics:
+    def dynamics(self) -> ModelParameters:
         """The parameters as they stand now."""
-        return Dynamics(
+        return ModelParameters(
             rates={str(model.currency): model.factor() for model in self.rates},
             fx={rate.pair[:3]: read_volatility(rate.volatility) for rate in self.fx},
             correlation=Correlation.of(self.correlation),

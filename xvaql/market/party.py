@@ -6,8 +6,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from xvaql.adjustments.credit import Credit
 from xvaql.arguments import Name, checked
+from xvaql.credit.party import Credit
 from xvaql.errors import InputError
 from xvaql.market.handles import (
     DefaultCurve,

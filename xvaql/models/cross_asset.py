@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from xvaql.errors import InputError, did_you_mean
 from xvaql.models.correlation import Correlation
 from xvaql.models.curve import Curve
-from xvaql.models.hull_white import RateFactor
+from xvaql.models.hull_white import HullWhiteFactor
 from xvaql.models.intensities.factors import Intensity
 from xvaql.models.volatility import PiecewiseVolatility
 from xvaql.numerics.arrays import Floats
@@ -24,7 +24,7 @@ class EquityFactor(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Dynamics:
+class ModelParameters:
     """How the market moves; today's levels are in `Market`.
 
     `rates` is keyed by currency, the base first. `fx` holds, for each other currency, the volatility of its
@@ -33,7 +33,7 @@ class Dynamics:
     trades are written on: each has a driver of its name, but no part in the Gaussian state.
     """
 
-    rates: Mapping[str, RateFactor]
+    rates: Mapping[str, HullWhiteFactor]
     fx: Mapping[str, PiecewiseVolatility] = field(default_factory=dict)
     correlation: Correlation = field(default_factory=Correlation)
     equities: Mapping[str, EquityFactor] = field(default_factory=dict)
@@ -82,7 +82,7 @@ class Market:
     factor exp(-q t), and `spots` are in the share's own currency.
     """
 
-    dynamics: Dynamics
+    dynamics: ModelParameters
     curves: Mapping[str, Curve]
     spots: Mapping[str, float] = field(default_factory=dict)
 

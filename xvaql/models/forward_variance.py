@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from xvaql.models.correlation import Correlation
-from xvaql.models.cross_asset import Dynamics
-from xvaql.models.hull_white import RateFactor
+from xvaql.models.cross_asset import ModelParameters
+from xvaql.models.hull_white import HullWhiteFactor
 from xvaql.models.volatility import PiecewiseVolatility
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.quadrature import gauss_legendre
@@ -38,12 +38,12 @@ class Kernel:
         return replace(self, weight=-self.weight)
 
 
-def bond_kernel(currency: str, factor: RateFactor, maturity: float) -> Kernel:
+def bond_kernel(currency: str, factor: HullWhiteFactor, maturity: float) -> Kernel:
     """That of ln P(t, maturity)."""
     return Kernel(currency, factor.volatility, lambda times: -factor.loading(maturity - times))
 
 
-def delivery_kernels(dynamics: Dynamics, asset: str, maturity: float) -> list[Kernel]:
+def delivery_kernels(dynamics: ModelParameters, asset: str, maturity: float) -> list[Kernel]:
     """Those of the log of the deflated value, in the base currency, of a share or currency unit due at `maturity`."""
     if equity := dynamics.equities.get(asset):
         currency, own = equity.currency, Kernel(asset, equity.volatility)
@@ -54,7 +54,7 @@ def delivery_kernels(dynamics: Dynamics, asset: str, maturity: float) -> list[Ke
     return [own, Kernel(dynamics.pair(currency), dynamics.fx[currency])]
 
 
-def forward_kernels(dynamics: Dynamics, asset: str, currency: str, maturity: float) -> list[Kernel]:
+def forward_kernels(dynamics: ModelParameters, asset: str, currency: str, maturity: float) -> list[Kernel]:
     """Those of the log of the forward price, in `currency`, of a share or a currency unit."""
     paid = delivery_kernels(dynamics, currency, maturity)
     return [*delivery_kernels(dynamics, asset, maturity), *(-kernel for kernel in paid)]

@@ -44,7 +44,7 @@ class Moments(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class RateFactor:
+class HullWhiteFactor:
     """`mean_reversion` is a, in 1/year, of either sign. `volatility` is sigma(t): 0.008 is 80 bp a year."""
 
     mean_reversion: float

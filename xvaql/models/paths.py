@@ -8,9 +8,9 @@ from bisect import bisect_right
 
 import numpy as np
 
-from xvaql.models.cross_asset import Dynamics, Market
+from xvaql.models.cross_asset import Market, ModelParameters
 from xvaql.models.intensities.paths import FactorPaths, even_times
-from xvaql.models.transitions import Transitions, skeleton_ticks
+from xvaql.models.transitions import Transitions, time_grid_ticks
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.brownian import TICKS_A_YEAR, BrownianPaths, BrownianSource, to_ticks
 from xvaql.numerics.recent_arrays import FewArrays, RecentArrays
@@ -28,13 +28,13 @@ REMEMBERED_BYTES = _BASE_RATE_BYTES + _OTHER_DRIVERS_BYTES + _MOTION_BYTES
 class PathGenerator:
     """Makes any block of the model's paths up to `horizon` years, on which the paths do not depend."""
 
-    def __init__(self, dynamics: Dynamics, horizon: float, seed: int) -> None:
+    def __init__(self, dynamics: ModelParameters, horizon: float, seed: int) -> None:
         self.dynamics, self.seed = dynamics, seed
         # Reference names take spare motions, and so change no other path.
         self.source = BrownianSource(len(dynamics.volatilities), seed)
         self.root = dynamics.correlation.root(dynamics.drivers)
         self.transitions = Transitions(dynamics, self.root)
-        self.ticks = skeleton_ticks(dynamics, horizon)
+        self.ticks = time_grid_ticks(dynamics, horizon)
         self.skeleton = np.array(self.ticks) / TICKS_A_YEAR
         # What a block should keep for a second reading. No value depends on it.
         self.drivers_reread, self.motions_read = True, bool(dynamics.references)

@@ -13,7 +13,7 @@ from bisect import bisect_right
 
 import numpy as np
 
-from xvaql.models.cross_asset import Dynamics
+from xvaql.models.cross_asset import ModelParameters
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.brownian import TICKS_A_DAY, TICKS_A_YEAR, BrownianPaths, to_ticks
 from xvaql.numerics.quadrature import gauss_legendre
@@ -24,7 +24,7 @@ _LONGEST_STEP = 64 * TICKS_A_DAY
 class Transitions:
     """`root` is that of the drivers' correlations. The state has `rows` rows, and each driver its `first_row`."""
 
-    def __init__(self, dynamics: Dynamics, root: Floats) -> None:
+    def __init__(self, dynamics: ModelParameters, root: Floats) -> None:
         self._dynamics, self._root = dynamics, root
         sizes = [2 if driver in dynamics.rates else 1 for driver in dynamics.volatilities]
         *firsts, self.rows = np.cumsum([0, *sizes]).tolist()
@@ -67,7 +67,7 @@ class Transitions:
         return np.hstack([transition, noise.reshape(self.rows, -1), drift[:, None]])
 
 
-def skeleton_ticks(dynamics: Dynamics, horizon: float) -> list[int]:
+def time_grid_ticks(dynamics: ModelParameters, horizon: float) -> list[int]:
     """Ticks from 0 to beyond `horizon`: every change of volatility, and steps of at most an eighth of the time."""
     longest, fastest = _LONGEST_STEP, max(abs(factor.mean_reversion) for factor in dynamics.rates.values())
     while fastest * longest > 0.1 * TICKS_A_YEAR and longest > TICKS_A_DAY:
@@ -80,6 +80,6 @@ def skeleton_ticks(dynamics: Dynamics, horizon: float) -> list[int]:
     return sorted({*ticks, *(tick for tick in _changes(dynamics) if tick < ticks[-1])})
 
 
-def _changes(dynamics: Dynamics) -> list[int]:
+def _changes(dynamics: ModelParameters) -> list[int]:
     """The ticks at which a volatility changes."""
     return sorted(to_ticks([time for one in dynamics.volatilities.values() for time in one.times]).tolist())

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import jinja2
 
-from xvaql.adjustments.tables import MEASURES, totals
 from xvaql.book import BookResults
 from xvaql.display.charts import Figure
 from xvaql.display.tables import amounts, label
 from xvaql.errors import by_kind
 from xvaql.reports.sections import SECTIONS
+from xvaql.results.tables import MEASURES, totals
 
 _MEANINGS = {
     "npv": "before adjustments",

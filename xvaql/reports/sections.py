@@ -6,7 +6,6 @@ from dataclasses import replace
 from importlib.metadata import version
 from itertools import islice
 
-from xvaql.adjustments.charts import exposure_chart, margin_chart, value_chart
 from xvaql.book import BookResults
 from xvaql.calibration.fit_display import SHIFTED, fit_chart, grouped, groups_table
 from xvaql.display.charts import BAND_ERRORS
@@ -15,6 +14,7 @@ from xvaql.reports.folder import FORMAT_VERSION
 from xvaql.reports.section import MAX_ROWS, Section
 from xvaql.reports.summary import Display, amounts, by_cva, cut_caption, summary
 from xvaql.reports.tables import trade_values
+from xvaql.results.charts import exposure_chart, margin_chart, value_chart
 
 _MOST_WATERFALLS = 100
 

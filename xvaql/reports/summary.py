@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from xvaql.adjustments.results import XvaResults
-from xvaql.adjustments.tables import ranked, sets_table
 from xvaql.book import BookResults
 from xvaql.display.tables import Display, amounts, cut_caption, label
+from xvaql.results.tables import ranked, sets_table
+from xvaql.results.xva import XvaResults
 
 __all__ = ["Display", "amounts", "by_cva", "cut_caption", "label", "shown", "summary"]
 

@@ -6,8 +6,8 @@ import io
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from xvaql.adjustments.results import ADJUSTMENT_SIGNS
 from xvaql.book import BookResults
+from xvaql.results.xva import ADJUSTMENT_SIGNS
 
 Cell = str | float | datetime.date | None
 

@@ -1,11 +1,11 @@
 """Wrong-way risk in the reports."""
 
-from xvaql.adjustments.charts import comparison_chart, sweep_chart
-from xvaql.adjustments.results import ComparisonRow, WrongWayResults
 from xvaql.book import BookResults
 from xvaql.reports.section import MAX_ROWS, Section
 from xvaql.reports.summary import Display, amounts, by_cva, cut_caption, label
 from xvaql.reports.tables import Table
+from xvaql.results.charts import comparison_chart, sweep_chart
+from xvaql.results.xva import ComparisonRow, WrongWayResults
 
 _FIGURES = ("independent", "add_on", "add_on_error", "truncation_error")
 

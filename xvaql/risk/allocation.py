@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from typing import Literal, get_args
 
-from xvaql.adjustments.results import ADJUSTMENT_SIGNS
+from xvaql.credit.weights import PathSurvival
 from xvaql.engines.run import Run
 from xvaql.errors import InputError
+from xvaql.results.xva import ADJUSTMENT_SIGNS
 from xvaql.risk.euler import MEASURES, EulerSweep, euler_shares
 from xvaql.risk.reverse import Reversed, has_plain_terms, simulate_with
 from xvaql.risk.subsets import Parts, Shares
 from xvaql.risk.tables import Rows
-from xvaql.wrongway.weights import PathSurvival
 
 Allocation = Literal["euler", "standalone", "incremental"]
 

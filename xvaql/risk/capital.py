@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import get_args
 
-from xvaql.adjustments.results import XvaResults
 from xvaql.capital.cva_charges import Approach, CreditHedge, CvaExposure, cva_charge
 from xvaql.capital.rules import ASSETS_PER_CHARGE, Capital
 from xvaql.capital.sa_ccr import ALPHA, PARAMETERS
+from xvaql.results.xva import XvaResults
 from xvaql.risk.tables import Rows
 
 _CLASSES = [name for name in PARAMETERS if name != "commodity"]  # no model has one

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xvaql.adjustments.costs import Charge
+from xvaql.credit.costs import AdjustmentWeights
+from xvaql.engines.partial_sums import BlockTask
 from xvaql.engines.run import Run
-from xvaql.engines.tally import BlockTask
 from xvaql.exposure.netted_paths import NettedPaths
-from xvaql.exposure.position import Position
+from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.models.cross_asset import Market
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import merge_scrambles, scramble_products
@@ -31,7 +31,7 @@ class Gradient(NamedTuple):
     log_discount: Floats
     on_discount: Floats
 
-    def change(self, position: Position, market: Market) -> tuple[float, Floats]:
+    def change(self, position: ResolvedNettingSet, market: Market) -> tuple[float, Floats]:
         """That of the clean value, and to first order that of each charge, for the same flows on another market."""
         npv, total = (
             0.0,
@@ -47,7 +47,7 @@ class Gradient(NamedTuple):
 class CurveSweep:
     """For the netting sets in `charges`, which must have linear trades and plain terms."""
 
-    charges: Mapping[int, Sequence[Charge]]
+    charges: Mapping[int, Sequence[AdjustmentWeights]]
     replicates: int = REPLICATES
 
     @property

@@ -8,8 +8,8 @@ Level and CVA Allocations). Under any other collateral term, the whole exposure 
 
 import numpy as np
 
+from xvaql.engines.partial_sums import BlockTask
 from xvaql.engines.run import Run
-from xvaql.engines.tally import BlockTask
 from xvaql.exposure.netted_paths import NettedPaths
 from xvaql.numerics.arrays import Floats
 from xvaql.risk.reverse import ExposureAdjoint, Reversed, by_flow, discounted_costs, has_plain_terms

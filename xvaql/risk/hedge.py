@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xvaql.adjustments.credit import Credit
-from xvaql.adjustments.results import XvaResults
 from xvaql.capital.cva_charges import QUANTILE, annuity
 from xvaql.capital.optimal_hedge import HedgeProblem
 from xvaql.capital.rules import Capital
+from xvaql.credit.party import Credit
 from xvaql.engines.run import Run
 from xvaql.errors import InputError
 from xvaql.models.curve import Curve
+from xvaql.results.xva import XvaResults
 from xvaql.risk.capital import cva_exposures
 from xvaql.risk.sensitivities import Bump, Sensitivities
 from xvaql.risk.tables import Rows

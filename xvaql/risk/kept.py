@@ -6,12 +6,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from xvaql.engines.run import Run
-from xvaql.exposure.linear import LinearValuation
-from xvaql.exposure.payoff import Payoff, Pricer, joined_flows
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator, Paths
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import Block, Cluster, Workers
+from xvaql.valuation.legs.linear import LinearValuation
+from xvaql.valuation.trade import Pricer, ResolvedTrade, joined_flows
 
 _SPARE_YEARS = 30.0  # so that a longer trade finds its paths too
 _MOST_KEPT = 2**14  # paths, each of which takes about 100 kB
@@ -46,8 +46,8 @@ class KeptPaths:
 class KeptFlows:
     """Linear trades as one claim, which values them only once on each block, while times and drivers stay the same."""
 
-    def __init__(self, payoffs: Sequence[Payoff], bridged: bool) -> None:
-        self._whole, self.bridged = Payoff.join(payoffs), bridged
+    def __init__(self, payoffs: Sequence[ResolvedTrade], bridged: bool) -> None:
+        self._whole, self.bridged = ResolvedTrade.join(payoffs), bridged
         self.currencies = self._whole.currencies
         self.times = self._whole.times
         self.maturity = self._whole.maturity

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from xvaql.models.cross_asset import Dynamics
+from xvaql.models.cross_asset import ModelParameters
 from xvaql.models.volatility import PiecewiseVolatility
 
 
@@ -15,7 +15,7 @@ class Parameter(NamedTuple):
     other: int | str = 0
 
 
-def parameters(dynamics: Dynamics) -> dict[Parameter, float]:
+def parameters(dynamics: ModelParameters) -> dict[Parameter, float]:
     found = {
         Parameter("mean_reversion", name): factor.mean_reversion for name, factor in dynamics.rates.items()
     }
@@ -30,7 +30,7 @@ def parameters(dynamics: Dynamics) -> dict[Parameter, float]:
     return found
 
 
-def with_parameter(dynamics: Dynamics, parameter: Parameter, value: float) -> Dynamics:
+def with_parameter(dynamics: ModelParameters, parameter: Parameter, value: float) -> ModelParameters:
     kind, name, other = parameter
     if kind == "correlation":
         return replace(dynamics, correlation=dynamics.correlation.changed(name, str(other), value))
@@ -51,7 +51,7 @@ def with_parameter(dynamics: Dynamics, parameter: Parameter, value: float) -> Dy
     return replace(dynamics, fx={**dynamics.fx, name[:3]: new})
 
 
-def steps(dynamics: Dynamics, parameter: Parameter) -> tuple[float, float]:
+def steps(dynamics: ModelParameters, parameter: Parameter) -> tuple[float, float]:
     """The two moves between which a derivative is taken. A 0 is the base run, which costs nothing."""
     value = parameters(dynamics)[parameter]
     if parameter.kind == "correlation":  # adjustments are nearly linear in a correlation

@@ -7,22 +7,22 @@ from weakref import WeakKeyDictionary
 
 import QuantLib as ql
 
-from xvaql.adjustments.results import XvaResults
 from xvaql.arguments import Instrument, checked
 from xvaql.capital.rules import Capital
 from xvaql.engines.monte_carlo import MonteCarloEngine
 from xvaql.errors import InputError, require_finite, warn
-from xvaql.exposure.payoff import Payoff
 from xvaql.instruments.netting_set import NettingSet, Portfolio
 from xvaql.market.dates import QUANTLIB_LOCK
 from xvaql.market.models import CrossAssetModel, Model
 from xvaql.numerics.sampling import Estimate
+from xvaql.results.xva import XvaResults
 from xvaql.risk.allocation import Allocation, allocate
 from xvaql.risk.capital import capital_rows, eligible_hedges
 from xvaql.risk.hedge import hedge_rows, hedgeable, spread_deltas
 from xvaql.risk.sensitivities import Bump, Scenario, Sensitivities
 from xvaql.risk.tables import Bumped, Rows, sensitivity_rows
 from xvaql.risk.what_if import COLUMNS, WhatIf
+from xvaql.valuation.trade import ResolvedTrade
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -125,7 +125,7 @@ def what_if(netting_set: NettingSet, trades: Iterable[Instrument], *, spread: bo
                 WhatIf(replace(netting_set, trades=netting_set.payoffs()), engine),
             )
         added = [replace(payoff, id=f"new {payoff.id}") for payoff in new.payoffs()]
-        annuity = Payoff.join([trade.annuity() for trade in new.trades]) if spread else None
+        annuity = ResolvedTrade.join([trade.annuity() for trade in new.trades]) if spread else None
         results, row = kept[1].row(added, annuity)
     warn(text for text in results.warnings if text not in valued.warnings)
     return Rows(COLUMNS, [row]).frame().dropna(axis="columns").set_index("netting_set")

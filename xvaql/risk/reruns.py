@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
+from xvaql.engines.partial_sums import BlockTask, PartialSums
 from xvaql.engines.run import Run
-from xvaql.engines.tally import BlockTally, BlockTask
 from xvaql.engines.workers import map_blocks
 from xvaql.models.paths import Paths
 from xvaql.numerics.arrays import Floats
@@ -33,7 +33,7 @@ def simulate_together(runs: Iterable[Run]) -> Iterator[Run]:
 class _SharedBlock:
     tasks: Sequence[BlockTask]
 
-    def __call__(self, block: Block) -> list[dict[int, BlockTally]]:
+    def __call__(self, block: Block) -> list[dict[int, PartialSums]]:
         generators = [task.simulation.generator for task in self.tasks]
         brownian, paths, tallies = BrownianPaths(generators[0].source, block, _REMEMBERED_CUTS), None, []
         uses = Counter(group.linear for task in self.tasks for group in task.simulation.groups.values())

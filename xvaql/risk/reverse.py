@@ -7,20 +7,20 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from xvaql.adjustments.costs import Charge
 from xvaql.collateral.adjoint import Loss, MarginAdjoint
 from xvaql.collateral.csa import Csa
+from xvaql.credit.costs import AdjustmentWeights
+from xvaql.credit.weights import BlockWeights, path_costs
 from xvaql.engines.memory import require_memory
+from xvaql.engines.partial_sums import BlockTask, PartialSums
 from xvaql.engines.run import Run
-from xvaql.engines.tally import BlockTally, BlockTask
 from xvaql.engines.workers import local_threads
 from xvaql.exposure.netted_paths import NettedPaths
-from xvaql.exposure.position import Position
-from xvaql.exposure.seeds import Seeds
+from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.exposure.simulation import ExposureSimulation
 from xvaql.numerics.arrays import Floats, Singles
 from xvaql.numerics.sampling import Block, scramble_products
-from xvaql.wrongway.weights import BlockWeights, path_costs
+from xvaql.valuation.legs.adjoints import Adjoints
 
 _PLAIN_TERMS = (
     "threshold_receive",
@@ -35,7 +35,7 @@ _PLAIN_TERMS = (
 )
 
 
-def has_plain_terms(position: Position) -> bool:
+def has_plain_terms(position: ResolvedNettingSet) -> bool:
     """Whether collateral is only cash under thresholds and minimum transfers, which `ExposureAdjoint` follows."""
     csa = position.csa or Csa()
     return not csa.terms_beyond(_PLAIN_TERMS) and position.extras in ([], ["capital"])
@@ -47,7 +47,9 @@ class ExposureAdjoint:
     Arrays are shaped (charges, times, paths).
     """
 
-    def __init__(self, netted: NettedPaths, charges: Sequence[Charge], weights: BlockWeights | None) -> None:
+    def __init__(
+        self, netted: NettedPaths, charges: Sequence[AdjustmentWeights], weights: BlockWeights | None
+    ) -> None:
         self._netted, position = netted, netted.position
         self._signs = np.array([1.0 if charge.amount == "epe" else -1.0 for charge in charges])
         self._weights = discounted_costs(netted, charges, weights)
@@ -90,7 +92,9 @@ class ExposureAdjoint:
         return adjoint
 
 
-def discounted_costs(netted: NettedPaths, charges: Sequence[Charge], weights: BlockWeights | None) -> Floats:
+def discounted_costs(
+    netted: NettedPaths, charges: Sequence[AdjustmentWeights], weights: BlockWeights | None
+) -> Floats:
     """What a unit of each charge's amount costs, shaped (charges, grid, paths)."""
     deflator = netted.deflator(netted.position.grid)
     costs = np.empty((len(charges), *deflator.shape))
@@ -154,12 +158,12 @@ class _BothWays:
     task: BlockTask
     sweeps: Sequence[Sweep]
 
-    def __call__(self, block: Block) -> tuple[dict[int, BlockTally], list[Reversed]]:
+    def __call__(self, block: Block) -> tuple[dict[int, PartialSums], list[Reversed]]:
         simulation, tallies, found = self.task.simulation, {}, [Reversed({}, {}) for _ in self.sweeps]
         paths = simulation.generator.paths(block)
         for members, group in simulation.groups.items():
             seeds = {
-                k: Seeds(one.rows, one.replicates)
+                k: Adjoints(one.rows, one.replicates)
                 for k, one in enumerate(self.sweeps)
                 if set(one.numbers) & set(members)
             }

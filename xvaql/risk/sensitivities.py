@@ -17,10 +17,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xvaql.adjustments.costs import Charge, Parties, Term
+from xvaql.credit.costs import AdjustmentWeights, Parties, Term
+from xvaql.credit.weights import PathSurvival
+from xvaql.engines.portfolio import PortfolioEntry, ResolvedPortfolio
 from xvaql.engines.run import Run
-from xvaql.engines.snapshot import SetSnapshot, Snapshot
 from xvaql.errors import InputError
+from xvaql.measures.wrong_way import Request
 from xvaql.models.cross_asset import Market
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import SCRAMBLES, Estimate, merge_scrambles
@@ -28,8 +30,6 @@ from xvaql.risk.curve_risk import REPLICATES, CurveSweep
 from xvaql.risk.parameters import Parameter, parameters, steps, with_parameter
 from xvaql.risk.reruns import simulate_together
 from xvaql.risk.reverse import Sweep, has_plain_terms, simulate_with
-from xvaql.wrongway.analysis import Request
-from xvaql.wrongway.weights import PathSurvival
 
 CROSS_GAMMA = "cross_gamma"  # the measure that is the change in CVA under `widened` credit
 _SMALL = 0.01  # the share of a bump that is taken where only a derivative is needed
@@ -41,7 +41,7 @@ class Scenario(NamedTuple):
     """The market after a bump, and by number the netting sets that it reaches. What is the same object is unmoved."""
 
     market: Market
-    sets: Mapping[int, SetSnapshot]
+    sets: Mapping[int, PortfolioEntry]
 
 
 # The scenario at a multiple of a bump, for at most the netting sets with these numbers.
@@ -191,7 +191,7 @@ class Sensitivities:
                     n: self._recosted(n, scenario) for n in scenario.sets if self._needs_no_paths(n, scenario)
                 }
                 plans.append(([number for number in scenario.sets if number not in known], known))
-                snapshot = Snapshot(
+                snapshot = ResolvedPortfolio(
                     self._run.snapshot.asof, scenario.market, [scenario.sets[n] for n in plans[-1][0]], ()
                 )
                 yield Run(snapshot, sampling, Request(self._run.request.method))
@@ -212,7 +212,7 @@ class Sensitivities:
             not isinstance(method, PathSurvival) and _dependence(one.parties) == _dependence(base.parties)
         )
 
-    def _charges(self, run: Run, place: int, number: int) -> dict[str, Charge]:
+    def _charges(self, run: Run, place: int, number: int) -> dict[str, AdjustmentWeights]:
         charges = {name: charge for name, charge in run.charges(place).items() if name != "collateral_floor"}
         if self._widened is None:
             return charges
@@ -224,7 +224,7 @@ class Sensitivities:
             Term(new.coefficients - old.coefficients, new.product)
             for old, new in zip(narrow.terms, wide.terms, strict=True)
         )
-        return charges | {CROSS_GAMMA: Charge(wide.amount, tuple(terms))}
+        return charges | {CROSS_GAMMA: AdjustmentWeights(wide.amount, tuple(terms))}
 
     def _figures(self, run: Run, place: int, number: int) -> Figures:
         """Those of the netting set `number`, which is at `place` in `run`."""
@@ -253,7 +253,7 @@ def _dependence(parties: Parties) -> object:
     }
 
 
-def _with_correlation(one: SetSnapshot, pairs: Mapping[frozenset[str], float]) -> SetSnapshot:
+def _with_correlation(one: PortfolioEntry, pairs: Mapping[frozenset[str], float]) -> PortfolioEntry:
     correlation = replace(one.parties.correlation, pairs={**one.parties.correlation.pairs, **pairs})
     return replace(one, parties=replace(one.parties, correlation=correlation))
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xvaql.adjustments.results import ADJUSTMENT_SIGNS
+from xvaql.engines.portfolio import PortfolioEntry, at_risk, default_dates
 from xvaql.engines.run import Run
-from xvaql.engines.snapshot import SetSnapshot, at_risk, default_dates
 from xvaql.exposure.integration.plan import Accuracy, on_dates_of
-from xvaql.exposure.payoff import Payoff
 from xvaql.market.dates import to_years
-from xvaql.nonlinear.netting_sets import Nonlinear
-from xvaql.wrongway.analysis import Request
+from xvaql.measures.nonlinear import Nonlinear
+from xvaql.measures.wrong_way import Request
+from xvaql.results.xva import ADJUSTMENT_SIGNS
+from xvaql.valuation.trade import ResolvedTrade
 
 Shares = dict[str, dict[str, float]]  # by trade and measure
 
@@ -33,7 +33,7 @@ class Parts:
             self.nonlinear
         )
 
-    def subsets(self, one: SetSnapshot, *, incremental: bool) -> Shares:
+    def subsets(self, one: PortfolioEntry, *, incremental: bool) -> Shares:
         """Each trade alone, or what it adds to those before it. Incremental figures add up to the netting set's."""
         payoffs, shares, before = one.position.payoffs, Shares(), dict[str, float]()
         parts = [
@@ -45,7 +45,7 @@ class Parts:
             before = figures if incremental else before
         return shares
 
-    def resized(self, one: SetSnapshot, measures: Collection[str], guide: Shares) -> Shares:
+    def resized(self, one: PortfolioEntry, measures: Collection[str], guide: Shares) -> Shares:
         """The derivatives in each trade's size. What they leave of the whole goes as the shares of any `guide` do."""
         position, payoffs = one.position, one.position.payoffs
         jumps = position.ratings or (position.csa and position.csa.has_memory)
@@ -71,7 +71,9 @@ class Parts:
                 own[name] = slope
         return shares
 
-    def _subset(self, whole: SetSnapshot, payoffs: Sequence[Payoff], incremental: bool) -> SetSnapshot:
+    def _subset(
+        self, whole: PortfolioEntry, payoffs: Sequence[ResolvedTrade], incremental: bool
+    ) -> PortfolioEntry:
         """Differences are taken on the same dates, and the weights of ratings belong to the whole's."""
         position, snapshot = replace(whole.position, payoffs=payoffs), self.run.snapshot
         if position.integration and (incremental or position.ratings):
@@ -82,7 +84,7 @@ class Parts:
             position = replace(position, grid=to_years(at_risk(position.days, position)))
         return replace(whole, position=position)
 
-    def _figures(self, parts: list[SetSnapshot]) -> Iterator[dict[str, float]]:
+    def _figures(self, parts: list[PortfolioEntry]) -> Iterator[dict[str, float]]:
         run, nonlinear = self.run, self.nonlinear and replace(self.nonlinear, net_funding=False)
         sampling = run.sampling._replace(rerun=True, progress=None)
         for first in range(0, len(parts), _AT_ONCE):

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from xvaql.adjustments.results import XvaResults
 from xvaql.engines.run import Run
 from xvaql.numerics.sampling import Estimate
+from xvaql.results.xva import XvaResults
 from xvaql.risk.curve_risk import REPLICATES
 from xvaql.risk.sensitivities import CROSS_GAMMA
 

@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xvaql.adjustments.results import ADJUSTMENT_SIGNS, XvaResults
 from xvaql.engines.monte_carlo import MonteCarloEngine
+from xvaql.engines.portfolio import ResolvedPortfolio
 from xvaql.engines.run import Run
-from xvaql.engines.snapshot import Snapshot
-from xvaql.exposure.contract import Contract
 from xvaql.exposure.integration.dates import jump_days
 from xvaql.exposure.integration.plan import on_dates_of
-from xvaql.exposure.payoff import Payoff
-from xvaql.exposure.position import Position
+from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.numerics.sampling import Estimate
+from xvaql.results.xva import ADJUSTMENT_SIGNS, XvaResults
 from xvaql.risk.kept import KeptFlows, KeptPaths, can_keep
+from xvaql.valuation.regulatory_terms import RegulatoryTerms
+from xvaql.valuation.trade import ResolvedTrade
 
 COLUMNS = ("netting_set", "npv", *ADJUSTMENT_SIGNS, "cva_error", "upfront", "spread")
 _SECANT_STEPS = 3
@@ -46,12 +46,12 @@ class WhatIf:
         self._old: KeptFlows | None = None
 
     def row(
-        self, added: Sequence[Payoff], annuity: Payoff | None = None
+        self, added: Sequence[ResolvedTrade], annuity: ResolvedTrade | None = None
     ) -> tuple[XvaResults, tuple[object, ...]]:
         """The results with the trades, and their row under `COLUMNS`. `annuity` pays 1 a year on their coupons."""
         engine, warnings = self._settled(added)
         # Both sides take the dates that suit the netting set with the new trades, and their own payments.
-        watched = jump_days(Position("", added, np.zeros(1), self._netting_set.csa))[:_MOST_WATCHED]
+        watched = jump_days(ResolvedNettingSet("", added, np.zeros(1), self._netting_set.csa))[:_MOST_WATCHED]
         snapshot = engine.snapshot([self._with(added)], engine.accuracy._replace(watched=watched))
         before = self._without(engine, added, snapshot)
         after = self._after(engine, snapshot, before)
@@ -66,7 +66,7 @@ class WhatIf:
         def shortfall(spread: float) -> float:
             assert annuity is not None
             # A spread on other trades' coupons adds no notional, for margin or for capital.
-            nothing = Contract("rates", "", "", np.zeros(1), np.array([annuity.maturity]))
+            nothing = RegulatoryTerms("rates", "", "", np.zeros(1), np.array([annuity.maturity]))
             coupons = replace(annuity.scaled(spread), id="spread", contract=nothing)
             dates = [snapshot.sets[0].position]
             paid = self._after(engine, engine.snapshot([self._with([*added, coupons])], dates), before)
@@ -76,17 +76,19 @@ class WhatIf:
         results = replace(after.results, warnings=warnings) if warnings else after.results
         return results, (results.netting_set, *changes, float(error), upfront, spread)
 
-    def _settled(self, added: Sequence[Payoff]) -> tuple[MonteCarloEngine, tuple[str, ...]]:
+    def _settled(self, added: Sequence[ResolvedTrade]) -> tuple[MonteCarloEngine, tuple[str, ...]]:
         """With the paths that meet any target for the error once the trades are in, and that run's warnings."""
         if (engine := self._engine).target_error is None:
             return engine, ()
         run = engine.simulate(engine.snapshot([self._with(added)]))
         return replace(engine, paths=run.paths, target_error=None), run.results()[0].warnings
 
-    def _with(self, added: Sequence[Payoff]) -> NettingSet:
+    def _with(self, added: Sequence[ResolvedTrade]) -> NettingSet:
         return replace(self._netting_set, trades=[*self._netting_set.trades, *added])
 
-    def _without(self, engine: MonteCarloEngine, added: Sequence[Payoff], snapshot: Snapshot) -> Valued:
+    def _without(
+        self, engine: MonteCarloEngine, added: Sequence[ResolvedTrade], snapshot: ResolvedPortfolio
+    ) -> Valued:
         """A new currency or reference name is a driver for both sides."""
         whole, market, dates = snapshot.sets[0].position, snapshot.market, None
         if whole.integration:
@@ -99,7 +101,7 @@ class WhatIf:
             self._before[key] = Valued.of(self._paths.simulate(run), 0)
         return self._before[key]
 
-    def _after(self, engine: MonteCarloEngine, snapshot: Snapshot, before: Valued) -> Valued:
+    def _after(self, engine: MonteCarloEngine, snapshot: ResolvedPortfolio, before: Valued) -> Valued:
         """Where values just add up, only the new trades are valued."""
         (one,), count = snapshot.sets, len(self._netting_set.trades)
         position = one.position
@@ -109,7 +111,7 @@ class WhatIf:
         bridged = position.needs_exact_fixings if engine.exact_fixings is None else engine.exact_fixings
         if self._old is None or self._old.bridged != bridged:
             self._old = KeptFlows(position.payoffs[:count], bridged)
-        short = replace(position, payoffs=[Payoff.of(self._old), *position.payoffs[count:]])
+        short = replace(position, payoffs=[ResolvedTrade.of(self._old), *position.payoffs[count:]])
         run = replace(engine, exact_fixings=bridged).prepare(
             replace(snapshot, sets=[replace(one, position=short)])
         )

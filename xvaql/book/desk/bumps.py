@@ -14,13 +14,13 @@ from xvaql.book.model import fit_dynamics, model_on
 from xvaql.book.problems import Problems
 from xvaql.book.trades.payoffs import resolve_trades
 from xvaql.book.valuation import Options, Valuation
+from xvaql.engines.portfolio import PortfolioEntry
 from xvaql.engines.run import Run
-from xvaql.engines.snapshot import SetSnapshot
-from xvaql.exposure.payoff import Payoff
 from xvaql.market.handles import read_curve
-from xvaql.models.cross_asset import Dynamics
+from xvaql.models.cross_asset import ModelParameters
 from xvaql.models.curve import Curve
 from xvaql.risk.sensitivities import Scenario, is_reversible
+from xvaql.valuation.trade import ResolvedTrade
 
 
 class Rebuilder:
@@ -86,7 +86,7 @@ class Rebuilder:
         moved = model_on(market, changed.dynamics).read([0.0])
         return Scenario(replace(moved, dynamics=self._with_references(changed)), sets)
 
-    def _with_references(self, changed: Valuation) -> Dynamics:
+    def _with_references(self, changed: Valuation) -> ModelParameters:
         base = self._run.snapshot.market.dynamics
         pairs = {**base.correlation.pairs, **changed.dynamics.correlation.pairs}
         return replace(
@@ -110,7 +110,7 @@ class Rebuilder:
 
     def _parties_only(
         self, changed: Valuation, market: BookMarket, numbers: Sequence[int]
-    ) -> list[tuple[int, SetSnapshot]]:
+    ) -> list[tuple[int, PortfolioEntry]]:
         base, found = self._run.snapshot, []
         for number, one in zip(
             numbers, changed.netting_sets(market, (self._agreements[n] for n in numbers)), strict=True
@@ -149,7 +149,7 @@ class Rebuilder:
 
     def _payoffs(
         self, number: int, changed: Valuation, market: BookMarket, ratio: Callable[[str], Curve | None]
-    ) -> list[Payoff]:
+    ) -> list[ResolvedTrade]:
         old, problems = self._run.snapshot.sets[number].position.payoffs, Problems()
         rows = [self._rows[payoff.id] for payoff in old if self._full or payoff.holdings]
         resolved = {

@@ -7,22 +7,22 @@ from typing import Self
 import numpy as np
 
 from xvaql.book.trades.terms import BookTrade
-from xvaql.exposure.flows import Flows
-from xvaql.exposure.payoff import Payoff
 from xvaql.market.conventions import INDEXES
 from xvaql.models.curve import Curve
 from xvaql.numerics.arrays import Ints
+from xvaql.valuation.legs.flows import Flows
+from xvaql.valuation.trade import ResolvedTrade
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Projected:
     """A payoff of linear flows, and by index the rows of its currency's flows that it forecasts."""
 
-    payoff: Payoff
+    payoff: ResolvedTrade
     rows: Mapping[str, Ints]
 
     @classmethod
-    def of(cls, pairs: Sequence[tuple[BookTrade, Payoff]]) -> Self:
+    def of(cls, pairs: Sequence[tuple[BookTrade, ResolvedTrade]]) -> Self:
         """Several trades as one payoff. No type of trade has two indexes in one currency."""
         rows: dict[str, list[Ints]] = {}
         counts: dict[str, int] = {}
@@ -35,10 +35,10 @@ class Projected:
             counts |= {
                 currency: counts.get(currency, 0) + len(flows) for currency, flows in payoff.flows.items()
             }
-        payoff = pairs[0][1] if len(pairs) == 1 else Payoff.join([payoff for _, payoff in pairs])
+        payoff = pairs[0][1] if len(pairs) == 1 else ResolvedTrade.join([payoff for _, payoff in pairs])
         return cls(payoff, {index: np.concatenate(parts) for index, parts in rows.items()})
 
-    def moved(self, ratio: Callable[[str], Curve | None]) -> Payoff:
+    def moved(self, ratio: Callable[[str], Curve | None]) -> ResolvedTrade:
         """`ratio` gives an index's new curve over its old one, or None if it has not moved."""
         flows: dict[str, Flows] = dict(self.payoff.flows)
         for index, rows in self.rows.items():

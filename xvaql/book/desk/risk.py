@@ -4,16 +4,16 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
-from xvaql.adjustments.costs import Parties
-from xvaql.adjustments.results import XvaResults
 from xvaql.book.desk.bumps import Rebuilder
 from xvaql.book.inputs import Inputs
 from xvaql.book.market import FUNDING_SPREADS
 from xvaql.book.quotes import Quote
 from xvaql.book.valuation import Options, Valuation
 from xvaql.capital.rules import Capital
+from xvaql.credit.costs import Parties
 from xvaql.engines.run import Run
 from xvaql.models.correlation import Correlation
+from xvaql.results.xva import XvaResults
 from xvaql.risk.allocation import Allocator, allocate
 from xvaql.risk.hedge import hedge_rows, hedgeable, spread_deltas
 from xvaql.risk.sensitivities import Bump, Scenario, Sensitivities

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from xvaql.adjustments.results import ADJUSTMENT_SIGNS, XvaResults
 from xvaql.book.desk.scenarios import read_scenarios
 from xvaql.book.files.tables import Folder
 from xvaql.book.problems import Place, Problems
 from xvaql.book.valuation import Valuation, build
 from xvaql.engines.assembly import COARSE_GRID
 from xvaql.errors import InputError
+from xvaql.results.xva import ADJUSTMENT_SIGNS, XvaResults
 from xvaql.risk.tables import Rows
 
 BASE = "base"

@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from xvaql.adjustments.results import XvaResults
 from xvaql.book.files.tables import Folder
 from xvaql.book.inputs import with_new_trades
 from xvaql.book.problems import SETTINGS, Problems
 from xvaql.book.valuation import Options, Valuation, build
 from xvaql.errors import InputError
-from xvaql.exposure.payoff import Payoff
+from xvaql.results.xva import XvaResults
 from xvaql.risk.tables import Rows
 from xvaql.risk.what_if import COLUMNS, WhatIf
+from xvaql.valuation.trade import ResolvedTrade
 
 
 def what_if_tables(
@@ -40,5 +40,7 @@ def what_if_tables(
                 row.trade(market, extended.factors).annuity() for row in new if row.netting_set == one.name
             ]
             added = extended.payoffs[one.name][len(one.trades) :]
-            found.append(WhatIf(one, extended.engine(market, options)).row(added, Payoff.join(annuities)))
+            found.append(
+                WhatIf(one, extended.engine(market, options)).row(added, ResolvedTrade.join(annuities))
+            )
     return extended, [results for results, _ in found], {"what_if": Rows(COLUMNS, [row for _, row in found])}

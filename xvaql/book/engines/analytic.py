@@ -7,14 +7,14 @@ from xvaql.book.market import BookMarket
 from xvaql.book.problems import MARKET, SETTINGS, Place, Problems
 from xvaql.book.quotes import inverse
 from xvaql.book.settings import RateModel, SpotModel
-from xvaql.calibration.implied_quotes import correlation_surface
-from xvaql.engines.analytic import AnalyticEngine
-from xvaql.engines.forward_equation import ForwardEquationEngine
-from xvaql.engines.normal import NormalEngine
-from xvaql.engines.quadrature import QuadratureEngine
-from xvaql.engines.tree import TreeEngine
 from xvaql.errors import did_you_mean
 from xvaql.market.models import CrossAssetModel
+from xvaql.methods.analytic.engine import AnalyticEngine
+from xvaql.methods.analytic.forward_equation import ForwardEquationEngine
+from xvaql.methods.analytic.implied_quotes import correlation_surface
+from xvaql.methods.analytic.normal import NormalEngine
+from xvaql.methods.analytic.quadrature import QuadratureEngine
+from xvaql.methods.trees.engine import TreeEngine
 
 _ONLY_FOR = {"elasticity": "forward_equation", "swap_rate_correlation": "normal", "steps": "tree"}
 

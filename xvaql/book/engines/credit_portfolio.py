@@ -3,19 +3,19 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from xvaql.adjustments.results import XvaResults
 from xvaql.book.inputs import Inputs
 from xvaql.book.market import BookMarket
 from xvaql.book.problems import SETTINGS, Place, Problems
 from xvaql.book.settings import CreditPortfolio, Settings, Xva
-from xvaql.engines.credit_portfolio import CreditPortfolioEngine, CreditPortfolioResults
 from xvaql.errors import did_you_mean
-from xvaql.market.joint_defaults import CommonShock, DynamicCopula
 from xvaql.market.models import CrossAssetModel, HullWhite
-from xvaql.models.cross_asset import Dynamics
-from xvaql.nonlinear.branching import MarkedBranching
-from xvaql.nonlinear.enumeration import StateEnumeration
-from xvaql.nonlinear.series import FujiiTakahashi, LinearApproximation
+from xvaql.methods.credit_portfolios.engine import CreditPortfolioEngine, CreditPortfolioResults
+from xvaql.methods.credit_portfolios.enumeration import StateEnumeration
+from xvaql.methods.credit_portfolios.joint_defaults import CommonShock, DynamicCopula
+from xvaql.methods.nonlinear.branching import MarkedBranching
+from xvaql.methods.nonlinear.series import FujiiTakahashi, LinearApproximation
+from xvaql.models.cross_asset import ModelParameters
+from xvaql.results.xva import XvaResults
 from xvaql.risk.tables import Rows
 
 CREDIT_PORTFOLIO = "credit_portfolio"
@@ -43,7 +43,7 @@ def credit_engine(market: BookMarket, paths: int | None, seed: int | None) -> Cr
     )
 
 
-def still_rates(market: BookMarket) -> Dynamics:
+def still_rates(market: BookMarket) -> ModelParameters:
     """This engine's rates follow their curve, so there is nothing to fit."""
     base = market.settings.base_currency
     return CrossAssetModel([HullWhite(market.discount(base), 0.0, 0.0, currency=base)]).dynamics()

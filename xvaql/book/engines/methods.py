@@ -6,15 +6,15 @@ from typing import Any
 
 from xvaql.book.problems import SETTINGS, Place, Problems
 from xvaql.book.settings import Settings
+from xvaql.credit.comparison import Comparison
+from xvaql.credit.expansion import Expansion
+from xvaql.credit.exposure_copula import ExposureCopula
+from xvaql.credit.joint_simulation import JointSimulation
+from xvaql.credit.sweep import CorrelationSweep
+from xvaql.credit.value_hazard import ValueHazard
+from xvaql.credit.weights import Method
+from xvaql.measures.nonlinear import Nonlinear
 from xvaql.models.copula import Copula, GaussianCopula, GumbelCopula
-from xvaql.nonlinear.netting_sets import Nonlinear
-from xvaql.wrongway.comparison import Comparison
-from xvaql.wrongway.expansion import Expansion
-from xvaql.wrongway.exposure_copula import ExposureCopula
-from xvaql.wrongway.joint_simulation import JointSimulation
-from xvaql.wrongway.sweep import CorrelationSweep
-from xvaql.wrongway.value_hazard import ValueHazard
-from xvaql.wrongway.weights import Method
 
 Troubles = Iterator[tuple[str, str]]  # by dotted key
 

@@ -9,16 +9,16 @@ from xvaql.book.market import BookMarket
 from xvaql.book.problems import Problem, Problems
 from xvaql.book.trades.plain import resolve_plain
 from xvaql.book.trades.terms import BookTrade
-from xvaql.exposure.payoff import Payoff
 from xvaql.instruments.coupons import MissingFixingError
 from xvaql.instruments.trade import Trade
+from xvaql.valuation.trade import ResolvedTrade
 
 
 def resolve_trades(
     trades: Sequence[BookTrade], market: BookMarket, factors: Factors, problems: Problems
-) -> dict[str, list[Payoff]]:
+) -> dict[str, list[ResolvedTrade]]:
     """The payoffs by netting set, less those that go to `problems`."""
-    payoffs: dict[str, list[Payoff]] = {}
+    payoffs: dict[str, list[ResolvedTrade]] = {}
     missing, checked = MissingFixings(), {market.settings.base_currency}
     plain = resolve_plain(trades, market)
     for place, row in enumerate(trades):

@@ -9,15 +9,15 @@ from xvaql.book.trades.fx import CrossCurrencySwap
 from xvaql.book.trades.plain_legs import LegFlows, PlainLeg, resolve_legs
 from xvaql.book.trades.rates import Swap
 from xvaql.book.trades.terms import BookTrade
-from xvaql.exposure.contract import Contract
-from xvaql.exposure.flows import Flows
-from xvaql.exposure.payoff import Payoff
 from xvaql.market.conventions import INDEXES
+from xvaql.valuation.legs.flows import Flows
+from xvaql.valuation.regulatory_terms import RegulatoryTerms
+from xvaql.valuation.trade import ResolvedTrade
 
 _MONTHS = {"M": 1, "Y": 12}
 
 
-def resolve_plain(trades: Sequence[BookTrade], market: BookMarket) -> dict[int, Payoff]:
+def resolve_plain(trades: Sequence[BookTrade], market: BookMarket) -> dict[int, ResolvedTrade]:
     """By place in `trades`, the payoffs of those that are plain and have all that they need."""
     plain = [(place, trade, legs) for place, trade in enumerate(trades) if (legs := _legs(trade))]
     resolved, payoffs = resolve_legs([leg for *_, legs in plain for leg in legs], market), {}
@@ -54,14 +54,16 @@ def _months(tenor: str) -> int:
     return int(tenor[:-1]) * _MONTHS.get(tenor[-1], 0) if tenor[:-1].isdecimal() else 0
 
 
-def _payoff(trade: BookTrade, legs: tuple[PlainLeg, PlainLeg], first: LegFlows, second: LegFlows) -> Payoff:
+def _payoff(
+    trade: BookTrade, legs: tuple[PlainLeg, PlainLeg], first: LegFlows, second: LegFlows
+) -> ResolvedTrade:
     (leg, other), end = legs, first.flows.pay.max(keepdims=True)
     currency, currency2 = (INDEXES[one.index_name].currency for one in legs)
     if currency == currency2:
-        contract = Contract(
+        contract = RegulatoryTerms(
             "rates", currency, currency, np.array([-leg.notional]), end, first.start, leg.rate
         )
-        return Payoff(trade.id, {currency: Flows.join([first.flows, second.flows])}, contract=contract)
+        return ResolvedTrade(trade.id, {currency: Flows.join([first.flows, second.flows])}, contract=contract)
     terms = np.array([leg.notional]), end, first.start, -other.notional / leg.notional
-    contract = Contract("cross_currency", currency + currency2, currency, *terms)
-    return Payoff(trade.id, {currency: first.flows, currency2: second.flows}, contract=contract)
+    contract = RegulatoryTerms("cross_currency", currency + currency2, currency, *terms)
+    return ResolvedTrade(trade.id, {currency: first.flows, currency2: second.flows}, contract=contract)

@@ -12,12 +12,12 @@ import QuantLib as ql
 from xvaql.book.market import BookMarket
 from xvaql.book.problems import Problem
 from xvaql.errors import InputError
-from xvaql.exposure.flows import Flows
 from xvaql.market.conventions import INDEXES
 from xvaql.market.dates import DAYS_A_YEAR
 from xvaql.market.handles import read_curve
 from xvaql.market.schedules import Days, as_days, business_days, periods, year_fractions
 from xvaql.numerics.arrays import Bools, Floats, Ints
+from xvaql.valuation.legs.flows import Flows
 
 
 class PlainLeg(NamedTuple):

@@ -9,26 +9,26 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 
-from xvaql.adjustments.results import XvaResults
 from xvaql.arguments import Also, checked
+from xvaql.credit.comparison import Comparison
+from xvaql.credit.weights import Method, PathSurvival
 from xvaql.engines.cube.format import FileName
 from xvaql.engines.cube.reader import CubeReader, StoredSet, stored_set
 from xvaql.engines.cube.stored_paths import StoredSimulation, stand_in
+from xvaql.engines.portfolio import ResolvedPortfolio, at_risk, resolve_portfolio
 from xvaql.engines.run import Run, Sampling
-from xvaql.engines.snapshot import Snapshot, at_risk, take_snapshot
 from xvaql.errors import InputError, collect, require_whole
 from xvaql.exposure.margin.initial import MarginModel
+from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.exposure.periods import Integration
-from xvaql.exposure.position import Position
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.dates import DAYS_A_YEAR, QUANTLIB_LOCK, to_days, to_years, today
 from xvaql.market.grid import Grid, GridLike
 from xvaql.market.handles import YieldCurve, yield_handle
 from xvaql.market.models import CurrencyCode, HullWhite, currency_code
+from xvaql.measures.wrong_way import Request
 from xvaql.numerics.arrays import Ints
-from xvaql.wrongway.analysis import Request
-from xvaql.wrongway.comparison import Comparison
-from xvaql.wrongway.weights import Method, PathSurvival
+from xvaql.results.xva import XvaResults
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -123,7 +123,7 @@ class CubeEngine:
 
     def _snapshot(
         self, netting_set: NettingSet, stored: StoredSet, model: HullWhite, integration: Integration | None
-    ) -> Snapshot:
+    ) -> ResolvedPortfolio:
         """The netting set matures on the first date from which it is worth 0 on every path."""
         alive = np.flatnonzero(stored.values.any(axis=1)).max(initial=-1)
         maturity = float(np.append(to_years(stored.days), math.inf)[alive + 1])
@@ -133,9 +133,9 @@ class CubeEngine:
             trades = [stand_in(stored, min(maturity, days[-1] / DAYS_A_YEAR))]
             grid = Grid([today() + day for day in days.tolist()])
             if not integration:
-                days = at_risk(days, Position("", trades, np.zeros(1), netting_set.csa))
-            dates = [Position(netting_set.name, (), to_years(days), integration=integration)]
-            snapshot = take_snapshot(
+                days = at_risk(days, ResolvedNettingSet("", trades, np.zeros(1), netting_set.csa))
+            dates = [ResolvedNettingSet(netting_set.name, (), to_years(days), integration=integration)]
+            snapshot = resolve_portfolio(
                 [replace(netting_set, trades=trades)], model, grid, self.first_to_default, dates
             )
         # Initial margin is held until maturity, also where that lies beyond the grid.
@@ -170,7 +170,7 @@ def _beyond_a_cube(netting_set: NettingSet, currency: str | None) -> Iterator[st
             )
 
 
-def _require_dates(snapshot: Snapshot, stored: StoredSet) -> None:
+def _require_dates(snapshot: ResolvedPortfolio, stored: StoredSet) -> None:
     position = snapshot.sets[0].position
     if (missing := np.setdiff1d(to_days(position.grid), stored.days)).size:
         raise InputError(
@@ -186,12 +186,12 @@ def _require_dates(snapshot: Snapshot, stored: StoredSet) -> None:
         )
 
 
-def _dates(snapshot: Snapshot, days: Ints) -> str:
+def _dates(snapshot: ResolvedPortfolio, days: Ints) -> str:
     first = snapshot.asof + datetime.timedelta(int(days[0]))
     return f"{first} and {len(days) - 1:,} more dates" if len(days) > 1 else str(first)
 
 
-def _doubts(netting_set: NettingSet, snapshot: Snapshot, stored: StoredSet) -> Iterator[str]:
+def _doubts(netting_set: NettingSet, snapshot: ResolvedPortfolio, stored: StoredSet) -> Iterator[str]:
     if netting_set.trades:
         yield "its trades are not valued, as the cube gives its values. Leave them out"
     last = to_days(snapshot.sets[0].position.grid[-1:])

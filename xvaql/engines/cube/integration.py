@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from xvaql.errors import InputError
+from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.exposure.periods import Integration
-from xvaql.exposure.position import Position
 
 INTEGRATION_KEY = b"xvaql.integration"
 
 
-def noted(positions: Sequence[Position]) -> dict[bytes, str]:
+def noted(positions: Sequence[ResolvedNettingSet]) -> dict[bytes, str]:
     """The Parquet metadata, which is empty for a given grid."""
     sets = {one.name: _entry(one.integration) for one in positions if one.integration}
     return {INTEGRATION_KEY: json.dumps(sets)} if sets else {}

@@ -10,19 +10,19 @@ import numpy as np
 from xvaql.engines.cube.reader import StoredSet
 from xvaql.errors import InputError
 from xvaql.exposure.netted_paths import NettedPaths
-from xvaql.exposure.payoff import Holding, Payoff, Pricer
-from xvaql.exposure.position import Position
+from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.exposure.simulation import ExposureSimulation
 from xvaql.market.dates import to_days
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator, Paths
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import BLOCK_SIZE, SCRAMBLES
+from xvaql.valuation.trade import Holding, Pricer, ResolvedTrade
 
 
-def stand_in(stored: StoredSet, maturity: float) -> Payoff:
+def stand_in(stored: StoredSet, maturity: float) -> ResolvedTrade:
     """The one trade of a netting set whose values are stored: it has only today's value and a maturity."""
-    return Payoff("(cube)", holdings=[Holding(1.0, _Summary(float(stored.values[0, 0]), maturity))])
+    return ResolvedTrade("(cube)", holdings=[Holding(1.0, _Summary(float(stored.values[0, 0]), maturity))])
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +52,7 @@ class StoredSimulation(ExposureSimulation):
     So that any number of paths makes equal runs, each is repeated alike, up to `paths` in all. No mean changes.
     """
 
-    def __init__(self, market: Market, position: Position, seed: int, stored: StoredSet) -> None:
+    def __init__(self, market: Market, position: ResolvedNettingSet, seed: int, stored: StoredSet) -> None:
         super().__init__(market, [position], seed)
         self._stored, self._rows = stored, np.searchsorted(stored.days, to_days(position.times))
         self.paths = math.lcm(count := stored.values.shape[1], SCRAMBLES)

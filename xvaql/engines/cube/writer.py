@@ -11,7 +11,7 @@ from xvaql.engines.cube.format import CURRENCY_KEY, REQUIRED, FileName, check_ta
 from xvaql.engines.cube.integration import noted
 from xvaql.engines.run import Run
 from xvaql.engines.workers import map_blocks
-from xvaql.exposure.position import Position
+from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.exposure.simulation import ExposureSimulation
 from xvaql.market.dates import to_days
 from xvaql.numerics.arrays import Floats
@@ -66,7 +66,7 @@ def _row_groups(run: Run) -> Iterator[list["pa.Array"]]:
                 ]
 
 
-def _times(position: Position) -> Floats:
+def _times(position: ResolvedNettingSet) -> Floats:
     return np.union1d(position.grid, position.calls.times)
 
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xvaql.exposure.integration.normal_profile import NormalProfile
-from xvaql.exposure.position import Position
+from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.numerics.arrays import Floats, Ints
 
 # The error that dates may leave, as a share of an adjustment. It grows with their number, as more then cost more.
@@ -72,7 +72,7 @@ def peak_days(profile: NormalProfile) -> Ints:
     return np.array([starts[k] + pfe[starts[k] : ends[k]].argmax() for k in best], dtype=np.int64)
 
 
-def jump_days(position: Position, payments: Ints | None = None) -> Ints:
+def jump_days(position: ResolvedNettingSet, payments: Ints | None = None) -> Ints:
     """The days on which exposure or margin may differ sharply from the day before, for all or some `payments`."""
     paid, later = position.payment_days if payments is None else payments, [np.zeros(1, dtype=np.int64)]
     if position.initial_margin and payments is None:

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xvaql.exposure.flows import Flows
-from xvaql.models.cross_asset import Dynamics
-from xvaql.models.hull_white import RateFactor
+from xvaql.models.cross_asset import ModelParameters
+from xvaql.models.hull_white import HullWhiteFactor
 from xvaql.numerics.arrays import Floats, Ints
+from xvaql.valuation.legs.flows import Flows
 
 # A fixing that is interpolated on steps of h loses the variance of h / 15. Steps are at most 64 days, and an eighth
 # of the time. For an overnight rate, the ends of the period lose as much as a term rate that accrues h / sqrt(28).
@@ -42,7 +42,7 @@ class ValueMoments:
         The variance that interpolated fixings lack, summed over the coupons that have fixed, and that have been paid.
     """
 
-    def __init__(self, flows: Mapping[str, Flows], dynamics: Dynamics, days: int) -> None:
+    def __init__(self, flows: Mapping[str, Flows], dynamics: ModelParameters, days: int) -> None:
         self._dynamics, self._days = dynamics, days
         drivers = sorted({driver for asset in flows for driver in _drivers(asset, dynamics)})
         self._rows, self._correlation = (
@@ -76,12 +76,15 @@ class ValueMoments:
             if factor := self._dynamics.rates.get(name):
                 self._add_rate(self._rows[name], factor, flows)
                 continue
-            row, spot = self._rows[name], self._driver(RateFactor(0.0, self._dynamics.volatilities[name]))
+            row, spot = (
+                self._rows[name],
+                self._driver(HullWhiteFactor(0.0, self._dynamics.volatilities[name])),
+            )
             self._level[row] += value * spot.deviation
             self._move[row] += value * spot.volatility
             self._paid[row] += np.cumsum(payments * spot.deviation)
 
-    def _add_rate(self, row: int, factor: RateFactor, flows: Flows) -> None:
+    def _add_rate(self, row: int, factor: HullWhiteFactor, flows: Flows) -> None:
         rate, coupons = self._driver(factor), flows[flows.start != flows.end]
         fixed = _days(coupons.fixing) + 1
         accrued = np.where(coupons.overnight, np.maximum(_days(coupons.end), fixed) + 1, fixed + 1)
@@ -122,12 +125,12 @@ class ValueMoments:
     def _left(self, until: Ints, amounts: Floats) -> Floats:
         return np.asarray(amounts.sum() - np.cumsum(self._by_day(until, amounts)))
 
-    def _driver(self, factor: RateFactor) -> _Driver:
+    def _driver(self, factor: HullWhiteFactor) -> _Driver:
         return _Driver(*(one[: self._days] for one in _daily(factor, 2 ** self._days.bit_length())))
 
 
 @lru_cache(maxsize=64)
-def _daily(factor: RateFactor, days: int) -> _Driver:
+def _daily(factor: HullWhiteFactor, days: int) -> _Driver:
     times = np.arange(days) / 365
     volatility, knots = factor.volatility(times + 1e-9), np.append(times[::8], times[-1])
     deviation = np.sqrt(np.interp(times, knots, factor.moments(knots).xx))
@@ -137,7 +140,7 @@ def _daily(factor: RateFactor, days: int) -> _Driver:
     )
 
 
-def _drivers(asset: str, dynamics: Dynamics) -> list[str]:
+def _drivers(asset: str, dynamics: ModelParameters) -> list[str]:
     return [asset, *filter(None, [dynamics.quanto_pair(asset)])]
 
 

@@ -14,14 +14,14 @@ from scipy.special import ndtr, ndtri
 
 from xvaql.collateral.csa import Csa
 from xvaql.errors import InputError
-from xvaql.exposure.flows import Flows
 from xvaql.exposure.integration.moments import ValueMoments
 from xvaql.exposure.margin.initial import DynamicMargin, MarginModel
-from xvaql.exposure.position import Position
+from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.exposure.profile import PFE_LEVEL
 from xvaql.models.cross_asset import Market
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.normal import bachelier, density
+from xvaql.valuation.legs.flows import Flows
 
 _NO_CSA = Csa(threshold_receive=None, threshold_pay=None)
 _GAP_VARIANCE = 1 / 6  # of the balance around what is due, in squares of a minimum transfer that is large
@@ -34,7 +34,9 @@ class NormalProfile:
     the gain less the payments. Options count as their replicating flows, topped up to `npvs` if those are known.
     """
 
-    def __init__(self, position: Position, market: Market, npvs: Mapping[str, float] | None = None) -> None:
+    def __init__(
+        self, position: ResolvedNettingSet, market: Market, npvs: Mapping[str, float] | None = None
+    ) -> None:
         self.position, self._csa = position, position.csa or _NO_CSA
         self.days = np.arange(max(position.days_at_risk, 1))
         self._discount = market.discount(self.days / 365)
@@ -203,14 +205,16 @@ class NormalProfile:
         return margins
 
 
-def _replica(position: Position, market: Market, npvs: Mapping[str, float]) -> dict[str, Flows]:
+def _replica(position: ResolvedNettingSet, market: Market, npvs: Mapping[str, float]) -> dict[str, Flows]:
     parts = defaultdict(list)
     for asset, flows in (*position.present_flows(market).items(), *_for_claims(position, market, npvs)):
         parts[asset].append(flows)
     return {asset: Flows.join(flows) for asset, flows in parts.items()}
 
 
-def _for_claims(position: Position, market: Market, npvs: Mapping[str, float]) -> Iterator[tuple[str, Flows]]:
+def _for_claims(
+    position: ResolvedNettingSet, market: Market, npvs: Mapping[str, float]
+) -> Iterator[tuple[str, Flows]]:
     for payoff in (payoff for payoff in position.payoffs if payoff.holdings):
         replica = []
         with suppress(InputError):  # preparing the trade reports it, by name

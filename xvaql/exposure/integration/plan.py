@@ -18,8 +18,8 @@ from xvaql.exposure.integration.dates import (
     trapezoid,
 )
 from xvaql.exposure.integration.normal_profile import NormalProfile
+from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.exposure.periods import Integration
-from xvaql.exposure.position import Position
 from xvaql.models.cross_asset import Market
 from xvaql.numerics.arrays import Floats, Ints
 
@@ -47,10 +47,10 @@ class Accuracy(NamedTuple):
 
 
 def with_default_dates(
-    positions: Sequence[Position], market: Market, calendar: Calendar, accuracy: Accuracy
-) -> list[Position]:
+    positions: Sequence[ResolvedNettingSet], market: Market, calendar: Calendar, accuracy: Accuracy
+) -> list[ResolvedNettingSet]:
     """Each comes with the dates that it must show as its grid, and keeps them."""
-    found: list[Position] = []
+    found: list[ResolvedNettingSet] = []
     for sharing in [positions] if accuracy.together and positions else ([one] for one in positions):
         profiles = [NormalProfile(one, market) for one in sharing]
         rule = choose_rule(profiles, calendar, accuracy.tolerance, accuracy.watched)
@@ -62,7 +62,7 @@ def with_default_dates(
     return found
 
 
-def on_dates_of(whole: Position, part: Position, market: Market) -> Position:
+def on_dates_of(whole: ResolvedNettingSet, part: ResolvedNettingSet, market: Market) -> ResolvedNettingSet:
     """`part` on the default dates of `whole` and with its fixings, so that the two differ by their trades alone."""
     assert whole.integration is not None
     profile, part = NormalProfile(part, market), replace(part, fixings_matter=whole.needs_exact_fixings)
@@ -73,7 +73,7 @@ def on_dates_of(whole: Position, part: Position, market: Market) -> Position:
     return replace(found, fixings_matter=part.fixings_matter)
 
 
-def with_fixings_checked(profile: NormalProfile) -> Position:
+def with_fixings_checked(profile: NormalProfile) -> ResolvedNettingSet:
     """For a grid that is given, which may meet the days that matter more often than its share."""
     position = profile.position
     if position.needs_exact_fixings:
@@ -91,7 +91,7 @@ def _shown(profile: NormalProfile, accuracy: Accuracy) -> Ints:
     return np.concatenate([position.days, [position.days_at_risk], peak_days(profile), early, early - 1])
 
 
-def _on(rule: Rule, profile: NormalProfile, shown: Ints) -> Position:
+def _on(rule: Rule, profile: NormalProfile, shown: Ints) -> ResolvedNettingSet:
     position, end = profile.position, profile.position.days_at_risk
     counted = np.union1d(rule.dates[rule.dates < end], [max(end - 1, 0)])
     dates = np.union1d(counted, shown)

@@ -13,7 +13,7 @@ from xvaql.errors import InputError, require_non_negative
 from xvaql.exposure.close_out import Margins
 from xvaql.exposure.margin.regressed import RegressedMargin
 from xvaql.exposure.netted_paths import NettedPaths
-from xvaql.exposure.position import Position
+from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator
 
@@ -33,7 +33,7 @@ class FittedRule(Protocol):
 
 @runtime_checkable
 class MarginModel(Protocol):
-    def prepare(self, position: Position, market: Market, generator: PathGenerator) -> MarginRule:
+    def prepare(self, position: ResolvedNettingSet, market: Market, generator: PathGenerator) -> MarginRule:
         """Do once what all blocks share. The rule holds only arrays, and may be called from several threads."""
         ...
 
@@ -54,7 +54,7 @@ class InitialMargin:
             if not isinstance(given := getattr(self, side), MarginModel):
                 require_non_negative(**{f"the initial margin {side}": given})
 
-    def prepare(self, position: Position, market: Market, generator: PathGenerator) -> MarginRule:
+    def prepare(self, position: ResolvedNettingSet, market: Market, generator: PathGenerator) -> MarginRule:
         theirs, ours = (
             given if isinstance(given, MarginModel) else _Fixed(given)
             for given in (self.received, self.posted)
@@ -86,7 +86,7 @@ class _EachSide:
 class _Fixed:
     amount: float
 
-    def prepare(self, position: Position, market: Market, generator: PathGenerator) -> MarginRule:
+    def prepare(self, position: ResolvedNettingSet, market: Market, generator: PathGenerator) -> MarginRule:
         return self
 
     def __call__(self, netted: NettedPaths) -> Margins:
@@ -117,7 +117,7 @@ class DynamicMargin:
         if not (1 <= self.horizon_days <= 92 and self.horizon_days == int(self.horizon_days)):
             raise InputError(f"horizon_days must be a whole number from 1 to 92, got {self.horizon_days}")
 
-    def prepare(self, position: Position, market: Market, generator: PathGenerator) -> MarginRule:
+    def prepare(self, position: ResolvedNettingSet, market: Market, generator: PathGenerator) -> MarginRule:
         if any(payoff.holdings for payoff in position.payoffs):
             return RegressedMargin(position, market, generator.seed, self.level, self.horizon_days / 365)
         return self._from_conditional_law

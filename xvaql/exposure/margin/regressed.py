@@ -7,7 +7,7 @@ import numpy as np
 
 from xvaql.exposure.close_out import Margins
 from xvaql.exposure.netted_paths import NettedPaths
-from xvaql.exposure.position import INSTANT, Position
+from xvaql.exposure.netting_set import INSTANT, ResolvedNettingSet
 from xvaql.exposure.simulation import ExposureSimulation
 from xvaql.models.cross_asset import Market
 from xvaql.numerics.arrays import Floats
@@ -49,7 +49,9 @@ class _DateFit:
 class RegressedMargin:
     """Fitted on paths of its own, in the netted value and the market's state."""
 
-    def __init__(self, position: Position, market: Market, seed: int, level: float, horizon: float) -> None:
+    def __init__(
+        self, position: ResolvedNettingSet, market: Market, seed: int, level: float, horizon: float
+    ) -> None:
         self._times, self._rows = np.unique(position.margin_times, return_inverse=True)
         samples = zip(*self._samples(position, market, seed, horizon), strict=True)
         states, gains = map(join_blocks, samples)
@@ -73,13 +75,13 @@ class RegressedMargin:
         return np.concatenate([value, value == 0, market_state], axis=1)
 
     def _samples(
-        self, position: Position, market: Market, seed: int, horizon: float
+        self, position: ResolvedNettingSet, market: Market, seed: int, horizon: float
     ) -> Iterator[tuple[Floats, Floats]]:
         """By block, the state and the gain that follows, with the flows paid meanwhile."""
         starts, ends = self._times, np.rint((self._times + horizon) * 365) / 365
         payments = position.payments_within(starts, ends)
         times = np.unique(np.concatenate([starts, ends, payments, payments - INSTANT]))
-        pilot = Position(position.name, position.payoffs, times)
+        pilot = ResolvedNettingSet(position.name, position.payoffs, times)
         simulation = ExposureSimulation(market, [pilot], seed ^ 2**63)
         first, last = (np.searchsorted(payments, edge, side="right") for edge in (starts, ends))
         for block in blocks(_PATHS):

@@ -9,14 +9,14 @@ import numpy as np
 from xvaql.arguments import checked
 from xvaql.errors import collect
 from xvaql.exposure.close_out import Margins
-from xvaql.exposure.contract import Contract, unit_price
 from xvaql.exposure.margin.initial import MarginRule
 from xvaql.exposure.netted_paths import NettedPaths
-from xvaql.exposure.position import Position
-from xvaql.exposure.trade_values import TradeValues
+from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator
 from xvaql.numerics.arrays import Floats
+from xvaql.valuation.regulatory_terms import RegulatoryTerms, unit_price
+from xvaql.valuation.trade_values import TradeValues
 
 _RATES = (0.01, 0.02, 0.04)
 # Shares of the notional with up to 2 years, up to 5 years and longer to run (MGN20.16).
@@ -36,12 +36,12 @@ class ScheduleMargin:
     geared swap for the notional of the plain one with the same flows.
     """
 
-    def prepare(self, position: Position, market: Market, generator: PathGenerator) -> MarginRule:
+    def prepare(self, position: ResolvedNettingSet, market: Market, generator: PathGenerator) -> MarginRule:
         return _Schedule(position, market, generator)
 
 
 class _Schedule:
-    def __init__(self, position: Position, market: Market, generator: PathGenerator) -> None:
+    def __init__(self, position: ResolvedNettingSet, market: Market, generator: PathGenerator) -> None:
         self._times, self._rows = np.unique(position.margin_times, return_inverse=True)
         alive = [payoff for payoff in position.payoffs if payoff.maturity]
         contracts = collect(partial(one.contract_in, market, position.name) for one in alive)
@@ -67,7 +67,7 @@ class _Schedule:
         return Margins(received[self._rows], posted[self._rows])
 
 
-def _charged(contract: Contract, times: Floats) -> Floats:
+def _charged(contract: RegulatoryTerms, times: Floats) -> Floats:
     rates = np.array(_SCHEDULE.get(contract.asset_class, _RATES))
     bucket = np.searchsorted([2, 5], contract.ends[-1] - times)
     return np.asarray(np.abs(contract.outstanding(times)) * rates[bucket])

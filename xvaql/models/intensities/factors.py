@@ -14,7 +14,7 @@ from scipy.special import chndtr, log_ndtr, ndtr
 
 from xvaql.arguments import checked
 from xvaql.errors import InputError, require_finite, require_non_negative
-from xvaql.models.hull_white import RateFactor, decay_integral
+from xvaql.models.hull_white import HullWhiteFactor, decay_integral
 from xvaql.models.volatility import PiecewiseVolatility
 from xvaql.numerics.arrays import Floats
 
@@ -106,8 +106,8 @@ class Vasicek(_MeanReverting):
         return self.mean + (level - self.mean) * math.exp(-self.mean_reversion * span) + deviation * shocks
 
     @property
-    def _noise(self) -> RateFactor:
-        return RateFactor(self.mean_reversion, PiecewiseVolatility.constant(self.volatility))
+    def _noise(self) -> HullWhiteFactor:
+        return HullWhiteFactor(self.mean_reversion, PiecewiseVolatility.constant(self.volatility))
 
 
 @checked

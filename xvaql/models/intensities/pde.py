@@ -17,7 +17,7 @@ from numpy.polynomial.chebyshev import chebder, chebpts2, chebvander
 from numpy.typing import ArrayLike, NDArray
 
 from xvaql.errors import InputError, require_non_negative
-from xvaql.models.hull_white import RateFactor, decay_integral
+from xvaql.models.hull_white import HullWhiteFactor, decay_integral
 from xvaql.models.intensities.factors import Intensity, expected_integral
 from xvaql.models.volatility import PiecewiseVolatility
 from xvaql.numerics.arrays import Floats
@@ -89,7 +89,7 @@ def _is_gaussian(factor: Intensity) -> bool:
 def _gaussian_logs(factor: Intensity, times: Floats, scale: float) -> tuple[Floats, Floats]:
     """log u at no tilt and its slope in the tilt, -scale v int b, where b = b b' + kappa b^2."""
     v, kappa = float(factor.diffusion(np.ones(1))[0][0]), factor.mean_reversion
-    unit = RateFactor(kappa, PiecewiseVolatility.constant(1.0)).moments(times)
+    unit = HullWhiteFactor(kappa, PiecewiseVolatility.constant(1.0)).moments(times)
     level = (scale * v) ** 2 * unit.ii / 2 - scale * expected_integral(factor, times)
     return level, -scale * v * (unit.xi + kappa * unit.ii)
 

@@ -1,1 +1,0 @@
-"""Exposure times its cost: the valuation adjustments and their results."""

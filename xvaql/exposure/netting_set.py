@@ -1,0 +1,169 @@
+"""A netting set as arrays: all that a worker needs to simulate its exposure."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from xvaql.collateral.csa import Csa
+from xvaql.collateral.guarantee import Guarantee
+from xvaql.collateral.variation_margin import MarginCalls, before
+from xvaql.exposure.periods import Integration, Periods
+from xvaql.models.cross_asset import Market
+from xvaql.numerics.arrays import Floats, Ints
+from xvaql.valuation.legs.flows import Flows
+from xvaql.valuation.trade import ResolvedTrade, joined_flows
+
+if TYPE_CHECKING:
+    from xvaql.exposure.capital_rule import CapitalModel
+    from xvaql.exposure.margin.initial import InitialMargin
+    from xvaql.exposure.rating_mix import RatingMix
+
+# So short that paths do not move in it, so the fall in value over it is exactly what is paid.
+INSTANT = 1e-10
+_FEW_COUPONS = 200  # up to this many floating coupons, bridging every fixing costs little
+
+
+@dataclass(frozen=True, eq=False)
+class ResolvedNettingSet:
+    """`grid` holds the exposure times in years, increasing from 0, and `call_schedule` those of the margin calls.
+
+    Without an `integration`, the grid is the user's. `fixings_matter` if interpolating them would move its figures.
+    """
+
+    name: str
+    payoffs: Sequence[ResolvedTrade]
+    grid: Floats
+    csa: Csa | None = None
+    call_schedule: Floats | None = None
+    initial_margin: "InitialMargin | None" = None
+    guarantee: Guarantee | None = None
+    ratings: "RatingMix | None" = None
+    capital: "CapitalModel | None" = None
+    integration: Integration | None = None
+    fixings_matter: bool = False
+
+    @property
+    def extras(self) -> list[str]:
+        """The names of what it has besides trades and a CSA."""
+        return [name for name in ("initial_margin", "guarantee", "ratings", "capital") if getattr(self, name)]
+
+    @property
+    def csa_warnings(self) -> list[str]:
+        """Those of its CSA, also on the terms that a downgrade brings."""
+        terms = [self.csa, *(one.csa for one in (self.ratings.regimes if self.ratings else ()))]
+        return sorted({f"{self.name}: {text}" for csa in terms if csa for text in csa.warnings})
+
+    @cached_property
+    def periods(self) -> Periods:
+        given = self.integration
+        return Periods(self.grid, given.days, given.error) if given else Periods(self.grid)
+
+    @property
+    def days(self) -> Ints:
+        """The grid, in days from today."""
+        return _days(self.grid)
+
+    @cached_property
+    def maturity(self) -> float:
+        """The time of the last payment; 0 if none is left."""
+        return max((payoff.maturity for payoff in self.payoffs), default=0.0)
+
+    @cached_property
+    def trades_alive(self) -> int:
+        return sum(bool(payoff.maturity) for payoff in self.payoffs)
+
+    @property
+    def needs_exact_fixings(self) -> bool:
+        """By default. Options see exact fixings, so the swaps that hedge them must too."""
+        few = np.count_nonzero(self._flows.floating) <= _FEW_COUPONS
+        return bool(few or self.fixings_matter) or any(payoff.holdings for payoff in self.payoffs)
+
+    @property
+    def payment_days(self) -> Ints:
+        """The days on which the value may jump."""
+        of_claims = (one.jumps for one in self.payoffs if one.holdings)
+        return np.unique(_days(np.concatenate([self._flows.pay, *of_claims])))
+
+    @property
+    def unsized_days(self) -> Ints:
+        """Those of them that belong to claims, whose payments have no known size."""
+        return np.unique(_days(np.concatenate([[], *(one.jumps for one in self.payoffs if one.holdings)])))
+
+    @property
+    def fixing_days(self) -> Ints:
+        """The first day on which each term rate is known."""
+        flows = self._flows
+        return np.unique(_days(flows.fixing[flows.floating & ~flows.overnight])) + 1
+
+    @property
+    def _flows(self) -> Flows:
+        return Flows.join([flows for one in self.payoffs for flows in one.flows.values()])
+
+    @property
+    def days_at_risk(self) -> int:
+        """Until the last payment, and then until the collateral has caught up with it."""
+        return int(self.caught_up(_days(np.array([self.maturity])))[0]) if self.maturity else 0
+
+    def caught_up(self, days: Ints) -> Ints:
+        """The first day on which the margin that is held was called on each of `days`, or later."""
+        if self.call_schedule is not None:
+            calls = _days(self.call_schedule)
+            days = np.maximum(calls[np.minimum(np.searchsorted(calls, days), len(calls) - 1)], days)
+        return days + int(self.csa.mpor_days if self.csa else 0)
+
+    def last_call(self, days: Ints) -> Ints:
+        """The day on which the margin that is held on each of `days` was called, or 0 for today's balance."""
+        cutoffs = np.maximum(days - int(self.csa.mpor_days if self.csa else 0), 0)
+        if self.call_schedule is None:
+            return cutoffs
+        calls = _days(self.call_schedule)
+        return calls[np.searchsorted(calls, cutoffs, side="right") - 1]
+
+    @property
+    def bridges_calls(self) -> bool:
+        """Whether margin is also called on the days between those that are valued."""
+        if not (self.integration and self.csa) or self.call_schedule is not None:
+            return False
+        return self.csa.largest_minimum > self.integration.harmless_minimum
+
+    @cached_property
+    def calls(self) -> MarginCalls:
+        csa, schedule = self.csa or Csa(), self.call_schedule
+        if self.integration and schedule is None and csa.has_memory:
+            schedule = np.union1d(self.days, self.last_call(self.days)) / 365
+        return MarginCalls.of(csa, self.grid, schedule)
+
+    @property
+    def margin_times(self) -> Floats:
+        """When the margin that is held on each grid date was called."""
+        return self.calls.times[self.calls.held]
+
+    @cached_property
+    def withheld_payments(self) -> Floats:
+        """The times of the payments that a party may fail to make inside a margin period."""
+        if self.csa is None or self.csa.mpor_flows == "both":
+            return np.zeros(0)
+        return self.payments_within(before(self.grid, self.csa.mpor_days), self.grid)
+
+    @cached_property
+    def times(self) -> Floats:
+        """Every time at which the netted value is needed."""
+        payments = self.withheld_payments
+        capital = self.capital.times(self) if self.capital else np.zeros(0)
+        return np.unique(np.concatenate([self.grid, self.calls.times, payments, payments - INSTANT, capital]))
+
+    def payments_within(self, starts: Floats, ends: Floats) -> Floats:
+        """The times at which a trade may pay, in any of the periods (start, end], which are in order."""
+        by_trade = (np.append(one.times, one.jumps) for one in self.payoffs)
+        times = np.unique(np.concatenate([[0.0], *by_trade]))[1:]
+        return times[times > np.append(starts, np.inf)[np.searchsorted(ends, times)]]
+
+    def present_flows(self, market: Market) -> dict[str, Flows]:
+        return joined_flows(self.payoffs, market)
+
+
+def _days(times: Floats) -> Ints:
+    return np.rint(times * 365).astype(np.int64)

@@ -1,0 +1,1 @@
+"""The figures that a run reports, from the close-out amounts and the parties' credit."""

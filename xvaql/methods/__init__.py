@@ -1,0 +1,1 @@
+"""The papers' stand-alone solvers, which stand apart from the simulation's pipeline."""

@@ -1,0 +1,1 @@
+"""Exposure without simulation, from the distribution of the value on each date."""

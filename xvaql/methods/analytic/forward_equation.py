@@ -1,0 +1,118 @@
+"""Exposure and its deltas by the forward equation, without simulation."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING
+
+from xvaql.arguments import checked
+from xvaql.credit.costs import Parties
+from xvaql.errors import InputError, did_you_mean, warn
+from xvaql.exposure.netting_set import ResolvedNettingSet
+from xvaql.instruments.netting_set import NettingSet
+from xvaql.market.models import CrossAssetModel
+from xvaql.methods.analytic.distributions.cev import CevLaw
+from xvaql.methods.analytic.distributions.forward import ForwardLaw
+from xvaql.methods.analytic.engine import AnalyticEngine, positive_exposure
+from xvaql.methods.greeks.expansion import ExposureGreeks
+from xvaql.methods.greeks.rates import exposure_greeks
+from xvaql.models.cross_asset import Market
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@checked
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ForwardEquationEngine(AnalyticEngine):
+    """Linear trades in the base currency and in one other currency or share, with the deltas of their exposure.
+
+    Exposure is its intrinsic value plus half the expected local time of the forward value at the level:
+
+        E[D (V - c)+] = P(0, t) ((m(0) - c)+ + E[L_c(t)] / 2),   m(s) = the forward expectation of V(t) at s.
+
+    `elasticity`, as in {"STOCK": 0.75}, gives a share the CEV volatility sigma (S / spot)^(elasticity - 1), which needs
+    a rate volatility of 0. `grid`, `first_to_default` and `wrong_way` are as in `MonteCarloEngine`.
+
+    Iben Taarit (2018), Pricing of XVA adjustments, chapter 3.
+    """
+
+    elasticity: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "elasticity", {**self.elasticity})
+        shares = [one.name for one in self.model.equities] if isinstance(self.model, CrossAssetModel) else []
+        for name, value in self.elasticity.items():
+            if name not in shares:
+                remedy = did_you_mean(name, shares) or "Add it, or remove the elasticity"
+                raise InputError(f"{name} has an elasticity, but the model has no such equity. {remedy}")
+            if not 0 <= value <= 1:
+                raise InputError(f"the elasticity of {name} must be from 0 to 1, got {value}")
+
+    def obstacles(self, market: Market, position: ResolvedNettingSet) -> Iterator[str]:
+        yield from super().obstacles(market, position)
+        dynamics, others = market.dynamics, _other_assets(market, position)
+        for payoff in position.payoffs:
+            if extra := sorted(payoff.flows.keys() & others[1:]):
+                yield f"trade {payoff.id}, which adds {' and '.join(extra)} to {dynamics.base} and {others[0]}"
+        if others and self.wrong_way:
+            yield f"wrong-way risk together with {others[0]}"
+
+    def law(self, market: Market, position: ResolvedNettingSet) -> "_GaussianLaw | _CevLaw":
+        flows, dynamics = position.present_flows(market), market.dynamics
+        for share in flows:
+            if (elasticity := self.elasticity.get(share, 1)) < 1:
+                if any(dynamics.rates[dynamics.base].volatility.values):
+                    raise InputError(
+                        f"{position.name}: the elasticity of {share} needs deterministic rates. "
+                        f"Give {dynamics.base} a volatility of 0, or remove the elasticity"
+                    )
+                return _CevLaw(flows, market, position.grid, share, elasticity)
+        return _GaussianLaw(flows, market, position.grid)
+
+    def deltas(self, netting_set: NettingSet) -> "pd.DataFrame":
+        """The derivatives of discounted EPE, by date and driver, with the contracts and the CSA held.
+
+        A pair's or a share's is in its spot price. A currency's is in today's short rate: a move u turns each
+        P(0, T) into P(0, T) exp(-B(T) u). Under an elasticity only the share has one.
+        """
+        import pandas as pd
+
+        snapshot = self._snapshot([netting_set])
+        market, position = snapshot.market, snapshot.sets[0].position
+        results, law = self._results(snapshot, snapshot.sets[0]), self.law(market, position)
+        dynamics, drivers = market.dynamics, _other_assets(market, position)
+        if isinstance(law, ForwardLaw):
+            drivers = [dynamics.base, *drivers, *(dynamics.pair(c) for c in drivers if c in dynamics.fx)]
+        moves = {driver: law.delta(driver) for driver in drivers}
+        warn(results.warnings)
+        return pd.DataFrame(
+            {name: positive_exposure(move.call, position.csa, move.discount) for name, move in moves.items()},
+            index=results.exposure.index,
+        )
+
+
+def _other_assets(market: Market, position: ResolvedNettingSet) -> list[str]:
+    """Those besides the base currency, in the order of the trades. A share's currency comes before the share."""
+    named = (
+        asset
+        for payoff in position.payoffs
+        for asset in sorted(payoff.flows, key=lambda name: name in market.dynamics.equities)
+    )
+    return [asset for asset in dict.fromkeys(named) if asset and asset != market.dynamics.base]
+
+
+class _GaussianLaw(ForwardLaw):
+    warnings = ()
+
+    def greeks(self, parties: Parties) -> Mapping[str, ExposureGreeks]:
+        base, rates = self.market.dynamics.base, self.market.dynamics.rates
+        return exposure_greeks(self.flows[base], rates[base], self.times, partial(parties.correlation, base))
+
+
+class _CevLaw(CevLaw):
+    warnings = ()
+
+    def greeks(self, parties: Parties) -> Mapping[str, ExposureGreeks]:
+        raise InputError("a share with an elasticity has no Greeks for the wrong-way expansion")

@@ -1,0 +1,1 @@
+"""Netting sets of credit derivatives on many names, whose values jump at each default."""

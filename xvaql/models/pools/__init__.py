@@ -1,1 +1,0 @@
-"""The joint defaults of many names."""

@@ -1,0 +1,1 @@
+"""Linear cash flows, netted onto a few key bonds."""

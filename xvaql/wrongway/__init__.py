@@ -1,1 +1,0 @@
-"""Wrong-way risk: how dependence between default and exposure moves the adjustments."""
