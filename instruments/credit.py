@@ -3,13 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import QuantLib as ql
 
 from xvaql.arguments import Instrument, checked, unchecked
-from xvaql.display.charts import to_plotly, waterfall_chart
-from xvaql.display.tables import figures, label, notebook_html
+from xvaql.display.charts import Figure, waterfall_chart
+from xvaql.display.results import Results, given
+from xvaql.display.tables import label
 from xvaql.errors import InputError
 from xvaql.instruments.credit_flows import (
     BONDS_WITH_OPTIONS,
@@ -25,15 +26,21 @@ from xvaql.market.party import Party
 from xvaql.valuation.claims.credit_flows import CreditFlows
 from xvaql.valuation.trade import ResolvedTrade
 
-if TYPE_CHECKING:
-    import plotly.graph_objects as go
-
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class CreditResults:
-    """`legs` add up to `npv`. `independent` is the value without correlation between the rate and the intensity.
+class CreditResults(Results):
+    """The value of a defaultable bond or a credit default swap, by leg. `plot` draws the legs.
 
-    A simulation gives the standard `error` of `npv`, and an expansion an estimate of its `truncation_error`.
+    Attributes
+    ----------
+    legs : mapping of str to float
+        The value of each leg. They add up to `npv`.
+    independent : float
+        The value without correlation between the interest rate and the default intensity.
+    error : float or None
+        A simulation's standard error of `npv`.
+    truncation_error : float or None
+        An estimate of what an expansion leaves out.
     """
 
     legs: Mapping[str, float]
@@ -41,6 +48,9 @@ class CreditResults:
     error: float | None = None
     truncation_error: float | None = None
     warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        """`legs` stay a plain dictionary, so that these results can be pickled."""
 
     @property
     def npv(self) -> float:
@@ -51,16 +61,25 @@ class CreditResults:
         """What the correlation adds to the value."""
         return self.npv - self.independent
 
-    def plot(self) -> "go.Figure":
-        """The legs, adding up to the value."""
-        steps = {label(name): value for name, value in self.legs.items()}
-        return to_plotly(waterfall_chart("Value by leg", ("Nothing", "NPV"), 0.0, steps))
+    @property
+    def value(self) -> float:
+        return self.npv
 
-    def _repr_html_(self) -> str:
-        values = {name: getattr(self, name) for name in ("npv", "independent", "add_on", "truncation_error")}
-        return notebook_html(
-            "Value by leg", [figures({**self.legs, **values}, {"npv": self.error})], self.warnings
-        )
+    @property
+    def figures(self) -> Mapping[str, float]:
+        return {**self.legs, **self._fields("npv", "independent", "add_on", "truncation_error")}
+
+    @property
+    def errors(self) -> Mapping[str, float]:
+        return given({"npv": self.error})
+
+    @property
+    def _title(self) -> str:
+        return "Value by leg"
+
+    def _chart(self) -> Figure:
+        steps = {label(name): value for name, value in self.legs.items()}
+        return waterfall_chart(self._title, ("Nothing", "NPV"), 0.0, steps)
 
 
 class CreditEngine(ABC):

@@ -63,7 +63,8 @@ def required(target):
 def is_built_by_users(name):
     target = getattr(xq, name)
     special = isinstance(target, type) and (issubclass(target, Exception) or hasattr(target, "_is_protocol"))
-    return not special and not name.endswith(("Results", "Fit", "Book", "Trade")) and bool(required(target))
+    received = ("Results", "Row", "Report", "Table", "Tables", "Fit", "Book", "Trade")
+    return not special and not name.endswith(received) and bool(required(target))
 
 
 @pytest.mark.parametrize("name", [*filter(is_built_by_users, xq.__all__)])

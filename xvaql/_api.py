@@ -1,7 +1,7 @@
 """The public names, which `xvaql` loads on first use."""
 
 from xvaql.book import Book, BookResults, read_book
-from xvaql.calibration.fit import Fit
+from xvaql.calibration.fit import Fit, FitRow
 from xvaql.calibration.public import (
     calibrate_curve,
     calibrate_default_curve,
@@ -12,6 +12,7 @@ from xvaql.calibration.public import (
 )
 from xvaql.capital.cva_charges import CreditHedge
 from xvaql.capital.obligor import Obligor
+from xvaql.capital.results import CapitalResults
 from xvaql.capital.rules import Capital
 from xvaql.collateral.csa import Collateral, Csa
 from xvaql.collateral.guarantee import Guarantee
@@ -21,15 +22,17 @@ from xvaql.credit.expansion import Expansion
 from xvaql.credit.exposure_copula import ExposureCopula
 from xvaql.credit.joint_simulation import JointSimulation
 from xvaql.credit.rating_triggers import RatingTriggers
+from xvaql.credit.results import ComparisonRow, WrongWayResults
 from xvaql.credit.sweep import CorrelationSweep
 from xvaql.credit.value_hazard import ValueHazard
+from xvaql.display.results import Results
 from xvaql.engines.cube.engine import CubeEngine
 from xvaql.engines.monte_carlo import MonteCarloEngine
 from xvaql.errors import InputError, XvaqlWarning
 from xvaql.exposure.margin.initial import DynamicMargin, InitialMargin
 from xvaql.exposure.margin.schedule import ScheduleMargin
 from xvaql.instruments.breaks import Break
-from xvaql.instruments.credit import ContingentCds, CreditDefaultSwap, DefaultableBond
+from xvaql.instruments.credit import ContingentCds, CreditDefaultSwap, CreditResults, DefaultableBond
 from xvaql.instruments.netting_set import Engine, NettingSet, Portfolio
 from xvaql.instruments.regression import RegressionTrade
 from xvaql.instruments.repricing.trade import RepricedTrade
@@ -44,7 +47,7 @@ from xvaql.methods.analytic.forward_equation import ForwardEquationEngine
 from xvaql.methods.analytic.normal import NormalEngine
 from xvaql.methods.analytic.quadrature import QuadratureEngine
 from xvaql.methods.credit_portfolios.calibration import calibrate_common_shocks
-from xvaql.methods.credit_portfolios.engine import CreditPortfolioEngine
+from xvaql.methods.credit_portfolios.engine import CreditPortfolioEngine, CreditPortfolioResults
 from xvaql.methods.credit_portfolios.enumeration import StateEnumeration
 from xvaql.methods.credit_portfolios.joint_defaults import CommonShock, DynamicCopula
 from xvaql.methods.greeks.engines import CreditExpansionEngine, CreditMonteCarloEngine
@@ -55,6 +58,7 @@ from xvaql.methods.nonlinear.finite_differences import FiniteDifferences
 from xvaql.methods.nonlinear.funded_deal import FundedDeal
 from xvaql.methods.nonlinear.least_squares import LeastSquaresMonteCarlo
 from xvaql.methods.nonlinear.series import FujiiTakahashi, LinearApproximation
+from xvaql.methods.nonlinear.stock_deal import DealResults
 from xvaql.methods.trees.engine import TreeEngine
 from xvaql.methods.vulnerable.engines import (
     VulnerableCorrelationEngine,
@@ -63,16 +67,19 @@ from xvaql.methods.vulnerable.engines import (
     VulnerableTransformEngine,
     VulnerableVolatilityEngine,
 )
+from xvaql.methods.vulnerable.model import VulnerableResults
 from xvaql.methods.vulnerable.option import VulnerableOption
 from xvaql.models.copula import GaussianCopula, GumbelCopula
 from xvaql.models.correlation import nearest_correlation
 from xvaql.models.intensities.factors import Cev, Cir, Intensity, Lognormal, Vasicek
+from xvaql.models.intensities.shift import ShiftReport
 from xvaql.models.ratings.chain import RatingChain
 from xvaql.models.ratings.fit import calibrate_ratings
 from xvaql.models.ratings.matrix import RatingMatrix
 from xvaql.models.volatility import PiecewiseVolatility
+from xvaql.results.tables import Table
 from xvaql.results.xva import XvaResults
-from xvaql.risk.public import allocation, cva_hedge, regulatory_capital, sensitivities, what_if
+from xvaql.risk.public import HedgeTables, allocation, cva_hedge, regulatory_capital, sensitivities, what_if
 from xvaql.valuation.claims.scripted.methods import GridBundling, LongstaffSchwartz
 
 __all__ = [
@@ -80,11 +87,13 @@ __all__ = [
     "BookResults",
     "Break",
     "Capital",
+    "CapitalResults",
     "Cev",
     "Cir",
     "Collateral",
     "CommonShock",
     "Comparison",
+    "ComparisonRow",
     "ContingentCds",
     "CorrelationSweep",
     "CreditDefaultSwap",
@@ -92,9 +101,12 @@ __all__ = [
     "CreditHedge",
     "CreditMonteCarloEngine",
     "CreditPortfolioEngine",
+    "CreditPortfolioResults",
+    "CreditResults",
     "CrossAssetModel",
     "Csa",
     "CubeEngine",
+    "DealResults",
     "DealTerms",
     "DefaultableBond",
     "DynamicCopula",
@@ -106,6 +118,7 @@ __all__ = [
     "ExposureCopula",
     "FiniteDifferences",
     "Fit",
+    "FitRow",
     "ForwardEquationEngine",
     "FujiiTakahashi",
     "FundedDeal",
@@ -114,6 +127,7 @@ __all__ = [
     "GridBundling",
     "Guarantee",
     "GumbelCopula",
+    "HedgeTables",
     "HullWhite",
     "InitialMargin",
     "InputError",
@@ -140,8 +154,11 @@ __all__ = [
     "RatingTriggers",
     "RegressionTrade",
     "RepricedTrade",
+    "Results",
     "ScheduleMargin",
+    "ShiftReport",
     "StateEnumeration",
+    "Table",
     "Trade",
     "Tranche",
     "TreeEngine",
@@ -151,8 +168,10 @@ __all__ = [
     "VulnerableDriftEngine",
     "VulnerableMonteCarloEngine",
     "VulnerableOption",
+    "VulnerableResults",
     "VulnerableTransformEngine",
     "VulnerableVolatilityEngine",
+    "WrongWayResults",
     "XvaResults",
     "XvaqlWarning",
     "allocation",

@@ -4,7 +4,7 @@ import io
 import pytest
 
 from support.books import BookFolder
-from xvaql.reports.tables import xva_table
+from xvaql.reports.tables import to_csv, xva_table
 
 
 @pytest.fixture
@@ -15,7 +15,7 @@ def book(tmp_path):
 
 
 def columns(book):
-    rows = csv.DictReader(io.StringIO(xva_table(book.run()).to_csv().decode()))
+    rows = csv.DictReader(io.StringIO(to_csv(xva_table(book.run())).decode()))
     return [{name: float(row[name]) for name in ("nonlinear_value", "nva", "adjusted_npv")} for row in rows]
 
 

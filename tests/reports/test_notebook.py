@@ -1,6 +1,7 @@
 import re
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 import QuantLib as ql
@@ -39,6 +40,21 @@ def cells(results):
 def test_users_text_stays_text(results):
     assert "&lt;script&gt;" in results._repr_html_()
     assert "<script" not in results._repr_html_() + str(results.plot().to_dict())
+
+
+@pytest.mark.parametrize(
+    ("results", "value", "errors"),
+    [
+        (set_results(), 88, {"cva": 0.5}),
+        (book_results(set_results("A"), set_results("B")), 176, {"cva": 1}),
+        (DEAL, 5.25, {"value": 0.01}),
+        (OPTION, 7, {}),
+        (replace(CREDIT, error=0.1), 4, {"npv": 0.1}),
+    ],
+)
+def test_all_results_have_a_value_and_errors(results, value, errors):
+    assert (results.value, results.errors) == (value, errors)
+    assert value in results.figures.values()
 
 
 def test_tables_hold_the_figures_that_were_asked_for():

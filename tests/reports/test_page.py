@@ -5,10 +5,10 @@ import plotly.graph_objects as go
 import pytest
 
 from support.results import book_results, set_results
-from xvaql.calibration.fit import FitRow
-from xvaql.calibration.fit_display import fit_chart
+from xvaql.calibration.fit import FitRow, fit_chart
 from xvaql.reports import page
 from xvaql.results.charts import exposure_chart
+from xvaql.results.xva import profile_table
 
 
 @pytest.fixture
@@ -83,13 +83,16 @@ def test_each_choice_has_its_own_figure_and_dates(render):
     for trace in (trace for figure in figures for trace in figure["data"]):
         trace["x"] = axes[trace["x"]]
     assert re.findall("<option>(.*?)</option>", html) == ["All netting sets", *["large", "small"] * 2]
-    assert figures[3:] == [exposure_chart(large, "EUR"), exposure_chart(small, "EUR")]
+    assert figures[3:] == [
+        exposure_chart(profile_table(large), "EUR"),
+        exposure_chart(profile_table(small), "EUR"),
+    ]
     assert sum("2026-03-31" in axis for axis in axes) == 2  # a line's dates, and a band's
 
 
 @pytest.mark.parametrize("scale", [1.0, 1e-9, 1e12, 0.0])
 def test_the_band_is_two_errors_wide_and_never_negative(scale):
-    band, line, *_ = exposure_chart(set_results(scale=scale))["data"]
+    band, line, *_ = exposure_chart(profile_table(set_results(scale=scale)))["data"]
 
     assert line["y"] == pytest.approx([scale * y for y in (100, 300, 1)], rel=1e-7, abs=0)
     assert band["y"] == pytest.approx([scale * y for y in (100, 306, 5, 0, 294, 100)], rel=1e-7, abs=0)
@@ -97,7 +100,10 @@ def test_the_band_is_two_errors_wide_and_never_negative(scale):
 
 
 def test_plotly_accepts_the_figures():
-    exposure, fit = go.Figure(exposure_chart(set_results())), go.Figure(fit_chart(book_results().calibration))
+    exposure, fit = (
+        go.Figure(exposure_chart(profile_table(set_results()))),
+        go.Figure(fit_chart(book_results().calibration)),
+    )
 
     assert [trace.name for trace in exposure.data if trace.name] == ["EPE", "ENE", "PFE 95%"]
     assert [(trace.x, trace.y) for trace in fit.data] == [(("1Y x 9Y",), (0.0103,)), (("1Y x 9Y",), (0.01,))]

@@ -9,11 +9,12 @@ from hypothesis import strategies as st
 from support.results import book_results, set_results
 from xvaql.reports.files import TABLES
 from xvaql.reports.summary import amounts, summary
-from xvaql.reports.tables import Table
+from xvaql.reports.tables import to_csv
+from xvaql.results.tables import Table
 
 
 def read(table):
-    return list(csv.DictReader(io.StringIO(table.to_csv().decode(), newline="")))
+    return list(csv.DictReader(io.StringIO(to_csv(table).decode(), newline="")))
 
 
 @pytest.mark.parametrize(
@@ -26,7 +27,7 @@ def read(table):
     ],
 )
 def test_the_fixed_columns_come_first(name, header):
-    assert TABLES[name](book_results(calibration=())).to_csv().decode().startswith(header)
+    assert to_csv(TABLES[name](book_results(calibration=()))).decode().startswith(header)
 
 
 def test_an_adjustment_that_was_not_asked_for_is_blank_and_a_zero_is_not():

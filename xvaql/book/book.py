@@ -22,10 +22,10 @@ from xvaql.engines.cube.format import check_target
 from xvaql.engines.cube.writer import write_cube
 from xvaql.errors import InputError, warn
 from xvaql.numerics.sampling import Workers
+from xvaql.results.tables import Table
 from xvaql.results.xva import XvaResults
 from xvaql.risk.allocation import allocate
 from xvaql.risk.capital import capital_rows
-from xvaql.risk.tables import Rows
 
 Progress = Callable[[int, int], None]
 
@@ -157,7 +157,7 @@ def read_book(folder: str | os.PathLike[str], *, strict: bool = False) -> Book:
 
 
 def _results(
-    valuation: Valuation, options: Options, sets: Sequence[XvaResults], tables: Mapping[str, Rows]
+    valuation: Valuation, options: Options, sets: Sequence[XvaResults], tables: Mapping[str, Table]
 ) -> BookResults:
     settings, rules = valuation.inputs.settings, valuation.inputs.capital
     if rules and len(sets) == len(valuation.inputs.agreements):  # a CVA charge is the whole book's

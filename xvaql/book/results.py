@@ -3,34 +3,34 @@
 import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 from xvaql.arguments import checked
 from xvaql.calibration.fit import FitRow
-from xvaql.display.charts import to_plotly
-from xvaql.display.tables import notebook_html
+from xvaql.display.charts import Figure
+from xvaql.display.results import Results, given
+from xvaql.display.tables import Display
 from xvaql.errors import InputError, did_you_mean
-from xvaql.results.charts import value_chart
-from xvaql.results.tables import sets_table
-from xvaql.results.xva import XvaResults
-from xvaql.risk.tables import Rows
+from xvaql.results.tables import Table, sets_table
+from xvaql.results.xva import MEASURES, XvaResults, totals, value_chart
 
 if TYPE_CHECKING:
     import pandas as pd
-    import plotly.graph_objects as go
 
 _SHOWN = 20
 
 
 @checked
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
-class BookResults:
+class BookResults(Results):
     """Each netting set's figures in the order of netting.csv, and what is needed to repeat the run.
 
     `calibration` has a row for each fitted quote. `warnings` holds those of the book and of every netting set,
     once each. `settings` is what the run used, under the dotted keys of run.toml. `input_hashes` is each file's
     SHA-256. `market_npvs` holds, for each option whose kind has quotes, its value at the quoted volatilities.
+
+    `figures` are the book's totals, and `plot` draws the steps from its clean value to its adjusted one. The netting
+    sets share their paths, so each of `errors`, which is the sum of theirs, is an upper bound.
     """
 
     asof: datetime.date
@@ -40,12 +40,11 @@ class BookResults:
     warnings: Sequence[str]
     settings: Mapping[str, object]
     input_hashes: Mapping[str, str]
-    tables: Mapping[str, Rows] = field(default_factory=dict)
+    tables: Mapping[str, Table] = field(default_factory=dict)
     market_npvs: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name in ("netting_sets", "settings", "input_hashes", "tables", "market_npvs"):
-            object.__setattr__(self, name, MappingProxyType(dict(getattr(self, name))))
+        Results.__post_init__(self)
         object.__setattr__(self, "calibration", tuple(self.calibration))
         object.__setattr__(self, "warnings", tuple(dict.fromkeys(self.warnings)))
 
@@ -55,12 +54,25 @@ class BookResults:
             raise InputError(f"these results have no table {name}. {did_you_mean(name, self.tables)}".strip())
         return self.tables[name].frame()
 
-    def plot(self) -> "go.Figure":
-        """The steps from the book's clean value to its adjusted one. Each netting set has a `plot` of its own."""
-        return to_plotly(
-            value_chart(f"Values on {self.asof}", self.netting_sets.values(), self.base_currency)
-        )
+    @property
+    def value(self) -> float:
+        return self.figures.get("adjusted_npv", 0.0)
 
-    def _repr_html_(self) -> str:
-        table = sets_table(self.netting_sets.values(), _SHOWN, "netting_sets", counterparties=True)
-        return notebook_html(f"Values on {self.asof}, in {self.base_currency}", [table], self.warnings)
+    @property
+    def figures(self) -> Mapping[str, float]:
+        return totals(self.netting_sets.values(), errors=())
+
+    @property
+    def errors(self) -> Mapping[str, float]:
+        total = totals(self.netting_sets.values(), errors=MEASURES)
+        return given({name: total.get(f"{name}_error") for name in total})
+
+    @property
+    def _title(self) -> str:
+        return f"Values on {self.asof}, in {self.base_currency}"
+
+    def _chart(self) -> Figure:
+        return value_chart(f"Values on {self.asof}", self.netting_sets.values(), self.base_currency)
+
+    def _tables(self) -> list[Display]:
+        return [sets_table(self.netting_sets.values(), _SHOWN, "netting_sets", counterparties=True)]

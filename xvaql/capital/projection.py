@@ -14,6 +14,7 @@ from xvaql.capital.collateral import terms_today, uncovered
 from xvaql.capital.cva_charges import annuity
 from xvaql.capital.effective_epe import effective_epe, effective_maturity
 from xvaql.capital.internal_model import supervised, supervised_exposure
+from xvaql.capital.results import CapitalResults
 from xvaql.capital.rules import ASSETS_PER_CHARGE, Capital
 from xvaql.capital.sa_ccr import Exposure, Margin, exposure, margin_factor
 from xvaql.collateral.csa import Csa
@@ -26,7 +27,6 @@ from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import SCRAMBLES, Block, Estimate
-from xvaql.results.xva import CapitalResults
 
 COLUMNS = ("ead", "capital")  # what it adds to the exposure profile
 _ZERO = 1e-9  # a rate that is zero but for rounding

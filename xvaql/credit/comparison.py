@@ -12,12 +12,12 @@ from xvaql.arguments import Also, checked
 from xvaql.credit.bounds import cost_bounds, first_default_shares
 from xvaql.credit.costs import Parties
 from xvaql.credit.party import Credit
+from xvaql.credit.results import ComparisonRow
 from xvaql.credit.weights import Method
 from xvaql.errors import InputError
 from xvaql.exposure.cube import Cube
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import mean_of
-from xvaql.results.xva import ComparisonRow
 
 
 @checked

@@ -47,15 +47,18 @@ def cut_caption(limit: int, count: int, what: str, file: str) -> str:
     return f"The {limit:,} {what}, of {count:,}. {file} has them all." if count > limit else ""
 
 
-def figures(values: Mapping[str, float | None], errors: Mapping[str, float | None] | None = None) -> Display:
-    """A row for each figure that is given, with its error if any has one. Each is rounded by its own size."""
-    errors = {name: error for name, error in (errors or {}).items() if error is not None}
+def figures(values: Mapping[str, float], errors: Mapping[str, float]) -> Display:
+    """A row for each figure, with its error if any has one. Each is rounded by its own size."""
     rows = [
         (label(name), *amounts([value]), *(amounts([errors.get(name)]) if errors else ()))
         for name, value in values.items()
-        if value is not None
     ]
     return Display(("Figure", "Value", "Error")[: 3 if errors else 2], rows)
+
+
+def named_amounts(heads: Sequence[str], names: Iterable[str], *columns: Iterable[float | None]) -> Display:
+    """A column of names, and then columns of amounts."""
+    return Display(heads, list(zip(names, *map(amounts, columns), strict=True)))
 
 
 def notebook_html(title: str, tables: Iterable[Display], warnings: Sequence[str] = ()) -> str:

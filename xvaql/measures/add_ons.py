@@ -7,12 +7,12 @@ import numpy as np
 
 from xvaql.credit.costs import BORROW, LEND, AdjustmentWeights, Parties
 from xvaql.credit.expansion import LARGE_TRUNCATION
+from xvaql.credit.results import WrongWayResults
 from xvaql.credit.weights import Shift
 from xvaql.exposure.profile import Profile
 from xvaql.models.intensities.shift import report_shift
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import Estimate
-from xvaql.results.xva import WrongWayResults
 
 
 class WrongWayAddOn(NamedTuple):

@@ -10,6 +10,7 @@ import numpy as np
 from xvaql.credit.comparison import Comparison
 from xvaql.credit.costs import AdjustmentWeights, Parties, Product
 from xvaql.credit.expansion import Expansion
+from xvaql.credit.results import ComparisonRow
 from xvaql.credit.sweep import CorrelationSweep
 from xvaql.credit.weights import (
     BlockWeights,
@@ -30,7 +31,6 @@ from xvaql.measures.add_ons import WrongWayAddOn, summarise
 from xvaql.models.paths import Paths
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import SCRAMBLES, Estimate
-from xvaql.results.xva import ComparisonRow
 
 # Keyed by the variant, the amount and the product.
 Sums = dict[tuple[Hashable, str, Product], Floats]

@@ -7,7 +7,7 @@ from xvaql.book import BookResults
 from xvaql.display.charts import ladder_chart
 from xvaql.reports.section import MAX_ROWS, Section
 from xvaql.reports.summary import Display, cut_caption, shown
-from xvaql.risk.tables import Rows
+from xvaql.results.tables import Table
 
 _FIGURES = {
     "replacement_cost": "Replacement cost",
@@ -22,12 +22,12 @@ _FIGURES = {
 }
 
 
-def _columns(table: Rows, *names: str) -> list[tuple[float, ...]]:
+def _columns(table: Table, *names: str) -> list[tuple[float, ...]]:
     places = [table.columns.index(name) for name in names]
     return [tuple(row[k] for k in places) for row in table.rows]
 
 
-def _totals(table: Rows, *names: str) -> list[float]:
+def _totals(table: Table, *names: str) -> list[float]:
     return [math.fsum(column) for column in zip(*_columns(table, *names), strict=True)]
 
 

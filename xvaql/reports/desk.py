@@ -8,7 +8,7 @@ from xvaql.book import BookResults
 from xvaql.display.charts import ladder_chart
 from xvaql.reports.section import MAX_ROWS, Section
 from xvaql.reports.summary import Display, label, shown
-from xvaql.risk.tables import Rows
+from xvaql.results.tables import Table
 
 Ladders = dict[str, dict[str, dict[str, float]]]  # by group of quotes, measure and pillar
 
@@ -35,7 +35,7 @@ def ladders(results: BookResults) -> Section | None:
     return Section("Risk", note, _largest(totals), charts, "Quotes")
 
 
-def _ladders(table: Rows) -> Ladders:
+def _ladders(table: Table) -> Ladders:
     totals: Ladders = defaultdict(lambda: defaultdict(lambda: defaultdict(float)))
     for _, measure, kind, name, expiry, tenor, _, sensitivity, _ in table.rows:
         pillar = " x ".join(filter(None, (expiry, tenor)))

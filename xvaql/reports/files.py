@@ -5,9 +5,10 @@ from collections.abc import Callable, Mapping
 from xvaql.book import BookResults
 from xvaql.reports import tables, wrong_way
 from xvaql.reports.page import render_page
+from xvaql.results.tables import Table
 
 PAGE = "report.html"
-TABLES: Mapping[str, Callable[[BookResults], tables.Table | None]] = {
+TABLES: Mapping[str, Callable[[BookResults], Table | None]] = {
     "npv.csv": tables.npv_table,
     "exposure.csv": tables.exposure_table,
     "xva.csv": tables.xva_table,
@@ -22,5 +23,5 @@ ALWAYS_WRITTEN = ("npv.csv", "exposure.csv", "xva.csv", "calibration.csv", PAGE)
 def report_files(results: BookResults) -> dict[str, bytes]:
     """The content of each report, by file name. A table of something that was not asked for is left out."""
     built = {name: table for name, build in TABLES.items() if (table := build(results))}
-    built |= {f"{name}.csv": tables.Table(rows.columns, rows.rows) for name, rows in results.tables.items()}
-    return {name: table.to_csv() for name, table in built.items()} | {PAGE: render_page(results)}
+    built |= {f"{name}.csv": table for name, table in results.tables.items()}
+    return {name: tables.to_csv(table) for name, table in built.items()} | {PAGE: render_page(results)}

@@ -11,7 +11,7 @@ from xvaql.display.charts import Figure
 from xvaql.display.tables import amounts, label
 from xvaql.errors import by_kind
 from xvaql.reports.sections import SECTIONS
-from xvaql.results.tables import MEASURES, totals
+from xvaql.results.xva import MEASURES, totals
 
 _MEANINGS = {
     "npv": "before adjustments",

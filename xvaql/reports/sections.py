@@ -7,14 +7,15 @@ from importlib.metadata import version
 from itertools import islice
 
 from xvaql.book import BookResults
-from xvaql.calibration.fit_display import SHIFTED, fit_chart, grouped, groups_table
+from xvaql.calibration.fit import SHIFTED, fit_chart, grouped, groups_table
 from xvaql.display.charts import BAND_ERRORS
 from xvaql.reports import capital, desk, wrong_way
 from xvaql.reports.folder import FORMAT_VERSION
 from xvaql.reports.section import MAX_ROWS, Section
 from xvaql.reports.summary import Display, amounts, by_cva, cut_caption, summary
 from xvaql.reports.tables import trade_values
-from xvaql.results.charts import exposure_chart, margin_chart, value_chart
+from xvaql.results.charts import exposure_chart, margin_chart
+from xvaql.results.xva import profile_table, value_chart
 
 _MOST_WATERFALLS = 100
 
@@ -45,13 +46,15 @@ def exposure(results: BookResults) -> Section:
         "Expected positive and negative exposure (EPE, ENE) are net of collateral and discounted, in bands "
         f"of {BAND_ERRORS} standard errors. Potential future exposure (PFE) is not discounted."
     )
-    charts = {one.netting_set: exposure_chart(one, results.base_currency) for one in by_cva(results)}
+    charts = {
+        one.netting_set: exposure_chart(profile_table(one), results.base_currency) for one in by_cva(results)
+    }
     return Section("Exposure", note, charts=charts)
 
 
 def collateral(results: BookResults) -> Section | None:
     margined = (one for one in by_cva(results) if "epe_gross" in one.profile)
-    charts = {one.netting_set: margin_chart(one, results.base_currency) for one in margined}
+    charts = {one.netting_set: margin_chart(profile_table(one), results.base_currency) for one in margined}
     note = (
         "Exposure before and after collateral, and the margin expected, all discounted. What we owe or post is drawn "
         "below zero."

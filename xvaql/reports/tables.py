@@ -3,10 +3,11 @@
 import csv
 import datetime
 import io
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 from xvaql.book import BookResults
+from xvaql.calibration.fit import FitRow
+from xvaql.results.tables import Table
 from xvaql.results.xva import ADJUSTMENT_SIGNS
 
 Cell = str | float | datetime.date | None
@@ -27,27 +28,15 @@ _WHEN_ASKED = (
 )
 
 
-@dataclass(frozen=True, slots=True)
-class Table:
-    """A None is a figure that was not asked for."""
-
-    columns: Sequence[str]
-    rows: Sequence[Sequence[Cell]]
-
-    @classmethod
-    def of(cls, records: Iterable[object], columns: Sequence[str]) -> "Table":
-        """A row for each record, from its attributes of the columns' names."""
-        return cls(columns, [[getattr(record, column) for column in columns] for record in records])
-
-    def to_csv(self) -> bytes:
-        """UTF-8, with every digit of each number and an apostrophe before text that looks like a formula."""
-        text = io.StringIO()
-        writer = csv.writer(text)
-        writer.writerow(map(_as_text, self.columns))
-        writer.writerows(
-            [_as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in self.rows
-        )
-        return text.getvalue().encode()
+def to_csv(table: Table) -> bytes:
+    """UTF-8, with every digit of each number and an apostrophe before text that looks like a formula."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(map(_as_text, table.columns))
+    writer.writerows(
+        [_as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in table.rows
+    )
+    return text.getvalue().encode()
 
 
 def _as_text(cell: str) -> str:
@@ -87,8 +76,9 @@ def xva_table(results: BookResults) -> Table:
     columns = ("netting_set", "counterparty", "npv", *ADJUSTMENT_SIGNS, *errors, "adjusted_npv")
     sets = results.netting_sets.values()
     asked = [name for name in _WHEN_ASKED if any(getattr(one, name) is not None for one in sets)]
-    return Table.of(sets, (*columns, *asked, "peak_pfe", "peak_pfe_date", "peak_pfe_error"))
+    names = (*columns, *asked, "peak_pfe", "peak_pfe_date", "peak_pfe_error")
+    return Table(names, [[getattr(one, name) for name in names] for one in sets])
 
 
 def calibration_table(results: BookResults) -> Table:
-    return Table.of(results.calibration, ("type", "name", "expiry", "tenor", "quote", "model"))
+    return Table(FitRow._fields, results.calibration)

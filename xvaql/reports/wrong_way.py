@@ -1,11 +1,10 @@
 """Wrong-way risk in the reports."""
 
 from xvaql.book import BookResults
+from xvaql.credit.results import ADD_ON_HEADS, ComparisonRow, WrongWayResults, comparison_chart, sweep_chart
 from xvaql.reports.section import MAX_ROWS, Section
 from xvaql.reports.summary import Display, amounts, by_cva, cut_caption, label
-from xvaql.reports.tables import Table
-from xvaql.results.charts import comparison_chart, sweep_chart
-from xvaql.results.xva import ComparisonRow, WrongWayResults
+from xvaql.results.tables import Table
 
 _FIGURES = ("independent", "add_on", "add_on_error", "truncation_error")
 
@@ -52,7 +51,7 @@ def add_ons(results: BookResults) -> Section | None:
     rows = [
         (name, label(measure), *cells) for (name, measure, _), *cells in zip(shown, *columns, strict=True)
     ]
-    heads = ("Netting set", "Adjustment", "Independent", "Add-on", "Standard error", "Truncation error")
+    heads = ("Netting set", *ADD_ON_HEADS)
     caption = cut_caption(MAX_ROWS, len(found), "largest add-ons", "wrong_way.csv")
     note = "Each adjustment is its independent figure plus the add-on from dependence on the market."
     return Section("Wrong-way risk", note, Display(heads, rows, 2, caption))
@@ -60,7 +59,9 @@ def add_ons(results: BookResults) -> Section | None:
 
 def sweeps(results: BookResults) -> Section | None:
     charts = {
-        one.netting_set: sweep_chart(one.netting_set, one.wrong_way, results.base_currency)
+        one.netting_set: sweep_chart(
+            one.netting_set, one.wrong_way.sweep_driver, one.wrong_way.sweep_columns, results.base_currency
+        )
         for one in by_cva(results)
         if one.wrong_way and one.wrong_way.sweep_driver
     }

@@ -1,25 +1,38 @@
-"""Netting sets' results as rounded tables, alike for the terminal, the page and a notebook."""
+"""Tables of results: exact ones, and the rounded summary that the terminal, the page and a notebook share."""
 
-import math
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
-from xvaql.display.tables import Display, amounts, cut_caption, figures, label
-from xvaql.results.xva import ADJUSTMENT_SIGNS, WrongWayResults, XvaResults
+from xvaql.display.tables import Display, amounts, cut_caption, label
+from xvaql.results.xva import XvaResults, totals
 
-MEASURES = ("npv", *ADJUSTMENT_SIGNS, "nva", "adjusted_npv")
+if TYPE_CHECKING:
+    import pandas as pd
 
 
-def totals(sets: Collection[XvaResults], errors: Collection[str] = ("cva",)) -> dict[str, float]:
-    """Each measure that some netting set has, summed over them all, and the errors of those asked for.
+@dataclass(frozen=True, slots=True)
+class Table:
+    """A table of exact figures, with the columns of the CSV report of the same name.
 
-    Netting sets share their paths, so the sum of their errors is an upper bound on the total's error.
+    Attributes
+    ----------
+    columns : sequence of str
+    rows : sequence of sequences
+        A None is a figure that was not asked for.
+    warnings : sequence of str
+        What the table leaves out or approximates.
     """
-    summed = {}
-    for measure in MEASURES:
-        for name in (measure, f"{measure}_error") if measure in errors else (measure,):
-            if given := [value for one in sets if (value := getattr(one, name, None)) is not None]:
-                summed[name] = math.fsum(given)
-    return summed
+
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    warnings: Sequence[str] = ()
+
+    def frame(self) -> "pd.DataFrame":
+        """The table as a pandas DataFrame."""
+        import pandas as pd
+
+        return pd.DataFrame(list(self.rows), columns=list(self.columns))
 
 
 def ranked(sets: Iterable[XvaResults]) -> list[XvaResults]:
@@ -41,31 +54,3 @@ def sets_table(
     rows = list(zip(*columns.values(), strict=True))
     caption = cut_caption(limit, len(sets), "netting sets with the largest CVA", whole)
     return Display(list(columns), rows if several else rows[:-1], text_columns, caption, several)
-
-
-def set_tables(results: XvaResults) -> Iterator[Display]:
-    names = (*MEASURES, "tva", "collateral_floor", "break_even_fee")
-    yield figures(
-        *({name: getattr(results, name + suffix, None) for name in names} for suffix in ("", "_error"))
-    )
-    if results.wrong_way:
-        yield from wrong_way_tables(results.wrong_way)
-
-
-def wrong_way_tables(results: WrongWayResults) -> Iterator[Display]:
-    def table(heads: tuple[str, ...], names: Iterable[str], *columns: Iterable[float | None]) -> Display:
-        return Display(heads, list(zip(names, *map(amounts, columns), strict=True)))
-
-    parts = results.independent, results.add_on, results.add_on_error, results.truncation_error
-    heads = "Adjustment", "Independent", "Add-on", "Standard error", "Truncation error"
-    yield table(heads, map(label, results.add_on), *(map(part.get, results.add_on) for part in parts))
-    if results.comparison_rows:
-        yield table(("Method", "CVA", "Error", "CVA less DVA"), *zip(*results.comparison_rows, strict=True))
-    if swept := results.sweep_columns:
-        points = (f"{one:z.2f}" for one in swept["correlation"])
-        yield table(
-            (f"Correlation with {results.sweep_driver}", "CVA", "Error"),
-            points,
-            swept["cva"],
-            swept["cva_error"],
-        )

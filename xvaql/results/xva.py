@@ -1,18 +1,21 @@
 """What an engine returns for a netting set."""
 
 import datetime
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+import math
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
-
-import numpy as np
+from typing import TYPE_CHECKING, Literal
 
 from xvaql.arguments import checked
-from xvaql.display.charts import to_plotly
-from xvaql.display.tables import figures, notebook_html
-from xvaql.models.intensities.shift import ShiftReport
+from xvaql.capital.results import CapitalResults
+from xvaql.credit.results import WrongWayResults
+from xvaql.display.charts import Figure, to_plotly, waterfall_chart
+from xvaql.display.results import Results
+from xvaql.display.tables import Display, label
+from xvaql.errors import InputError, did_you_mean
 from xvaql.numerics.arrays import Floats
+from xvaql.results.charts import ProfileTable, exposure_chart, margin_chart
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,96 +25,12 @@ if TYPE_CHECKING:
 ADJUSTMENT_SIGNS = MappingProxyType(
     {"cva": -1, "dva": 1, "fca": -1, "fba": 1, "colva": -1, "mva": -1, "kva": -1}
 )
-
-
-class ComparisonRow(NamedTuple):
-    """`bilateral` is CVA less DVA. The `method` of a bound, and of nothing else, ends in "bound"."""
-
-    method: str
-    cva: float
-    cva_error: float
-    bilateral: float | None
-
-
-@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
-class WrongWayResults:
-    """What dependence adds to a netting set's adjustments. The first four are keyed by "cva", "dva" and so on.
-
-    `independent` + `add_on` is the adjustment; `add_on_error` is a standard error. `truncation_error` estimates
-    what an expansion leaves out. `shifts` tells, by driver, how each stochastic factor fits its curve.
-    """
-
-    independent: Mapping[str, float]
-    add_on: Mapping[str, float]
-    add_on_error: Mapping[str, float]
-    truncation_error: Mapping[str, float]
-    shifts: Mapping[str, ShiftReport]
-    sweep_driver: str | None = None
-    sweep_columns: Mapping[str, Floats] = field(default_factory=dict, repr=False)
-    comparison_rows: tuple[ComparisonRow, ...] = ()
-
-    def __post_init__(self) -> None:
-        freeze_mappings(self)
-
-    @property
-    def sweep(self) -> "pd.DataFrame":
-        """`cva`, `cva_error` and `truncation_error` by `correlation`; empty unless the engine had a `sweep`."""
-        import pandas as pd
-
-        return pd.DataFrame(dict(self.sweep_columns), copy=True)
-
-    @property
-    def comparison(self) -> "pd.DataFrame":
-        """`cva`, `cva_error` and `bilateral` by method, with the bounds; empty unless the engine had a `comparison`."""
-        import pandas as pd
-
-        return pd.DataFrame(list(self.comparison_rows), columns=list(ComparisonRow._fields)).set_index(
-            "method"
-        )
-
-    def plot(self) -> "go.Figure":
-        """The sweep or else the comparison, if there is one; otherwise each adjustment's add-on."""
-        from xvaql.results.charts import wrong_way_chart
-
-        return to_plotly(wrong_way_chart(self))
-
-    def _repr_html_(self) -> str:
-        from xvaql.results.tables import wrong_way_tables
-
-        return notebook_html("Wrong-way risk", wrong_way_tables(self))
-
-
-@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
-class CapitalResults:
-    """A netting set's regulatory exposure today.
-
-    `ead` is SA-CCR's, with its parts before it and `add_ons` by asset class. `margin_days` is its margin period in
-    business days, or None without margin. `maturity` is the trades' own, averaged by notional; `internal_maturity`
-    comes from the exposure profile, as `effective_epe` does. Both are at least a year.
-    """
-
-    replacement_cost: float
-    add_on: float
-    multiplier: float
-    ead: float
-    add_ons: Mapping[str, float]
-    margin_days: float | None
-    maturity: float
-    effective_epe: float
-    effective_epe_error: float
-    internal_maturity: float
-
-    def __post_init__(self) -> None:
-        freeze_mappings(self)
-
-    def _repr_html_(self) -> str:
-        values = {one.name: getattr(self, one.name) for one in fields(self) if one.name != "add_ons"}
-        return notebook_html("Regulatory exposure", [figures(values)])
+MEASURES = ("npv", *ADJUSTMENT_SIGNS, "nva", "adjusted_npv")
 
 
 @checked
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
-class XvaResults:
+class XvaResults(Results):
     """One netting set's figures, in the base currency.
 
     `npv` is the clean value. Each adjustment is positive in its own sense, and None if it was not asked for;
@@ -154,8 +73,15 @@ class XvaResults:
     dates: tuple[datetime.date, ...] = field(repr=False)
     profile: Mapping[str, Floats] = field(repr=False)
 
-    def __post_init__(self) -> None:
-        freeze_mappings(self)
+    @property
+    def value(self) -> float:
+        return self.adjusted_npv
+
+    @property
+    def figures(self) -> Mapping[str, float]:
+        return self._fields(
+            "npv", *ADJUSTMENT_SIGNS, "nva", "adjusted_npv", "collateral_floor", "break_even_fee"
+        )
 
     @property
     def adjusted_npv(self) -> float:
@@ -204,23 +130,49 @@ class XvaResults:
 
     def plot(self, kind: Literal["exposure", "collateral", "waterfall"] = "exposure") -> "go.Figure":
         """The exposure profile, the same before and after collateral, or the steps from clean to adjusted value."""
-        from xvaql.results.charts import set_chart
+        kinds = ["exposure", "waterfall", *(["collateral"] if "epe_gross" in self.profile else [])]
+        if kind not in kinds:
+            raise InputError(f"{self.netting_set} has no chart {kind!r}. {did_you_mean(str(kind), kinds)}")
+        if kind == "waterfall":
+            return to_plotly(value_chart(self.netting_set, [self]))
+        return to_plotly(self._chart() if kind == "exposure" else margin_chart(profile_table(self)))
 
-        return to_plotly(set_chart(self, kind))
+    @property
+    def _title(self) -> str:
+        return profile_table(self).title + (f", on {self.paths:,} paths" if self.paths else "")
 
-    def _repr_html_(self) -> str:
-        from xvaql.results.tables import set_tables
+    def _chart(self) -> Figure:
+        return exposure_chart(profile_table(self))
 
-        title = f"{self.netting_set}, facing {self.counterparty}" + (
-            f", on {self.paths:,} paths" if self.paths else ""
-        )
-        return notebook_html(title, set_tables(self), self.warnings)
+    def _tables(self) -> Iterator[Display]:
+        yield from Results._tables(self)
+        if self.wrong_way:
+            yield from self.wrong_way._tables()
 
 
-def freeze_mappings(results: Any) -> None:
-    """Make the mappings of a frozen dataclass, and the arrays in them, read-only."""
-    for name in (column.name for column in fields(results)):
-        if isinstance(mapping := getattr(results, name), Mapping):
-            for array in (value for value in mapping.values() if isinstance(value, np.ndarray)):
-                array.setflags(write=False)
-            object.__setattr__(results, name, MappingProxyType(dict(mapping)))
+def profile_table(results: XvaResults) -> ProfileTable:
+    return ProfileTable(
+        f"{results.netting_set}, facing {results.counterparty}", results.dates, results.profile
+    )
+
+
+def totals(sets: Collection[XvaResults], errors: Collection[str] = ("cva",)) -> dict[str, float]:
+    """Each measure that some netting set has, summed over them all, and the errors of those asked for.
+
+    Netting sets share their paths, so the sum of their errors is an upper bound on the total's error.
+    """
+    summed = {}
+    for measure in MEASURES:
+        for name in (measure, f"{measure}_error") if measure in errors else (measure,):
+            if given := [value for one in sets if (value := getattr(one, name, None)) is not None]:
+                summed[name] = math.fsum(given)
+    return summed
+
+
+def value_chart(title: str, sets: Collection[XvaResults], currency: str = "") -> Figure:
+    """A waterfall from the clean value of these netting sets to the adjusted one."""
+    total = totals(sets)
+    steps = {label(name): sign * total[name] for name, sign in ADJUSTMENT_SIGNS.items() if name in total}
+    if any(one.nonlinear_value is not None for one in sets):
+        steps["Nonlinear"] = total["adjusted_npv"] - total["npv"] - sum(steps.values())
+    return waterfall_chart(title, ("Clean", "Adjusted"), total["npv"], steps, currency)

@@ -6,18 +6,18 @@ from typing import Literal, get_args
 from xvaql.credit.weights import PathSurvival
 from xvaql.engines.run import Run
 from xvaql.errors import InputError
+from xvaql.results.tables import Table
 from xvaql.results.xva import ADJUSTMENT_SIGNS
 from xvaql.risk.euler import MEASURES, EulerSweep, euler_shares
 from xvaql.risk.reverse import Reversed, has_plain_terms, simulate_with
 from xvaql.risk.subsets import Parts, Shares
-from xvaql.risk.tables import Rows
 
 Allocation = Literal["euler", "standalone", "incremental"]
 
 MOST_RESIZED = 100  # trades of a netting set, which is valued again for each
 
 
-def allocate(run: Run, method: Allocation) -> Rows:
+def allocate(run: Run, method: Allocation) -> Table:
     """It simulates `run`."""
     allocator = Allocator(run, method)
     return allocator.rows(simulate_with(run, allocator.sweeps))
@@ -45,7 +45,7 @@ class Allocator:
                 "NVA is not allocated, as that takes a run for each trade. Set xva.allocation"
             )
 
-    def rows(self, swept: Sequence[Reversed]) -> Rows:
+    def rows(self, swept: Sequence[Reversed]) -> Table:
         """From the totals of `sweeps`."""
         sets = self._run.snapshot.sets
         if self._method != "euler":
@@ -60,7 +60,7 @@ class Allocator:
             for one, by_trade in zip(sets, by_set, strict=True)
             for trade, shares in by_trade.items()
         ]
-        return Rows(("trade", "netting_set", *columns), rows, self._warnings)
+        return Table(("trade", "netting_set", *columns), rows, self._warnings)
 
     def _completed(self, number: int, shares: Shares) -> Shares:
         """What the reverse pass does not follow comes from resizing each trade."""

@@ -7,8 +7,8 @@ from typing import get_args
 from xvaql.capital.cva_charges import Approach, CreditHedge, CvaExposure, cva_charge
 from xvaql.capital.rules import ASSETS_PER_CHARGE, Capital
 from xvaql.capital.sa_ccr import ALPHA, PARAMETERS
+from xvaql.results.tables import Table
 from xvaql.results.xva import XvaResults
-from xvaql.risk.tables import Rows
 
 _CLASSES = [name for name in PARAMETERS if name != "commodity"]  # no model has one
 
@@ -44,7 +44,7 @@ def _outstanding(results: Sequence[XvaResults], exposures: Sequence[CvaExposure]
     ]
 
 
-def capital_rows(results: Sequence[XvaResults], rules: Capital) -> Rows:
+def capital_rows(results: Sequence[XvaResults], rules: Capital) -> Table:
     """Each CVA charge is the whole book's, shared out as the unhedged one is by Euler's rule."""
     exposures, hedges = list(cva_exposures(results, rules)), eligible_hedges(results, rules)
     charges = {}
@@ -73,4 +73,4 @@ def capital_rows(results: Sequence[XvaResults], rules: Capital) -> Rows:
             | {column: shares[k] for column, shares in charges.items()}
             | {"incurred_cva": used.ead - at_risk[k]}
         )
-    return Rows(list(rows[0]) if rows else [], [tuple(row.values()) for row in rows])
+    return Table(list(rows[0]) if rows else [], [tuple(row.values()) for row in rows])

@@ -16,10 +16,10 @@ from xvaql.credit.party import Credit
 from xvaql.engines.run import Run
 from xvaql.errors import InputError
 from xvaql.models.curve import Curve
+from xvaql.results.tables import Table
 from xvaql.results.xva import XvaResults
 from xvaql.risk.capital import cva_exposures
 from xvaql.risk.sensitivities import Bump, Sensitivities
-from xvaql.risk.tables import Rows
 
 _BASIS_POINT = 1e-4
 
@@ -71,7 +71,7 @@ def _par_cds(credit: Credit, discount: Curve, maturity: float) -> tuple[float, f
 
 def hedge_rows(
     results: Sequence[XvaResults], rules: Capital, found: Mapping[str, SpreadDeltas]
-) -> dict[str, Rows]:
+) -> dict[str, Table]:
     """The notionals under each strategy, and what each does to the standardised charge and to the accounts."""
     sizes = dict[str, float]()
     for one in cva_exposures(results, rules):
@@ -106,9 +106,9 @@ def hedge_rows(
         for name, notionals in ({"unhedged": np.zeros(len(sizes))} | strategies).items()
     ]
     return {
-        "hedge": Rows(
+        "hedge": Table(
             ("counterparty", *SpreadDeltas._fields, *strategies),
             [(name, *row) for name, row in zip(sizes, table, strict=True) if name in found],
         ),
-        "hedge_effect": Rows(("strategy", "notional", "standardised_cva", "pnl_volatility"), effects),
+        "hedge_effect": Table(("strategy", "notional", "standardised_cva", "pnl_volatility"), effects),
     }

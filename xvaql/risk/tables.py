@@ -1,19 +1,16 @@
 """The desk's figures as rows, and as DataFrames."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from xvaql.engines.run import Run
 from xvaql.numerics.sampling import Estimate
+from xvaql.results.tables import Table
 from xvaql.results.xva import XvaResults
 from xvaql.risk.curve_risk import REPLICATES
 from xvaql.risk.sensitivities import CROSS_GAMMA
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class Bumped(NamedTuple):
@@ -26,40 +23,28 @@ class Bumped(NamedTuple):
     bump: float
 
 
-@dataclass(frozen=True, slots=True)
-class Rows:
-    columns: Sequence[str]
-    rows: Sequence[Sequence[Any]]
-    warnings: Sequence[str] = ()
-
-    def frame(self) -> "pd.DataFrame":
-        import pandas as pd
-
-        return pd.DataFrame(list(self.rows), columns=list(self.columns))
-
-
 Changes = Sequence[tuple[Bumped, Mapping[int, Mapping[str, Estimate]]]]
 
 
-def sensitivity_rows(names: Sequence[str], changes: Changes) -> Rows:
+def sensitivity_rows(names: Sequence[str], changes: Changes) -> Table:
     rows = [
         (name, measure, *rest) for name, measure, *rest in _flat(names, changes) if measure != CROSS_GAMMA
     ]
-    return Rows(("netting_set", "measure", *Bumped._fields, "sensitivity", "sensitivity_error"), rows)
+    return Table(("netting_set", "measure", *Bumped._fields, "sensitivity", "sensitivity_error"), rows)
 
 
-def cross_gamma_rows(names: Sequence[str], changes: Changes) -> Rows:
+def cross_gamma_rows(names: Sequence[str], changes: Changes) -> Table:
     rows = [(name, *rest) for name, measure, *rest in _flat(names, changes) if measure == CROSS_GAMMA]
-    return Rows(("netting_set", *Bumped._fields, "cross_gamma", "cross_gamma_error"), rows)
+    return Table(("netting_set", *Bumped._fields, "cross_gamma", "cross_gamma_error"), rows)
 
 
-def jump_to_default_rows(run: Run, results: Sequence[XvaResults]) -> Rows:
+def jump_to_default_rows(run: Run, results: Sequence[XvaResults]) -> Table:
     """If the counterparty defaults now, we lose (1 - R) of today's exposure, and every adjustment falls away."""
     rows = []
     for one, found in zip(run.snapshot.sets, results, strict=True):
         loss = (1 - one.parties.counterparty.recovery) * float(found.profile["epe"][0])
         rows.append((found.netting_set, found.counterparty, loss, found.npv - loss - found.adjusted_npv))
-    return Rows(("netting_set", "counterparty", "loss", "jump_to_default"), rows)
+    return Table(("netting_set", "counterparty", "loss", "jump_to_default"), rows)
 
 
 def _flat(names: Sequence[str], changes: Changes) -> Iterator[tuple[Any, ...]]:

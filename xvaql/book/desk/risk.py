@@ -13,13 +13,13 @@ from xvaql.capital.rules import Capital
 from xvaql.credit.costs import Parties
 from xvaql.engines.run import Run
 from xvaql.models.correlation import Correlation
+from xvaql.results.tables import Table
 from xvaql.results.xva import XvaResults
 from xvaql.risk.allocation import Allocator, allocate
 from xvaql.risk.hedge import hedge_rows, hedgeable, spread_deltas
 from xvaql.risk.sensitivities import Bump, Scenario, Sensitivities
 from xvaql.risk.tables import (
     Bumped,
-    Rows,
     cross_gamma_rows,
     jump_to_default_rows,
     sensitivity_rows,
@@ -36,7 +36,7 @@ _NO_KVA = "KVA is not allocated, as that takes a run for each trade. Set xva.all
 
 def risk_tables(
     valuation: Valuation, options: Options, full: bool
-) -> tuple[list[XvaResults], Mapping[str, Rows]]:
+) -> tuple[list[XvaResults], Mapping[str, Table]]:
     rules, method = valuation.inputs.capital, valuation.inputs.settings.xva.allocation
     if len(valuation.inputs.trades) <= _FEW_TRADES:
         method = method or "euler"
@@ -132,7 +132,7 @@ def _hedge_tables(
     run: Run,
     risk: Sensitivities,
     widen: Callable[..., Scenario],
-) -> dict[str, Rows]:
+) -> dict[str, Table]:
     bumps = {name: partial(widen, name) for name in hedgeable([one.counterparty for one in results], rules)}
     return hedge_rows(results, rules, spread_deltas(run, risk, bumps, rules.hedge_maturity)) if bumps else {}
 

@@ -9,8 +9,8 @@ from xvaql.book.problems import Place, Problems
 from xvaql.book.valuation import Valuation, build
 from xvaql.engines.assembly import COARSE_GRID
 from xvaql.errors import InputError
+from xvaql.results.tables import Table
 from xvaql.results.xva import ADJUSTMENT_SIGNS, XvaResults
-from xvaql.risk.tables import Rows
 
 BASE = "base"
 _FIGURES = ("npv", *ADJUSTMENT_SIGNS, "cva_error", "adjusted_npv")
@@ -32,7 +32,7 @@ class Stress:
             raise folder.problems.error()
         self.hashes, self.warnings = folder.hashes, folder.problems.warnings
 
-    def table(self, base: Sequence[XvaResults], value: Callable[[Valuation], Sequence[XvaResults]]) -> Rows:
+    def table(self, base: Sequence[XvaResults], value: Callable[[Valuation], Sequence[XvaResults]]) -> Table:
         """Each scenario's netting sets, after those of `base`. It adds the warnings that only a scenario has."""
         rows = list(_rows(BASE, base, base))
         known = {*self._valuation.warnings, *(_gist(text) for one in base for text in one.warnings)}
@@ -44,7 +44,7 @@ class Stress:
             found = [*valuation.warnings, *(text for one in sets for text in one.warnings)]
             self.warnings += [f"in the scenario {name}: {text}" for text in found if _gist(text) not in known]
             rows += _rows(name, sets, base)
-        return Rows(("scenario", "netting_set", *_FIGURES, *(f"{name}_change" for name in _CHANGES)), rows)
+        return Table(("scenario", "netting_set", *_FIGURES, *(f"{name}_change" for name in _CHANGES)), rows)
 
 
 def _gist(warning: str) -> str:

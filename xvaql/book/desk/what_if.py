@@ -9,15 +9,15 @@ from xvaql.book.inputs import with_new_trades
 from xvaql.book.problems import SETTINGS, Problems
 from xvaql.book.valuation import Options, Valuation, build
 from xvaql.errors import InputError
+from xvaql.results.tables import Table
 from xvaql.results.xva import XvaResults
-from xvaql.risk.tables import Rows
 from xvaql.risk.what_if import COLUMNS, WhatIf
 from xvaql.valuation.trade import ResolvedTrade
 
 
 def what_if_tables(
     valuation: Valuation, file: Path, options: Options
-) -> tuple[Valuation, list[XvaResults], Mapping[str, Rows]]:
+) -> tuple[Valuation, list[XvaResults], Mapping[str, Table]]:
     """Both sides take the model of the book with the new trades, which may be in a new currency."""
     xva = valuation.inputs.settings.xva
     if xva.nonlinear and xva.net_funding and len(valuation.inputs.agreements) > 1:
@@ -43,4 +43,4 @@ def what_if_tables(
             found.append(
                 WhatIf(one, extended.engine(market, options)).row(added, ResolvedTrade.join(annuities))
             )
-    return extended, [results for results, _ in found], {"what_if": Rows(COLUMNS, [row for _, row in found])}
+    return extended, [results for results, _ in found], {"what_if": Table(COLUMNS, [row for _, row in found])}

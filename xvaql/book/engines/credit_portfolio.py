@@ -15,8 +15,8 @@ from xvaql.methods.credit_portfolios.joint_defaults import CommonShock, DynamicC
 from xvaql.methods.nonlinear.branching import MarkedBranching
 from xvaql.methods.nonlinear.series import FujiiTakahashi, LinearApproximation
 from xvaql.models.cross_asset import ModelParameters
+from xvaql.results.tables import Table
 from xvaql.results.xva import XvaResults
-from xvaql.risk.tables import Rows
 
 CREDIT_PORTFOLIO = "credit_portfolio"
 _SAMPLED: Mapping[str, Any] = {
@@ -63,14 +63,14 @@ def check_credit(inputs: Inputs, market: BookMarket, problems: Problems) -> None
             problems.add(trade.place.at("currency"), trouble, "Move the trade to another book")
 
 
-def tva_rows(sets: list[XvaResults]) -> Rows:
+def tva_rows(sets: list[XvaResults]) -> Table:
     """Each netting set's total, after the terms of its series."""
     rows: list[tuple[object, ...]] = []
     for one in (one for one in sets if isinstance(one, CreditPortfolioResults)):
         terms = enumerate(zip(one.terms, one.term_errors, strict=True), start=1)
         rows += [(one.netting_set, str(order), *figures) for order, figures in terms]
         rows.append((one.netting_set, "total", one.tva, one.tva_error))
-    return Rows(("netting_set", "term", "tva", "tva_error"), rows)
+    return Table(("netting_set", "term", "tva", "tva_error"), rows)
 
 
 def _conflicts(settings: Settings) -> Iterator[tuple[str, str, str]]:

@@ -1,6 +1,6 @@
 """The engine for netting sets of credit derivatives, whose values jump when a party defaults."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -39,7 +39,9 @@ _PROFILE = 2  # its stream of random numbers
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
 class CreditPortfolioResults(XvaResults):
-    """`tva` is the solver's total adjustment, a cost, so `nonlinear_value` = `npv` - `tva`.
+    """The figures of a netting set of credit derivatives, with its total valuation adjustment.
+
+    `tva` is the solver's total adjustment, a cost, so `nonlinear_value` = `npv` - `tva`.
 
     `cva`, `dva` and the funding parts add up to its linear approximation. A series also gives its `terms`.
     """
@@ -48,6 +50,10 @@ class CreditPortfolioResults(XvaResults):
     tva_error: float
     terms: tuple[float, ...] = ()
     term_errors: tuple[float, ...] = ()
+
+    @property
+    def figures(self) -> Mapping[str, float]:
+        return {**super(CreditPortfolioResults, self).figures, "tva": self.tva}  # slots break a bare super()
 
 
 @checked

@@ -1,23 +1,21 @@
 """Options and forwards on one lognormal stock, as a backward equation and as a price split into its causes."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from xvaql.display.charts import to_plotly, waterfall_chart
-from xvaql.display.tables import figures, label, notebook_html
+from xvaql.display.charts import Figure, waterfall_chart
+from xvaql.display.results import Results
+from xvaql.display.tables import label
 from xvaql.errors import InputError, require_finite
 from xvaql.methods.nonlinear.deal_terms import DealTerms, Point
 from xvaql.methods.nonlinear.equation import Local, Solution, Solver, StockEquation
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.normal import exercise_chances
 from xvaql.valuation.claims.spot_options import SpotContract
-
-if TYPE_CHECKING:
-    import plotly.graph_objects as go
 
 _PARTS = {"cva": -1, "dva": 1, "collateral": -1, "funding": -1, "nva": 1}
 
@@ -35,8 +33,10 @@ class Stock(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class DealResults:
-    """`value` = `clean` - `cva` + `dva` - `collateral` - `funding` + `nva`: what the deal is worth to us.
+class DealResults(Results):
+    """What a funded deal is worth to us, split into its causes. `plot` draws the steps.
+
+        value = clean - cva + dva - collateral - funding + nva
 
     The parts come from switching the terms on in that order, with both funding rates at their mean and risk-free
     close-out; `nva` is what the real rates and close-out then add. A driver of the user's own is all `nva`.
@@ -44,7 +44,7 @@ class DealResults:
     other side. `delta` is the hedge in shares. `error` is that of `value`: a standard error, or a grid's estimate.
     """
 
-    value: float
+    value: float = field()  # or the base's property would be its default
     error: float
     clean: float
     cva: float
@@ -62,15 +62,21 @@ class DealResults:
     def buyer_price(self) -> float:
         return self.value
 
-    def plot(self) -> "go.Figure":
-        """The steps from the clean value to `value`."""
-        steps = {label(name): sign * getattr(self, name) for name, sign in _PARTS.items()}
-        return to_plotly(waterfall_chart("Funded deal", ("Clean", "Value"), self.clean, steps))
+    @property
+    def figures(self) -> Mapping[str, float]:
+        return self._fields("clean", *_PARTS, "value", "seller_price", "delta")
 
-    def _repr_html_(self) -> str:
-        names = ("clean", *_PARTS, "value", "seller_price", "delta")
-        table = figures({name: getattr(self, name) for name in names}, {"value": self.error})
-        return notebook_html("Funded deal", [table], self.warnings)
+    @property
+    def errors(self) -> Mapping[str, float]:
+        return {"value": self.error}
+
+    @property
+    def _title(self) -> str:
+        return "Funded deal"
+
+    def _chart(self) -> Figure:
+        steps = {label(name): sign * getattr(self, name) for name, sign in _PARTS.items()}
+        return waterfall_chart(self._title, ("Clean", "Value"), self.clean, steps)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

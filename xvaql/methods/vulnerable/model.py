@@ -8,16 +8,16 @@ Antonelli, Ramponi and Scarlatti (2018), CVA and vulnerable options pricing by c
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
-from xvaql.display.charts import to_plotly, waterfall_chart
-from xvaql.display.tables import figures, notebook_html
+from xvaql.display.charts import Figure, waterfall_chart
+from xvaql.display.results import Results
 from xvaql.errors import InputError
 from xvaql.methods.vulnerable.transform import LognormalClaim
 from xvaql.models.correlation import Correlation
@@ -29,14 +29,12 @@ from xvaql.models.volatility import PiecewiseVolatility
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.quadrature import gauss_legendre
 
-if TYPE_CHECKING:
-    import plotly.graph_objects as go
-
 
 @dataclass(frozen=True, slots=True)
-class VulnerableResults:
-    """`npv` is the default-free value and `cva` a positive cost.
+class VulnerableResults(Results):
+    """The value of an option whose seller can default. `plot` draws the steps from `npv` to `adjusted_npv`.
 
+    `npv` is the default-free value and `cva` a positive cost.
     `cva_error` is a simulation's standard error, and `truncation_error` an estimate of what an approximation
     misses. `independent_cva` is the exact figure when the intensity is independent of the asset.
     """
@@ -52,15 +50,21 @@ class VulnerableResults:
     def adjusted_npv(self) -> float:
         return self.npv - self.cva
 
-    def plot(self) -> "go.Figure":
-        """The steps from the default-free value to the adjusted one."""
-        steps = {"Independent CVA": -self.independent_cva, "Dependence": self.independent_cva - self.cva}
-        return to_plotly(waterfall_chart("Vulnerable option", ("Clean", "Adjusted"), self.npv, steps))
+    @property
+    def value(self) -> float:
+        return self.adjusted_npv
 
-    def _repr_html_(self) -> str:
-        names = ("npv", "cva", "independent_cva", "truncation_error", "adjusted_npv")
-        table = figures({name: getattr(self, name) for name in names}, {"cva": self.cva_error})
-        return notebook_html("Vulnerable option", [table], self.warnings)
+    @property
+    def figures(self) -> Mapping[str, float]:
+        return self._fields("npv", "cva", "independent_cva", "truncation_error", "adjusted_npv")
+
+    @property
+    def _title(self) -> str:
+        return "Vulnerable option"
+
+    def _chart(self) -> Figure:
+        steps = {"Independent CVA": -self.independent_cva, "Dependence": self.independent_cva - self.cva}
+        return waterfall_chart(self._title, ("Clean", "Adjusted"), self.npv, steps)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
