@@ -14,7 +14,7 @@ from support.market import party
 from support.wrong_way import MID, risky
 from support.wrong_way import value as swap_value
 from xvaql.credit.bounds import cost_bounds
-from xvaql.credit.costs import Parties
+from xvaql.credit.party import Parties
 from xvaql.exposure.cube import Cube
 from xvaql.models.copula import first_to_default
 from xvaql.models.curve import Curve

@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 
 from xvaql.arguments import Also, checked
 from xvaql.credit.bounds import cost_bounds, first_default_shares
-from xvaql.credit.costs import Parties
-from xvaql.credit.party import Credit
+from xvaql.credit.party import Credit, Parties
 from xvaql.credit.results import ComparisonRow
 from xvaql.credit.weights import Method
 from xvaql.errors import InputError

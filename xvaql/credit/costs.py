@@ -26,36 +26,20 @@ G_borrow / G - 1 becomes (F X (k-1) - F X (k)) / F(k), as in section 5.4.3 of Ib
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from xvaql.credit.party import Credit
-from xvaql.exposure.periods import END, MIDDLE, START, Periods, within
+from xvaql.credit.party import BORROW, LEND
+from xvaql.credit.state import CreditState, Event, Term
+from xvaql.exposure.periods import END, START
 from xvaql.exposure.profile import Profile
-from xvaql.models.copula import Copula, GumbelCopula, first_to_default
-from xvaql.models.correlation import Correlation
 from xvaql.models.curve import Curve
-from xvaql.models.intensities.factors import Intensity
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import Estimate
 
-BORROW, LEND = "borrow_spread", "lend_spread"  # the drivers of the funding spreads
 # Figures that accrue on an amount a year, while both parties survive.
 _RUNNING = {"colva": "collateral_interest", "collateral_floor": "floor_interest"}
-
-# A product of weights X, as pairs of a driver and a lag: the `START`, `MIDDLE` or `END` of the period.
-Product = frozenset[tuple[str, float]]
-_Raw = tuple[Floats, dict[str, float]]  # a term by period, with the lag of every curve in it
-
-
-class Term(NamedTuple):
-    """Adds sum coefficients(k) E[amount(k) x the product] to an adjustment."""
-
-    coefficients: Floats
-    product: Product
 
 
 class AdjustmentWeights(NamedTuple):
@@ -73,131 +57,59 @@ class AdjustmentWeights(NamedTuple):
         return Estimate(self.cost @ profile.means[self.amount].replicates, profile.periods.error)
 
 
-class Factor(NamedTuple):
-    """A stochastic factor and the market curve that it is shifted to."""
+def adjustment_weights(
+    credit: CreditState, discount: Curve, amounts: Collection[str] = ()
+) -> dict[str, AdjustmentWeights]:
+    """By adjustment. `amounts` are those measured besides "epe" and "ene"."""
+    counterparty, own, periods = credit.parties.counterparty, credit.parties.own, credit.periods
 
-    model: Intensity
-    curve: Curve
+    def paid_on(amount: str, otherwise: str, terms: tuple[Term, ...]) -> AdjustmentWeights:
+        return AdjustmentWeights(amount if amount in amounts else otherwise, terms)
 
+    def loss(event: Event, recovery: float) -> tuple[Term, ...]:
+        return tuple(term.scaled(1 - recovery) for term in credit.default_probability(event))
 
-@dataclass(frozen=True, slots=True)
-class Parties:
-    """Who can default in a netting set, and whether only the first default counts.
-
-    `correlation` links their factors to each other and to the market's drivers, and includes the market's own.
-    `copula` links the two default times.
-    """
-
-    counterparty: Credit
-    own: Credit | None = None
-    first_to_default: bool = True
-    correlation: Correlation = field(default_factory=Correlation)
-    copula: Copula | None = None
-
-    @property
-    def factors(self) -> dict[str, Factor]:
-        """By driver. Ours come first, so that their paths are the same beside every counterparty."""
-        own, theirs = self.own, self.counterparty
-        given = [(theirs.name, theirs.intensity, theirs.survival)]
-        if own is not None:
-            funding = [
-                (BORROW, own.borrow_factor, own.borrow_spread),
-                (LEND, own.lend_factor, own.lend_spread),
-            ]
-            given = [(own.name, own.intensity, own.survival), *funding, *given]
-        return {driver: Factor(model, curve) for driver, model, curve in given if model is not None}
-
-    def charges(
-        self,
-        periods: Periods,
-        discount: Curve,
-        amounts: Collection[str] = (),
-        random: Collection[str] | None = None,
-    ) -> dict[str, AdjustmentWeights]:
-        """By adjustment. `amounts` are those measured besides "epe" and "ene".
-
-        Products hold the drivers in `random`, by default those with a stochastic factor.
-        """
-        theirs, own, drivers = self.counterparty, self.own, self.factors if random is None else random
-
-        def charge(amount: str, *terms: _Raw) -> AdjustmentWeights:
-            products = (frozenset(pair for pair in lags.items() if pair[0] in drivers) for _, lags in terms)
-            return AdjustmentWeights(
-                amount, tuple(map(Term, (periods.by_date(costs) for costs, _ in terms), products))
-            )
-
-        def either(amount: str, otherwise: str) -> str:
-            return amount if amount in amounts else otherwise
-
-        charges = {"cva": charge(either("epe_at_default", "epe"), *self._default(theirs, own, periods))}
-        alive, lags = running = self._while_alive(periods)
-        if own is not None:
-            funding = partial(_funding, periods, discount, running)
-            charges["dva"] = charge(either("ene_at_default", "ene"), *self._default(own, theirs, periods))
-            charges["fca"] = charge(either("borrowed", "epe"), *funding(BORROW, own.borrow_spread))
-            charges["fba"] = charge(either("lent", "ene"), *funding(LEND, own.lend_spread))
-            if "im_posted" in amounts:
-                charges["mva"] = AdjustmentWeights("im_posted", charges["fca"].terms)
-        accruing = alive * np.diff(times := periods.bounds), lags
-        if "capital_cost" in amounts and periods.days is not None:
-            charges["kva"] = charge("capital_cost", accruing)
-        elif "capital_cost" in amounts:
-            spans = (np.diff(times, prepend=0.0) + np.diff(times, append=times[-1])) / 2
-            product = frozenset((name, END) for name in lags if name in drivers)
-            charges["kva"] = AdjustmentWeights(
-                "capital_cost", (Term(self.both_alive(times) * spans, product),)
-            )
-        return charges | {
-            name: charge(amount, accruing) for name, amount in _RUNNING.items() if amount in amounts
-        }
-
-    def break_even_fee(self, profile: Profile, discount: Curve) -> float | None:
-        """The independent CVA, FCA and KVA that a guarantee saves, as a rate a year on what it covers."""
-        if "guaranteed" not in profile.means:
-            return None
-        charges = self.charges(profile.periods, discount, [*_RUNNING.values(), *profile.means])
-        relief = {"cva": "not_lost", "fca": "not_borrowed", "kva": "not_capitalised"}
-        saved = sum(
-            float(charges[name].cost @ profile.means[relief[name]].value)
-            for name in relief
-            if name in charges
+    found = {"cva": paid_on("epe_at_default", "epe", loss(Event.COUNTERPARTY_DEFAULT, counterparty.recovery))}
+    alive = credit.survival()
+    if own is not None:
+        found["dva"] = paid_on("ene_at_default", "ene", loss(Event.OWN_DEFAULT, own.recovery))
+        found["fca"] = paid_on(
+            "borrowed", "epe", _funding(credit, alive, discount, BORROW, own.borrow_spread)
         )
-        covered = float(charges["colva"].cost @ profile.means["guaranteed"].value)
-        return saved / covered if covered else None
-
-    def _while_alive(self, periods: Periods) -> _Raw:
-        alive, lag = self.both_alive(periods.bounds), START if periods.days is None else MIDDLE
-        return within(alive, lag), {party.name: lag for party in (self.counterparty, self.own) if party}
-
-    def _default(self, defaulter: Credit, survivor: Credit | None, periods: Periods) -> tuple[_Raw, _Raw]:
-        times, lags = periods.bounds, dict[str, float]()
-        alive, loss = defaulter.survival(times), np.full(len(times) - 1, 1 - defaulter.recovery)
-        if survivor is not None and self.first_to_default:
-            lags[survivor.name] = END if periods.days is None else MIDDLE
-            loss *= within(survivor.survival(times), lags[survivor.name])
-            if self.copula is not None:
-                curves = defaulter.survival, survivor.survival, times
-                dependent, independent = (
-                    first_to_default(one, *curves) for one in (self.copula, GumbelCopula(1.0))
-                )
-                loss *= dependent / np.maximum(independent, 1e-300)
-        before = loss * alive[:-1], lags | {defaulter.name: START}
-        return before, (-loss * alive[1:], lags | {defaulter.name: END})
-
-    def both_alive(self, times: Floats) -> Floats:
-        theirs, own = self.counterparty.survival, self.own.survival if self.own else Curve.flat(0.0)
-        if self.copula is None or self.own is None:
-            return np.asarray(theirs(times) * own(times))
-        firsts = first_to_default(self.copula, theirs, own, times) + first_to_default(
-            self.copula, own, theirs, times
-        )
-        return np.asarray(1 - np.cumsum(np.append(0.0, firsts)))
+        found["fba"] = paid_on("lent", "ene", _funding(credit, alive, discount, LEND, own.lend_spread))
+        if "im_posted" in amounts:
+            found["mva"] = AdjustmentWeights("im_posted", found["fca"].terms)
+    accruing = (alive.scaled(periods.by_date(np.diff(times := periods.bounds))),)
+    if "capital_cost" in amounts and periods.days is not None:
+        found["kva"] = AdjustmentWeights("capital_cost", accruing)
+    elif "capital_cost" in amounts:
+        spans = (np.diff(times, prepend=0.0) + np.diff(times, append=times[-1])) / 2
+        found["kva"] = AdjustmentWeights("capital_cost", (credit.survival(END).scaled(spans),))
+    return found | {
+        name: AdjustmentWeights(amount, accruing) for name, amount in _RUNNING.items() if amount in amounts
+    }
 
 
-def _funding(periods: Periods, discount: Curve, alive: _Raw, driver: str, spread: Curve) -> tuple[_Raw, _Raw]:
-    (funded, lags), growth = alive, np.exp(-np.diff(spread.log(periods.bounds)))
-    if periods.days is None:
-        funded = funded * np.exp(-np.diff(discount.log(periods.bounds)))
-    else:
-        funded = funded / np.sqrt(growth)
-    return (funded * growth, lags | {driver: START}), (-funded, lags | {driver: END})
+def break_even_fee(credit: CreditState, profile: Profile, discount: Curve) -> float | None:
+    """The independent CVA, FCA and KVA that a guarantee saves, as a rate a year on what it covers."""
+    if "guaranteed" not in profile.means:
+        return None
+    charges = adjustment_weights(credit, discount, [*_RUNNING.values(), *profile.means])
+    relief = {"cva": "not_lost", "fca": "not_borrowed", "kva": "not_capitalised"}
+    saved = sum(
+        float(charges[name].cost @ profile.means[relief[name]].value) for name in relief if name in charges
+    )
+    covered = float(charges["colva"].cost @ profile.means["guaranteed"].value)
+    return saved / covered if covered else None
+
+
+def _funding(
+    credit: CreditState, alive: Term, discount: Curve, driver: str, spread: Curve
+) -> tuple[Term, Term]:
+    periods = credit.periods
+    growth = np.exp(-np.diff(spread.log(periods.bounds)))
+    accrual = np.exp(-np.diff(discount.log(periods.bounds))) if periods.days is None else growth**-0.5
+    return (
+        credit.with_spread(alive.scaled(periods.by_date(accrual * growth)), driver, START),
+        credit.with_spread(alive.scaled(periods.by_date(-accrual)), driver, END),
+    )

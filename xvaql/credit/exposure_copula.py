@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from xvaql.arguments import checked
-from xvaql.credit.costs import Parties
+from xvaql.credit.party import Parties
 from xvaql.errors import InputError
 from xvaql.exposure.cube import Cube
 from xvaql.numerics.arrays import Floats

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from xvaql.arguments import checked
-from xvaql.credit.costs import Parties
+from xvaql.credit.party import Parties
 from xvaql.credit.weights import BlockWeights, product_weights
 from xvaql.errors import InputError
 from xvaql.exposure.netting_set import ResolvedNettingSet

@@ -18,7 +18,7 @@ import numpy as np
 
 from xvaql.collateral.csa import Csa
 from xvaql.collateral.rating_terms import Posting, RatingTerms
-from xvaql.credit.costs import Parties
+from xvaql.credit.party import Parties
 from xvaql.credit.rating_triggers import RatingTriggers
 from xvaql.errors import InputError
 from xvaql.exposure.netting_set import ResolvedNettingSet

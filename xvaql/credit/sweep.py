@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xvaql.arguments import checked
-from xvaql.credit.costs import Parties
+from xvaql.credit.party import Parties
 from xvaql.errors import InputError, did_you_mean
 from xvaql.numerics import chebyshev
 from xvaql.numerics.arrays import Floats

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xvaql.arguments import checked
-from xvaql.credit.costs import Parties
-from xvaql.credit.party import Credit
+from xvaql.credit.party import Credit, Parties
 from xvaql.errors import InputError, require_finite
 from xvaql.exposure.cube import Cube
 from xvaql.numerics.arrays import Floats

@@ -6,7 +6,9 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from xvaql.credit.costs import AdjustmentWeights, Parties, Product
+from xvaql.credit.costs import AdjustmentWeights
+from xvaql.credit.party import Parties
+from xvaql.credit.state import Product
 from xvaql.exposure.cube import Cube
 from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.exposure.profile import Profile
@@ -98,7 +100,7 @@ def path_costs(charge: AdjustmentWeights, weight_of: BlockWeights | None) -> Flo
     costs = charge.cost[:, None]
     if weight_of is None:
         return costs
-    for coefficients, product in (term for term in charge.terms if term.product):
+    for coefficients, product, _ in (term for term in charge.terms if term.product):
         weight = weight_of(product)
         centred = weight.excess - weight.control.mean(axis=1, keepdims=True)
         costs = costs + coefficients[:, None] * centred
@@ -109,7 +111,7 @@ def shift(charge: AdjustmentWeights, means: Callable[[str, Product], Floats], pr
     """From the means of those sums over each scramble's paths."""
     amount = profile.means[charge.amount]
     total = np.zeros((1, *amount.replicates.shape))
-    for coefficients, product in (term for term in charge.terms if term.product):
+    for coefficients, product, _ in (term for term in charge.terms if term.product):
         weighted, control = means(charge.amount, product).swapaxes(0, 1)
         total = total + coefficients[:, None] * (weighted - amount.value[:, None] * control)
     return Shift(Estimate(total[0], profile.periods.error), Estimate(total[1]) if len(total) > 1 else None)

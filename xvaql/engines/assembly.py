@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from xvaql.capital import projection
-from xvaql.credit.costs import AdjustmentWeights
+from xvaql.credit.costs import AdjustmentWeights, adjustment_weights, break_even_fee
+from xvaql.credit.state import CreditState
 from xvaql.engines.portfolio import PortfolioEntry, ResolvedPortfolio
 from xvaql.engines.unused import extrapolated_volatilities, unused_dependence
 from xvaql.errors import InputError
@@ -58,7 +59,8 @@ def assemble(
         capital, doubts = terms.today(one.position, market, profile, npv)
         warnings += doubts
     warnings += lone_leg_warnings(one.position)
-    charges = one.parties.charges(profile.periods, market.discount, profile.means)
+    credit = CreditState(one.parties, profile.periods)
+    charges = adjustment_weights(credit, market.discount, profile.means)
     adjustments = {measure: charge.independent(profile) for measure, charge in charges.items()}
     coarse = _far_from_integral(one, market, trades, charges, adjustments)
     if profile.periods.days is None:
@@ -79,7 +81,7 @@ def assemble(
         counterparty=one.parties.counterparty.name,
         npv=npv,
         paths=profile.paths,
-        break_even_fee=one.parties.break_even_fee(profile, market.discount),
+        break_even_fee=break_even_fee(credit, profile, market.discount),
         wrong_way=findings.results if findings else None,
         capital=capital,
         warnings=(*warnings, *coarse),

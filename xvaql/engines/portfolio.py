@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from xvaql.collateral.csa import Csa
-from xvaql.credit.costs import Parties
+from xvaql.credit.party import Parties
 from xvaql.credit.rating_weights import rating_mix
 from xvaql.errors import InputError, collect, did_you_mean
 from xvaql.exposure.integration.dates import Calendar

@@ -6,7 +6,9 @@ from functools import partial
 from itertools import chain, islice
 from typing import NamedTuple, TypeVar
 
-from xvaql.credit.costs import AdjustmentWeights, Parties
+from xvaql.credit.costs import AdjustmentWeights, adjustment_weights
+from xvaql.credit.party import Parties
+from xvaql.credit.state import CreditState
 from xvaql.engines.assembly import assemble, with_nonlinear
 from xvaql.engines.memory import cube_needs, require_memory, simulation_needs
 from xvaql.engines.partial_sums import BlockTask, PartialSums, Totals
@@ -151,12 +153,10 @@ class Run:
         """
         one, analysis = self.snapshot.sets[number], self.analyses[number]
         amounts = self.profile(number).means if self._totals[number].paths else ()
-        return (parties or one.parties).charges(
-            one.position.periods,
-            discount or self.snapshot.market.discount,
-            amounts,
-            analysis.random_drivers if analysis else (),
+        credit = CreditState(
+            parties or one.parties, one.position.periods, analysis.random_drivers if analysis else ()
         )
+        return adjustment_weights(credit, discount or self.snapshot.market.discount, amounts)
 
     def value(self, number: int, charge: AdjustmentWeights) -> Estimate:
         profile, analysis = self.profile(number), self.analyses[number]

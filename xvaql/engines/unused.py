@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from xvaql.credit.costs import Parties
+from xvaql.credit.party import Parties
 from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.models.cross_asset import Market
 

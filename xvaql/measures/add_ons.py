@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xvaql.credit.costs import BORROW, LEND, AdjustmentWeights, Parties
+from xvaql.credit.costs import AdjustmentWeights
 from xvaql.credit.expansion import LARGE_TRUNCATION
+from xvaql.credit.party import BORROW, LEND, Parties
 from xvaql.credit.results import WrongWayResults
 from xvaql.credit.weights import Shift
 from xvaql.exposure.profile import Profile

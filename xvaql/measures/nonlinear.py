@@ -19,7 +19,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from xvaql.arguments import checked
-from xvaql.credit.costs import Parties
+from xvaql.credit.costs import adjustment_weights
+from xvaql.credit.party import Parties
+from xvaql.credit.state import CreditState
 from xvaql.errors import require_choices
 from xvaql.exposure.cube import Cube
 from xvaql.exposure.periods import END, START, Periods
@@ -83,8 +85,8 @@ class _Recursion:
         parties = replace(parties, first_to_default=True)
         self._costs = _costs(parties, cube, periods, discount)
         self._mean_costs = _costs(_at_mean_spread(parties), cube, periods, discount)
-        alive, lengths = parties.both_alive(periods.bounds), periods.by_date(np.diff(periods.bounds))
-        self.before, self._after = periods.at(alive, START), periods.at(alive, END)
+        credit, lengths = CreditState(parties, periods), periods.by_date(np.diff(periods.bounds))
+        self.before, self._after = credit.survival(START).coefficients, credit.survival(END).coefficients
         self.dates = {float(cube.times[date]): date for date in np.flatnonzero(lengths).tolist()}
         self.sums = np.zeros((2, cube.value.shape[1]))
 
@@ -134,7 +136,7 @@ class _Recursion:
 
 
 def _costs(parties: Parties, cube: Cube, periods: Periods, discount: Curve) -> Mapping[str, Floats]:
-    charges = parties.charges(periods, discount, cube.amounts)
+    charges = adjustment_weights(CreditState(parties, periods), discount, cube.amounts)
     found = {name: charge.cost for name, charge in charges.items()}
     return dict.fromkeys(("dva", "fca", "fba"), np.zeros(len(cube.times))) | found
 

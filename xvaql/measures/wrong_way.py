@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from xvaql.credit.comparison import Comparison
-from xvaql.credit.costs import AdjustmentWeights, Parties, Product
+from xvaql.credit.costs import AdjustmentWeights, adjustment_weights
 from xvaql.credit.expansion import Expansion
+from xvaql.credit.party import Parties
 from xvaql.credit.results import ComparisonRow
+from xvaql.credit.state import CreditState, Product
 from xvaql.credit.sweep import CorrelationSweep
 from xvaql.credit.weights import (
     BlockWeights,
@@ -108,7 +110,7 @@ class WrongWayAnalysis:
                 sums = self._tally(variant, product_weights(partial(_at, periods, relative)), amounts)
                 self._means |= {key: total * SCRAMBLES / cube.value.shape[1] for key, total in sums.items()}
         if comparison := self._request.comparison:
-            charges = parties.charges(periods, self._discount).items()
+            charges = adjustment_weights(CreditState(parties, periods), self._discount).items()
             costs = {name: periods.by_bound(charge.cost) for name, charge in charges}
             self._bounds = comparison.bound_rows(cube, parties, costs, periods.error)
 
@@ -148,8 +150,8 @@ class WrongWayAnalysis:
         return shift(charge, lambda amount, product: means[variant, amount, product], profile)
 
     def _charges(self, variant: Hashable, amounts: Mapping[str, object]) -> dict[str, AdjustmentWeights]:
-        charges = self._parties.charges(
-            self._periods, self._discount, amounts, self._drivers.get(variant, ())
+        charges = adjustment_weights(
+            CreditState(self._parties, self._periods, self._drivers.get(variant, ())), self._discount, amounts
         )
         if variant is _MAIN:
             return charges

@@ -8,6 +8,8 @@ Level and CVA Allocations). Under any other collateral term, the whole exposure 
 
 import numpy as np
 
+from xvaql.credit.costs import adjustment_weights
+from xvaql.credit.state import CreditState
 from xvaql.engines.partial_sums import BlockTask
 from xvaql.engines.run import Run
 from xvaql.exposure.netted_paths import NettedPaths
@@ -54,7 +56,9 @@ class EulerSweep:
         drivers, weights = (
             (analysis.random_drivers, analysis.weights(netted.paths)) if analysis else ((), None)
         )
-        given = self._parties[number].charges(position.periods, netted.market.discount, amounts, drivers)
+        given = adjustment_weights(
+            CreditState(self._parties[number], position.periods, drivers), netted.market.discount, amounts
+        )
         charges = [given.get(name, given["cva"]) for name in MEASURES]
         if plain:
             adjoint = ExposureAdjoint(netted, charges, weights)

@@ -17,7 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xvaql.credit.costs import AdjustmentWeights, Parties, Term
+from xvaql.credit.costs import AdjustmentWeights
+from xvaql.credit.party import Parties
 from xvaql.credit.weights import PathSurvival
 from xvaql.engines.portfolio import PortfolioEntry, ResolvedPortfolio
 from xvaql.engines.run import Run
@@ -221,7 +222,7 @@ class Sensitivities:
             for parties in (self._run.snapshot.sets[number].parties, self._widened[number])
         )
         terms = (
-            Term(new.coefficients - old.coefficients, new.product)
+            new._replace(coefficients=new.coefficients - old.coefficients)
             for old, new in zip(narrow.terms, wide.terms, strict=True)
         )
         return charges | {CROSS_GAMMA: AdjustmentWeights(wide.amount, tuple(terms))}

@@ -10,7 +10,7 @@ from xvaql.book.market import FUNDING_SPREADS
 from xvaql.book.quotes import Quote
 from xvaql.book.valuation import Options, Valuation
 from xvaql.capital.rules import Capital
-from xvaql.credit.costs import Parties
+from xvaql.credit.party import Parties
 from xvaql.engines.run import Run
 from xvaql.models.correlation import Correlation
 from xvaql.results.tables import Table

@@ -11,8 +11,8 @@ import numpy as np
 
 from xvaql.arguments import Also
 from xvaql.collateral.csa import Csa
-from xvaql.credit.costs import Parties
 from xvaql.credit.expansion import Expansion
+from xvaql.credit.party import Parties
 from xvaql.credit.weights import Method
 from xvaql.engines.assembly import assemble
 from xvaql.engines.portfolio import PortfolioEntry, ResolvedPortfolio, resolve_portfolio

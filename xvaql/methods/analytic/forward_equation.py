@@ -6,7 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from xvaql.arguments import checked
-from xvaql.credit.costs import Parties
+from xvaql.credit.party import Parties
 from xvaql.errors import InputError, did_you_mean, warn
 from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.instruments.netting_set import NettingSet

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from xvaql.arguments import checked
 from xvaql.calibration.quotes import When
 from xvaql.calibration.swaption_matrix import Point
-from xvaql.credit.costs import Parties
+from xvaql.credit.party import Parties
 from xvaql.errors import InputError, did_you_mean
 from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.market.dates import QUANTLIB_LOCK

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from xvaql.arguments import checked
-from xvaql.credit.costs import Parties
+from xvaql.credit.party import Parties
 from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.methods.analytic.distributions.one_factor import OneFactorLaw
 from xvaql.methods.analytic.engine import AnalyticEngine, ValueLaw

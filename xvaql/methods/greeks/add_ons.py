@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 
-from xvaql.credit.costs import Parties
+from xvaql.credit.costs import adjustment_weights
 from xvaql.credit.expansion import Expansion
+from xvaql.credit.party import Parties
+from xvaql.credit.state import CreditState
 from xvaql.credit.weights import Shift
 from xvaql.errors import InputError
 from xvaql.exposure.profile import Profile
@@ -22,7 +24,7 @@ def greek_findings(
 ) -> WrongWayAddOn:
     if parties.copula is not None:
         raise InputError("a default copula cannot be combined with a wrong-way method")
-    charges = parties.charges(profile.periods, discount)
+    charges = adjustment_weights(CreditState(parties, profile.periods, parties.factors), discount)
     shifts = {}
     resummed = method.resummed and method.order == 3
     for name, charge in charges.items():

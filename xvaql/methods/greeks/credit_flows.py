@@ -9,8 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from xvaql.credit.costs import Parties
 from xvaql.credit.joint_simulation import JointSimulation
+from xvaql.credit.party import Parties
 from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.methods.greeks.expansion import Series, Survival, expand
 from xvaql.methods.greeks.rates import flow_state

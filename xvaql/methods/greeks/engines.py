@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from xvaql.arguments import checked
-from xvaql.credit.costs import Parties
+from xvaql.credit.costs import adjustment_weights
 from xvaql.credit.expansion import LARGE_TRUNCATION, Expansion
 from xvaql.credit.joint_simulation import JointSimulation
+from xvaql.credit.party import Parties
+from xvaql.credit.state import CreditState
 from xvaql.engines.monte_carlo import MonteCarloEngine
 from xvaql.engines.portfolio import PortfolioEntry, resolve_portfolio
 from xvaql.engines.workers import map_blocks
@@ -170,7 +172,9 @@ def expand_adjustments(market: Market, one: PortfolioEntry, *, resummed: bool = 
         name: expand_terms(
             charge.terms, parties, sides[charge.amount], one.position.periods, resummed=resummed
         )
-        for name, charge in parties.charges(one.position.periods, market.curves[base]).items()
+        for name, charge in adjustment_weights(
+            CreditState(parties, one.position.periods, parties.factors), market.curves[base]
+        ).items()
     }
 
 

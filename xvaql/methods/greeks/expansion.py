@@ -23,7 +23,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from xvaql.credit.costs import Parties, Term
+from xvaql.credit.party import Parties
+from xvaql.credit.state import Term
 from xvaql.exposure.periods import Periods, lagged
 from xvaql.models.correlation import Correlation
 from xvaql.models.hull_white import decay_integral
@@ -137,7 +138,7 @@ def expand_terms(
     """An adjustment by grid date, from the terms of its `AdjustmentWeights` and the amount that it is paid on."""
     grid, state, greeks = exposure
     total, factors = Series(*np.zeros((4, len(grid)))), parties.factors
-    for weights, product in terms:
+    for weights, product, _ in terms:
         if not product:
             total += Series(weights * greeks[0], *np.zeros((3, len(grid))))
             continue

@@ -9,7 +9,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from xvaql.arguments import Also, checked
-from xvaql.credit.costs import AdjustmentWeights
+from xvaql.credit.costs import AdjustmentWeights, adjustment_weights
+from xvaql.credit.state import CreditState
 from xvaql.credit.value_hazard import ValueHazard
 from xvaql.credit.weights import Method
 from xvaql.engines.assembly import assemble
@@ -100,7 +101,7 @@ class TreeEngine:
         }
         exposures = StepExposures(tree, hazards)
         by_step = Profile(Periods(tree.times), exposures.independent(), np.zeros(0), None)
-        charges = parties.charges(by_step.periods, market.discount, random=hazards)
+        charges = adjustment_weights(CreditState(parties, by_step.periods, hazards), market.discount)
         findings = summarise(
             parties, charges, exposures.shifts(charges, by_step.means) if hazards else {}, by_step
         )

@@ -15,7 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xvaql.credit.costs import AdjustmentWeights, Product
+from xvaql.credit.costs import AdjustmentWeights
+from xvaql.credit.state import Product
 from xvaql.credit.value_hazard import default_chance, fit_level
 from xvaql.credit.weights import Shift
 from xvaql.methods.trees.tree import Tree
@@ -89,7 +90,7 @@ class StepExposures:
     ) -> dict[str, Shift]:
         groups: dict[tuple[str, frozenset[str]], set[Product]] = {}
         for amount, terms in charges.values():
-            for _, product in terms if independent[amount].value.any() else ():
+            for _, product, _ in terms if independent[amount].value.any() else ():
                 groups.setdefault((amount, frozenset(name for name, _ in product)), set()).add(product)
         gains = {
             (amount, product): means - independent[amount].value
@@ -98,7 +99,7 @@ class StepExposures:
         }
         none = np.zeros(len(self.tree.times))
         add_ons = {
-            name: np.sum([costs * gains.get((amount, product), none) for costs, product in terms], axis=0)
+            name: np.sum([costs * gains.get((amount, product), none) for costs, product, _ in terms], axis=0)
             for name, (amount, terms) in charges.items()
         }
         return {name: Shift(Estimate.exact(add_on), None) for name, add_on in add_ons.items()}
