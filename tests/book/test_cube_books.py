@@ -63,4 +63,4 @@ def test_a_missing_cube_and_keys_that_need_a_model_are_listed_together(book):
     missing, nonlinear = sorted(book.problems())
 
     assert missing.startswith("run.toml, simulation.cube: there is no cube at")
-    assert nonlinear.startswith("run.toml, xva.nonlinear: it needs a model of the market")
+    assert nonlinear.startswith('run.toml, xva.nonlinear: it needs engine = "monte_carlo"')

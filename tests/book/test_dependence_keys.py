@@ -123,7 +123,7 @@ GUMBEL = 'default_copula = "gumbel"'
             None,
             "xva.compare: a default_copula cannot",
         ),
-        (["compare = true"], 'engine = "tree"', "xva.compare: it needs paths"),
+        (["compare = true"], 'engine = "tree"', 'xva.compare: it needs engine = "monte_carlo" or "cube"'),
         (['wwr = "expansion"'], 'engine = "tree"', 'xva.wwr: engine = "tree" takes only "hazard"'),
         (
             ['wwr = "hazard"', HAZARD],

@@ -183,7 +183,7 @@ def test_every_problem_is_listed_with_its_place(book):
 def test_an_engine_without_paths_refuses_capital(book):
     book.edit("run.toml", "paths = 32", 'engine = "normal"')
 
-    assert 'run.toml, capital: it needs engine = "monte_carlo". Remove one.' in book.problems()
+    assert 'run.toml, capital: it needs engine = "monte_carlo". Set that, or remove it.' in book.problems()
 
 
 def test_a_cross_pair_follows_its_larger_leg_along_the_paths(book):

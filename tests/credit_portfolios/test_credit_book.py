@@ -72,7 +72,7 @@ def test_the_copula_keeps_the_single_name_value_and_correlation_raises_the_cva(b
             "run.toml",
             "[credit]",
             'xva = { allocation = "euler" }\n[credit]',
-            "xva.allocation: the credit_portfolio",
+            'xva.allocation: it needs engine = "monte_carlo"',
         ),
         ("trades.csv", "INDEX", "INDX", "row 2, underlying: INDX is not a pool. Did you mean INDEX"),
         ("trades.csv", "0.2,0.6", "0.6,0.2", "detachment: 0.2 is not above the attachment"),

@@ -119,5 +119,5 @@ def test_a_book_selects_it(tmp_path):
     assert book.main().cva == pytest.approx(simulated.cva, abs=4.5 * simulated.cva_error)
     book.add("run.toml", "[xva]", "nonlinear = true")
     assert book.problems() == [
-        'run.toml, xva.nonlinear: it needs paths. Remove it, or use engine = "monte_carlo".'
+        'run.toml, xva.nonlinear: it needs engine = "monte_carlo". Set that, or remove it.'
     ]

@@ -54,8 +54,6 @@ def read_capital(
         for file in () if problems.is_unread(SETTINGS) else filter(folder.has, (OBLIGORS, HEDGES)):
             problems.warn(Place(file), "no use is made of it", f"Add a [capital] table to {SETTINGS}")
         return None
-    if settings.simulation.engine != "monte_carlo":
-        problems.add(Place(SETTINGS, (), "capital"), 'it needs engine = "monte_carlo"', "Remove one")
     obligors = _read_obligors(folder)
     needed = [(one.counterparty, one.place.at("counterparty")) for one in agreements]
     for name, place in needed + [

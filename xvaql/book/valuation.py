@@ -5,10 +5,11 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from xvaql.book.engines.analytic import analytic_engine, check_engine_keys
-from xvaql.book.engines.credit_portfolio import CREDIT_PORTFOLIO, check_credit, credit_engine, still_rates
-from xvaql.book.engines.cube import CUBE, cube_engine, require_same_cube
-from xvaql.book.engines.methods import check_methods, default_copula, engine_options
+from xvaql.book.engines.analytic import check_named_drivers
+from xvaql.book.engines.credit_portfolio import CREDIT_PORTFOLIO, check_credit, still_rates
+from xvaql.book.engines.cube import CUBE, require_same_cube
+from xvaql.book.engines.methods import check_methods, default_copula, engine_arguments
+from xvaql.book.engines.table import MONTE_CARLO, build_engine, check_engine, engine_error
 from xvaql.book.factors import Factors, read_factors
 from xvaql.book.global_state import borrow_quantlib
 from xvaql.book.inputs import Inputs
@@ -58,18 +59,31 @@ class Valuation:
         return BookMarket(self.inputs.settings, self.inputs.quotes)
 
     def engine(self, market: BookMarket, options: Options) -> MonteCarloEngine:
+        """The book's engine, for work that needs a simulation of its trades."""
         self.require_trades()
-        if (name := self.inputs.settings.simulation.engine) != "monte_carlo":
-            trouble = f'this needs paths, which "{name}" has none of. Remove the key.'
-            if name == CREDIT_PORTFOLIO:
-                trouble = f'"{name}" gives no sensitivities or what-if. Run the changed book instead.'
-            raise InputError(f"{SETTINGS}, simulation.engine: {trouble}")
+        if not isinstance(engine := self._any_engine(market, options), MonteCarloEngine):
+            name = self.inputs.settings.simulation.engine
+            raise engine_error(
+                f'"{name}" gives no sensitivities, what-if or cube, which need the paths of the market. '
+                "Remove the key, or run the changed book instead."
+            )
+        return engine
+
+    def _any_engine(self, market: BookMarket, options: Options) -> Engine:
+        inputs, base = self.inputs, self.inputs.settings.base_currency
+        if inputs.cube and options.paths is not None:
+            raise InputError(
+                f"every path of {inputs.cube.name} is used, so their number cannot be set. Leave it out"
+            )
+        arguments = engine_arguments(inputs.settings, inputs.default_times) | {
+            "model": model_on(market, self.dynamics),
+            "discount": market.discount(base),
+            "currency": base,
+            "file": inputs.cube,
+            "capital": inputs.capital,
+        }
         given = {name: value for name, value in options._asdict().items() if value is not None}
-        return MonteCarloEngine(
-            model_on(market, self.dynamics),
-            capital=self.inputs.capital,
-            **engine_options(self.inputs.settings, self.inputs.default_times) | given,
-        )
+        return build_engine(market, arguments | given)
 
     def netting_sets(
         self, market: BookMarket, agreements: Iterable[Agreement] | None = None
@@ -90,12 +104,13 @@ class Valuation:
 
     def require_trades(self) -> None:
         if self.inputs.cube:
-            trouble = "this needs the trades and their model, which a cube lacks. Run the book that has them."
-            raise InputError(f"{SETTINGS}, simulation.engine: {trouble}")
+            raise engine_error(
+                "this needs the trades and their model, which a cube lacks. Run the book that has them."
+            )
 
     def check(self) -> None:
         """Raise what a run would in setting out. A method that weighs all paths as it does so gets the fewest."""
-        if (name := self.inputs.settings.simulation.engine) == "monte_carlo":
+        if (name := self.inputs.settings.simulation.engine) == MONTE_CARLO:
             engine, snapshot = self._read(Options(paths=16, workers=1))
             engine.prepare(snapshot)
         elif name != CREDIT_PORTFOLIO:
@@ -108,25 +123,14 @@ class Valuation:
 
     def results(self, options: Options) -> list[XvaResults]:
         """By the book's own engine."""
-        if self.inputs.settings.simulation.engine == "monte_carlo":
+        if self.inputs.settings.simulation.engine == MONTE_CARLO:
             return self.simulate(options).results()
         with self.borrowed():
             market = self.market()
-            results = list(self._other_engine(market, options).calculate(self.netting_sets(market)))
+            results = list(self._any_engine(market, options).calculate(self.netting_sets(market)))
         if file := self.inputs.cube:
             require_same_cube(file, self.inputs.settings, self.inputs.hashes)
         return results
-
-    def _other_engine(self, market: BookMarket, options: Options) -> Engine:
-        if file := self.inputs.cube:
-            if options.paths is not None:
-                raise InputError(
-                    f"every path of {file.name} is used, so their number cannot be set. Leave it out"
-                )
-            return cube_engine(file, market, self.inputs.default_times, options.seed)
-        if self.inputs.settings.simulation.engine == CREDIT_PORTFOLIO:
-            return credit_engine(market, options.paths, options.seed)
-        return analytic_engine(market, model_on(market, self.dynamics))
 
     def simulate(self, options: Options) -> Run:
         engine, snapshot = self._read(options)
@@ -157,7 +161,8 @@ def _build(inputs: Inputs, problems: Problems) -> Valuation | None:
     if not can_fit:
         return None
     check_methods(inputs.settings, problems)
-    check_engine_keys(market, problems)
+    check_engine(inputs.settings, problems)
+    check_named_drivers(market, problems)
     check_credit(inputs, market, problems)
     if inputs.settings.simulation.engine in (CREDIT_PORTFOLIO, CUBE):
         dynamics = None if problems else still_rates(market)

@@ -6,10 +6,10 @@ from typing import Any
 from xvaql.book.inputs import Inputs
 from xvaql.book.market import BookMarket
 from xvaql.book.problems import SETTINGS, Place, Problems
-from xvaql.book.settings import CreditPortfolio, Settings, Xva
+from xvaql.book.settings import CreditPortfolio
 from xvaql.errors import did_you_mean
 from xvaql.market.models import CrossAssetModel, HullWhite
-from xvaql.methods.credit_portfolios.engine import CreditPortfolioEngine, CreditPortfolioResults
+from xvaql.methods.credit_portfolios.engine import CreditPortfolioResults
 from xvaql.methods.credit_portfolios.enumeration import StateEnumeration
 from xvaql.methods.credit_portfolios.joint_defaults import CommonShock, DynamicCopula
 from xvaql.methods.nonlinear.branching import MarkedBranching
@@ -26,21 +26,17 @@ _SAMPLED: Mapping[str, Any] = {
 }
 
 
-def credit_engine(market: BookMarket, paths: int | None, seed: int | None) -> CreditPortfolioEngine:
-    credit, simulation = market.settings.credit, market.settings.simulation
-    sampling = {
-        "paths": simulation.paths if paths is None else paths,
-        "seed": simulation.seed if seed is None else seed,
-    }
+def credit_arguments(market: BookMarket, shared: Mapping[str, Any]) -> dict[str, Any]:
+    credit, sampling = market.settings.credit, {name: shared[name] for name in ("paths", "seed")}
     shocks = [CommonShock(credit.pools[pool], intensity) for pool, intensity in credit.shocks.items()]
-    return CreditPortfolioEngine(
-        market.discount(market.settings.base_currency),
-        shocks if credit.correlation is None else DynamicCopula(credit.correlation, credit.horizon),
-        solver=_SAMPLED[credit.solver](**sampling) if credit.solver in _SAMPLED else StateEnumeration(),
-        grid=simulation.grid,
-        gap_risk=credit.gap_risk,
-        funder_loss=credit.funder_loss,
-    )
+    return {
+        "dependence": shocks
+        if credit.correlation is None
+        else DynamicCopula(credit.correlation, credit.horizon),
+        "solver": _SAMPLED[credit.solver](**sampling) if credit.solver in _SAMPLED else StateEnumeration(),
+        "gap_risk": credit.gap_risk,
+        "funder_loss": credit.funder_loss,
+    }
 
 
 def still_rates(market: BookMarket) -> ModelParameters:
@@ -51,7 +47,7 @@ def still_rates(market: BookMarket) -> ModelParameters:
 
 def check_credit(inputs: Inputs, market: BookMarket, problems: Problems) -> None:
     settings = inputs.settings
-    for key, trouble, remedy in _conflicts(settings):
+    for key, trouble, remedy in _conflicts(settings.credit):
         problems.add(Place(SETTINGS, (), key), trouble, remedy)
     for pool, names in settings.credit.pools.items():
         for name in names:
@@ -73,18 +69,7 @@ def tva_rows(sets: list[XvaResults]) -> Table:
     return Table(("netting_set", "term", "tva", "tva_error"), rows)
 
 
-def _conflicts(settings: Settings) -> Iterator[tuple[str, str, str]]:
-    credit, plain = settings.credit, dict(Xva())
-    if settings.simulation.engine != CREDIT_PORTFOLIO:
-        if credit != CreditPortfolio():
-            yield (
-                "credit",
-                f'it needs simulation.engine = "{CREDIT_PORTFOLIO}"',
-                "Set that, or remove the table",
-            )
-        return
-    for key in (key for key, value in settings.xva if value != plain[key]):
-        yield f"xva.{key}", f"the {CREDIT_PORTFOLIO} engine does not take it", "Remove it"
+def _conflicts(credit: CreditPortfolio) -> Iterator[tuple[str, str, str]]:
     if credit.correlation is not None and credit.shocks:
         yield "credit.correlation", "it asks for the copula, and credit.shocks for common shocks", "Keep one"
     if credit.correlation is None and credit.horizon is not None:

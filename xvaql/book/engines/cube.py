@@ -1,32 +1,27 @@
 """A book whose values come from a cube, in place of trades.csv and a model."""
 
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from xvaql.book.engines.methods import engine_options
 from xvaql.book.files.tables import Folder
-from xvaql.book.market import BookMarket
 from xvaql.book.netting import Agreement
 from xvaql.book.problems import NETTING, SETTINGS, TRADES, Place, listed
 from xvaql.book.settings import Settings
-from xvaql.engines.cube.engine import CubeEngine
 from xvaql.engines.cube.reader import CubeReader
 from xvaql.errors import InputError
 
 CUBE = "cube"
-_NEED_A_MODEL = ("sweep", "nonlinear", "allocation")
 
 
 def find_cube(folder: Folder, settings: Settings, agreements: Sequence[Agreement]) -> Path | None:
     """The file, if the book's engine reads one. Its hash joins the folder's."""
     problems, place = folder.problems, Place(SETTINGS, (), "simulation.cube")
     if settings.simulation.engine != CUBE:
-        if settings.simulation.cube:
-            problems.add(place, f'it needs engine = "{CUBE}"', "Set that, or use --cube to write a cube")
         return None
-    for key, remedy in _conflicts(settings):
-        problems.add(Place(SETTINGS, (), key), "it needs a model of the market, which a cube lacks", remedy)
+    for name in settings.factor_names:
+        trouble = "it needs a model of the market, which a cube lacks"
+        problems.add(Place(SETTINGS, (), f"model.{name}"), trouble, "Remove this stochastic factor")
     if folder.has(TRADES):
         problems.warn(Place(TRADES), "it is not read, as the cube gives the values", "Remove it")
     file = (folder.path / (name := _name(settings))).absolute()
@@ -45,19 +40,6 @@ def require_same_cube(file: Path, settings: Settings, hashes: Mapping[str, str])
         raise InputError(f"{name} has changed since the book was read. Read the book again")
 
 
-def cube_engine(
-    file: Path, market: BookMarket, default_times: Mapping[str, Sequence[float]], seed: int | None
-) -> CubeEngine:
-    settings, options = market.settings, engine_options(market.settings, default_times)
-    return CubeEngine(
-        file,
-        market.discount(settings.base_currency),
-        currency=settings.base_currency,
-        seed=options["seed"] if seed is None else seed,
-        **{name: options[name] for name in ("grid", "first_to_default", "wrong_way", "comparison")},
-    )
-
-
 def _name(settings: Settings) -> str:
     return settings.simulation.cube or "cube.parquet"
 
@@ -68,10 +50,3 @@ def _digest(file: Path) -> str:
             return hashlib.file_digest(content, "sha256").hexdigest()
     except OSError as error:
         raise InputError(f"{file.name} cannot be read: {error.strerror}. Put the cube back") from None
-
-
-def _conflicts(settings: Settings) -> Iterator[tuple[str, str]]:
-    yield from ((f"xva.{key}", "Remove it") for key in _NEED_A_MODEL if getattr(settings.xva, key))
-    if settings.xva.wwr in ("expansion", "simulation"):
-        yield "xva.wwr", 'Use "copula" or "hazard"'
-    yield from ((f"model.{name}", "Remove this stochastic factor") for name in settings.factor_names)

@@ -1,11 +1,11 @@
 """The methods that run.toml asks for, as the engine's arguments."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from xvaql.book.problems import SETTINGS, Place, Problems
-from xvaql.book.settings import Settings
+from xvaql.book.settings import Settings, Xva
 from xvaql.credit.comparison import Comparison
 from xvaql.credit.expansion import Expansion
 from xvaql.credit.exposure_copula import ExposureCopula
@@ -18,25 +18,26 @@ from xvaql.models.copula import Copula, GaussianCopula, GumbelCopula
 
 Troubles = Iterator[tuple[str, str]]  # by dotted key
 
-_ON_PATHS = ("sweep", "compare", "nonlinear", "allocation")
+WRONG_WAY_METHODS: Mapping[str, Callable[[Xva], Method]] = {
+    "expansion": lambda xva: Expansion(xva.expansion_order),
+    "simulation": lambda xva: JointSimulation(),
+    "copula": lambda xva: ExposureCopula(xva.exposure_correlation or 0.0),
+    "hazard": lambda xva: ValueHazard(xva.hazard_sensitivity or 0.0),
+}
+_SAME_NAMES = ("paths", "target_error", "max_paths", "seed", "grid", "exact_fixings", "steps")
 _PARAMETERS = {"copula": "exposure_correlation", "hazard": "hazard_sensitivity"}
 
 
-def engine_options(
-    settings: Settings, default_times: Mapping[str, Sequence[float]] | None = None
-) -> dict[str, Any]:
+def engine_arguments(settings: Settings, default_times: Mapping[str, Sequence[float]]) -> dict[str, Any]:
+    """What [simulation] and [xva] give, under the names of the engines' arguments."""
     xva, simulation, methods = settings.xva, settings.simulation, _wrong_way_methods(settings)
     nonlinear = Nonlinear(close_out=xva.close_out, net_funding=xva.net_funding)
     return {
-        "paths": simulation.paths,
-        **simulation.model_dump(include={"target_error", "max_paths"}, exclude_none=True),
-        "seed": simulation.seed,
-        "grid": simulation.grid,
-        "exact_fixings": simulation.exact_fixings,
+        **{key: getattr(simulation, key) for key in _SAME_NAMES},
         "first_to_default": xva.first_to_default,
         "wrong_way": methods.get(xva.wwr, Expansion() if xva.wwr != "none" else None),
         "sweep": CorrelationSweep(xva.sweep) if xva.sweep else None,
-        "comparison": Comparison(methods, default_times=default_times or {}) if xva.compare else None,
+        "comparison": Comparison(methods, default_times=default_times) if xva.compare else None,
         "nonlinear": nonlinear if xva.nonlinear else None,
     }
 
@@ -51,9 +52,7 @@ def default_copula(settings: Settings) -> Copula | None:
 def check_methods(settings: Settings, problems: Problems) -> None:
     """Keys that need each other, or exclude each other."""
     xva = settings.xva
-    for key, trouble in (
-        dict(_missing_keys(settings)) | dict(_conflicts(settings)) | dict(_beyond_engine(settings))
-    ).items():
+    for key, trouble in (dict(_missing_keys(settings)) | dict(_conflicts(settings))).items():
         problems.add(Place(SETTINGS, (), key), trouble)
     for method, key in _PARAMETERS.items():
         if getattr(xva, key) is not None and xva.wwr != method and not xva.compare:
@@ -87,25 +86,11 @@ def _conflicts(settings: Settings) -> Troubles:
         yield "xva.kendall_tau", 'Gumbel\'s copula has no negative tau. Use "gaussian"'
 
 
-def _beyond_engine(settings: Settings) -> Troubles:
-    xva, engine = settings.xva, settings.simulation.engine
-    if settings.simulation.target_error and engine != "monte_carlo":
-        yield "simulation.target_error", 'it needs engine = "monte_carlo". Remove one'
-    if engine in ("monte_carlo", "credit_portfolio", "cube"):
-        return
-    if xva.wwr not in ("none", own := "hazard" if engine == "tree" else "expansion"):
-        yield "xva.wwr", f'engine = "{engine}" takes only "{own}". Use that, or engine = "monte_carlo"'
-    for key in (key for key in _ON_PATHS if getattr(xva, key)):
-        yield f"xva.{key}", 'it needs paths. Remove it, or use engine = "monte_carlo"'
-
-
 def _wrong_way_methods(settings: Settings) -> dict[str, Method]:
     """Those that have their parameters."""
-    xva, methods = settings.xva, dict[str, Method]()
-    if settings.factor_names:
-        methods |= {"expansion": Expansion(xva.expansion_order), "simulation": JointSimulation()}
-    if xva.exposure_correlation is not None:
-        methods["copula"] = ExposureCopula(xva.exposure_correlation)
-    if xva.hazard_sensitivity is not None:
-        methods["hazard"] = ValueHazard(xva.hazard_sensitivity)
-    return methods
+    xva = settings.xva
+    return {
+        name: build(xva)
+        for name, build in WRONG_WAY_METHODS.items()
+        if (getattr(xva, _PARAMETERS[name]) is not None if name in _PARAMETERS else settings.factor_names)
+    }
