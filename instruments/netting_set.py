@@ -7,11 +7,12 @@ from itertools import count
 from typing import TYPE_CHECKING, Any, Protocol
 
 from xvaql.arguments import Instrument, Name, checked
+from xvaql.collateral.close_out import Clause
 from xvaql.collateral.csa import Csa
 from xvaql.collateral.guarantee import Guarantee
+from xvaql.collateral.initial_margin import InitialMargin
 from xvaql.credit.rating_triggers import RatingTriggers
 from xvaql.errors import InputError
-from xvaql.exposure.margin.initial import InitialMargin
 from xvaql.instruments.engine_checks import resolve_checked
 from xvaql.instruments.lazy import LazyInstrument
 from xvaql.instruments.trade import Trade
@@ -45,6 +46,7 @@ class NettingSet(LazyInstrument[Engine, XvaResults]):
     `trades` are QuantLib instruments or legs, each bare or in a `Trade`. Without `own`, our own name, there is no
     DVA and no funding adjustment. Without a `csa` there is no variation margin. `ratings` make its terms
     depend on either party's rating. `default_copula` makes the two default times dependent.
+    `clauses` are further terms of the close-out, which apply after the initial margin.
     `name` is by default the counterparty's.
     """
 
@@ -57,10 +59,12 @@ class NettingSet(LazyInstrument[Engine, XvaResults]):
     guarantee: Guarantee | None = None
     ratings: RatingTriggers | None = None
     default_copula: Copula | None = None
+    clauses: Sequence[Clause] = ()
     name: Name = ""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "trades", tuple(map(_identified, self.trades, count(1))))
+        object.__setattr__(self, "clauses", tuple(self.clauses))
         object.__setattr__(self, "name", self.name or self.counterparty.name)
         _refuse_repeats("trade id", (str(trade.id) for trade in self.trades))
         if self.default_copula is not None and self.own is None:

@@ -16,7 +16,9 @@ from xvaql.capital.results import CapitalResults
 from xvaql.capital.rules import Capital
 from xvaql.collateral.csa import Collateral, Csa
 from xvaql.collateral.guarantee import Guarantee
+from xvaql.collateral.initial_margin import DynamicMargin, InitialMargin
 from xvaql.collateral.rating_terms import RatingTerms
+from xvaql.collateral.schedule_margin import ScheduleMargin
 from xvaql.credit.comparison import Comparison
 from xvaql.credit.expansion import Expansion
 from xvaql.credit.exposure_copula import ExposureCopula
@@ -29,8 +31,6 @@ from xvaql.display.results import Results
 from xvaql.engines.cube.engine import CubeEngine
 from xvaql.engines.monte_carlo import MonteCarloEngine
 from xvaql.errors import InputError, XvaqlWarning
-from xvaql.exposure.margin.initial import DynamicMargin, InitialMargin
-from xvaql.exposure.margin.schedule import ScheduleMargin
 from xvaql.instruments.breaks import Break
 from xvaql.instruments.credit import ContingentCds, CreditDefaultSwap, CreditResults, DefaultableBond
 from xvaql.instruments.netting_set import Engine, NettingSet, Portfolio

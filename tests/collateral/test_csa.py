@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import xvaql as xq
-from xvaql.collateral.variation_margin import MarginCalls, balances
+from xvaql.collateral.margin_calls import MarginCalls, balances
 
 
 def held(csa, values, step=91):

@@ -11,7 +11,7 @@ from support.market import TODAY, add_fixings, flat_curve, party, swap
 from support.options import bermudan, underlying
 from support.wrong_way import MID
 from xvaql.collateral.adjoint import Loss, MarginAdjoint
-from xvaql.collateral.variation_margin import MarginCalls, balances
+from xvaql.collateral.margin_calls import MarginCalls, balances
 
 LEVELS = {
     "eur": 0.025,

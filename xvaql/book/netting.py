@@ -12,9 +12,9 @@ from xvaql.book.problems import COLLATERAL, NETTING, Place, Problem, Problems, l
 from xvaql.book.settings import Settings
 from xvaql.collateral.csa import Collateral, Csa, IndependentAmountRule, MporFlows
 from xvaql.collateral.guarantee import Guarantee
+from xvaql.collateral.initial_margin import DynamicMargin, InitialMargin, MarginModel
+from xvaql.collateral.schedule_margin import ScheduleMargin
 from xvaql.errors import did_you_mean
-from xvaql.exposure.margin.initial import DynamicMargin, InitialMargin, MarginModel
-from xvaql.exposure.margin.schedule import ScheduleMargin
 
 _NAMES = ("netting_set", "counterparty")
 _THRESHOLDS = ("threshold_receive", "threshold_pay")

@@ -2,10 +2,9 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from xvaql.capital.collateral import at_risk_in_securities, margin_days, terms_today
-from xvaql.exposure.close_out import Margins, close_out, haircuts
+from xvaql.collateral.close_out import apply_clauses
+from xvaql.collateral.variation_margin import haircuts
 from xvaql.exposure.netted_paths import NettedPaths
 from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.numerics.arrays import Floats
@@ -24,15 +23,10 @@ def supervised(position: ResolvedNettingSet, *, floored: bool) -> ResolvedNettin
     return replace(plain, csa=replace(csa, mpor_days=days, call_frequency=None), call_schedule=None)
 
 
-def supervised_exposure(netted: NettedPaths, terms: ResolvedNettingSet, margins: Margins | None) -> Floats:
+def supervised_exposure(netted: NettedPaths, terms: ResolvedNettingSet) -> Floats:
     """Undiscounted, under the `terms` that `supervised` gives. Securities take their haircut (CRE53.23)."""
-    times, csa, guarantee = terms.times, terms.csa, netted.position.guarantee
-    seen = replace(netted, position=terms, values=netted.value(times), deflators=netted.deflator(times))
-    amounts = close_out(seen, csa, margins)
-    if csa and any(one.haircut for one in csa.eligible):
-        worth, shares = amounts["collateral"] - csa.held_on_top, haircuts(seen, csa, terms.margin_times)
-        gap = amounts.get("uncovered", amounts["epe"] - amounts["ene"])
-        amounts["epe"] = np.maximum(
-            gap + at_risk_in_securities(csa, worth, shares, margin_days(csa, terms)), 0
-        )
-    return (guarantee.applied(amounts) if guarantee else amounts)["epe"]
+    csa, guarantee, found = terms.csa, netted.position.guarantee, apply_clauses(terms.clauses, netted)
+    if csa and found.collateral is not None and any(one.haircut for one in csa.eligible):
+        worth, shares = found.collateral - csa.held_on_top, haircuts(netted, csa, terms.margin_times)
+        found = found.secured(-at_risk_in_securities(csa, worth, shares, margin_days(csa, terms)))
+    return found.epe - guarantee.cover(found.epe) if guarantee else found.epe

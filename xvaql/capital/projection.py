@@ -4,7 +4,7 @@ Capital is held while both parties still pay, so variation margin is all that th
 its own allowance for the margin period and the minimum transfer. A guarantor's cash counts as collateral held.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,8 +17,9 @@ from xvaql.capital.internal_model import supervised, supervised_exposure
 from xvaql.capital.results import CapitalResults
 from xvaql.capital.rules import ASSETS_PER_CHARGE, Capital
 from xvaql.capital.sa_ccr import Exposure, Margin, exposure, margin_factor
+from xvaql.collateral.close_out import CloseOut
 from xvaql.collateral.csa import Csa
-from xvaql.exposure.close_out import Margins, haircuts
+from xvaql.collateral.variation_margin import haircuts
 from xvaql.exposure.netted_paths import NettedPaths
 from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.exposure.periods import Periods, lagged
@@ -119,12 +120,10 @@ class _Projection:
         self._supervised = supervised(position, floored=rules.internal_model) if differs else None
         self._alive = int(np.searchsorted(position.grid, position.maturity))
 
-    def __call__(
-        self, netted: NettedPaths, amounts: Mapping[str, Floats], margins: Margins | None
-    ) -> dict[str, Floats]:
+    def __call__(self, netted: NettedPaths, close_out: CloseOut) -> dict[str, Floats]:
         position, grid = netted.position, netted.position.grid
         add_ons = sum(self._add_ons(netted.paths).values(), np.zeros((2, len(grid), 1)))
-        value = netted.value(grid)
+        value, margins = close_out.value, netted.margins
         received = margins.received if margins else 0.0
         haircut = haircuts(netted, position.csa, grid) if position.csa and self._haircuts else 0.0
 
@@ -147,14 +146,11 @@ class _Projection:
             found["not_capitalised"] = self._cost * self._per_ead * (unguaranteed[0] - ead)
         if self._haircuts:
             found["haircut"] = np.asarray(haircut)
-        at_risk = (
-            supervised_exposure(netted, self._supervised, margins) if self._supervised else amounts["epe"]
-        )
+        at_risk = supervised_exposure(netted, self._supervised) if self._supervised else close_out.epe
         return found | {"expected_exposure": at_risk / netted.deflator(grid)}
 
 
 def _exposure(position: ResolvedNettingSet, gap: Floats, add_ons: Floats, margin: Margin | None) -> Exposure:
     if position.guarantee:
-        at_risk = {"epe": np.maximum(gap, 0), "ene": np.maximum(-gap, 0)}
-        gap = gap - position.guarantee.applied(at_risk)["guaranteed"]
+        gap = gap - position.guarantee.cover(np.maximum(gap, 0))
     return exposure(gap, add_ons, margin)

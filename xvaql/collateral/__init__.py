@@ -1,1 +1,1 @@
-"""CSA terms and margin rules."""
+"""The close-out and its clauses: variation margin, initial margin and guarantees."""

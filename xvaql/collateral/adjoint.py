@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xvaql.collateral.csa import Csa
-from xvaql.collateral.variation_margin import MarginCalls, balances
+from xvaql.collateral.margin_calls import MarginCalls, balances
 from xvaql.numerics.arrays import Bools, Floats, Ints
 
 _WINDOW = 0.25  # half the width over which a jump is spread, in standard deviations of the call

@@ -3,12 +3,12 @@
 Hünseler and Schubert (2016), Capital Optimization Through an Innovative CVA Hedge, describe the contract.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from xvaql.arguments import checked
+from xvaql.collateral.close_out import CloseOut, NettedValues
 from xvaql.errors import InputError, require_non_negative
 from xvaql.numerics.arrays import Floats
 
@@ -33,19 +33,21 @@ class Guarantee:
             )
         require_non_negative(cap=self.cap, fee=self.fee)
 
-    def applied(self, amounts: Mapping[str, Floats]) -> dict[str, Floats]:
-        """The amounts of a close-out with min(share x exposure, cap) covered."""
-        covered = np.minimum(self.share * amounts["epe"], np.inf if self.cap is None else self.cap)
-        borrowed = amounts.get("borrowed", amounts["epe"])
-        spared = np.minimum(covered, borrowed)
-        return {
-            "epe_gross": amounts["epe"],
-            "ene_gross": amounts["ene"],
-            **amounts,
-            "epe": amounts["epe"] - covered,
-            "borrowed": borrowed - spared,
-            "guaranteed": covered,
-            "not_lost": covered,
-            "not_borrowed": spared,
-            "collateral_interest": amounts.get("collateral_interest", 0) + self.fee * covered,
-        }
+    def cover(self, exposure: Floats) -> Floats:
+        """The cash that is posted: min(share x exposure, cap)."""
+        return np.minimum(self.share * exposure, np.inf if self.cap is None else self.cap)
+
+    def times(self, grid: Floats) -> Floats:
+        return grid
+
+    def apply(self, close_out: CloseOut, netted: NettedValues) -> CloseOut:
+        covered, interest = self.cover(close_out.epe), close_out.collateral_interest
+        spared = np.minimum(covered, close_out.borrowed)
+        return replace(
+            close_out.secured(covered),
+            borrowed=close_out.borrowed - spared,
+            guaranteed=covered,
+            not_lost=covered,
+            not_borrowed=spared,
+            collateral_interest=self.fee * covered + (0 if interest is None else interest),
+        )

@@ -1,69 +1,115 @@
-"""Margin calls, and the balance that they leave."""
+"""Variation margin as a clause of the close-out: the collateral that is held, and the flows that go unpaid."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xvaql.collateral.csa import Csa
+from xvaql.collateral.close_out import CloseOut, NettedValues
+from xvaql.collateral.csa import Collateral, Csa
+from xvaql.collateral.daily_calls import DaysBetween
+from xvaql.collateral.margin_calls import MarginCalls, balances
+from xvaql.collateral.payments import PeriodPayments
 from xvaql.numerics.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class MarginCalls:
-    """`times[0]` is today, with the opening balance, and the rest are calls, in years.
+class VariationMargin:
+    """A credit support annex (CSA) on a netting set's dates.
 
-    On grid date k, the balance held is the one at `times[held[k]]`: the last call a margin period or more before.
+    Parameters
+    ----------
+    csa : Csa
+    calls : MarginCalls
+    withheld : PeriodPayments, optional
+        The payments in each margin period of risk, if a party may fail to make them.
+    daily_payments : ndarray, optional
+        The mean of what we receive on each day from today, if margin is also called between the times of `calls`.
     """
 
-    times: Floats
-    held: Ints
+    csa: Csa
+    calls: MarginCalls
+    withheld: PeriodPayments | None = None
+    daily_payments: Floats | None = None
 
-    @classmethod
-    def of(cls, csa: Csa, grid: Floats, schedule: Floats | None = None) -> Self:
-        """`schedule` holds the times of the calls, if `csa` has a frequency."""
-        cutoffs = before(grid[1:], csa.mpor_days)
-        calls = cutoffs[cutoffs >= 0] if schedule is None else schedule[schedule <= cutoffs.max(initial=-1)]
-        if not csa.has_memory:
-            calls = calls[np.setdiff1d(np.searchsorted(calls, cutoffs, side="right") - 1, -1)]
-        return cls(np.append(0.0, calls), np.append(0, np.searchsorted(calls, cutoffs, side="right")))
+    def __str__(self) -> str:
+        days = "every day" if self.daily_payments is not None else f"on {len(self.calls.times) - 1:,} dates"
+        return f"variation margin, called {days}, with a margin period of {self.csa.mpor_days:g} days"
+
+    def times(self, grid: Floats) -> Floats:
+        return np.append(self.calls.times, self.withheld.times if self.withheld else [])
+
+    def apply(self, close_out: CloseOut, netted: NettedValues) -> CloseOut:
+        held, interest, from_floor = self._collateral(netted)
+        reused, value = self.csa.reuse, close_out.value
+        found = replace(close_out, collateral=held, collateral_interest=interest, floor_interest=from_floor)
+        received, posted = (held, held) if reused else (np.maximum(held, 0), np.minimum(held, 0))
+        found = found.funded(value - posted)
+        if reused and self.withheld is None:
+            return replace(found, epe=found.borrowed, ene=found.lent)
+        at_their_default, at_own_default = self._with_unpaid_flows(netted, value)
+        return found.with_claims(at_their_default - received, posted - at_own_default)
+
+    def _with_unpaid_flows(self, netted: NettedValues, value: Floats) -> tuple[Floats, Floats]:
+        """The value at the counterparty's default, and at our own."""
+        if self.withheld is None:
+            return value, value
+        payments = self.withheld.amounts(netted.value)
+        incoming, outgoing = (self.withheld.by_period(side(payments, 0)) for side in (np.maximum, np.minimum))
+        if self.csa.mpor_flows == "survivor":
+            return value + incoming, value + outgoing
+        return value + incoming + outgoing, value + incoming + outgoing
+
+    def _collateral(self, netted: NettedValues) -> tuple[Floats, Floats | None, Floats | None]:
+        """Its market value, and the interest a year that it earns over the discount rate: in all, and from a floor."""
+        csa, grid, calls, eligible = self.csa, netted.grid, self.calls, self.csa.eligible
+        if eligible == (Collateral(),):
+            held = self._balances(netted)[calls.held]
+            held += csa.held_on_top
+            return held, None, None
+        choice = _choice(netted, csa, calls.times)
+        rates = np.array([_exchange_rate(netted, one, calls.times) for one in eligible])
+        growth = _chosen(rates[:, 1:] / rates[:, :-1], choice[:-1])
+        units = self._balances(netted, growth) / _chosen(rates, choice)
+        units /= np.array([1 - one.haircut for one in eligible])[choice]
+        units, choice = units[calls.held], choice[calls.held]
+        held = units * _chosen(np.array([_exchange_rate(netted, one, grid) for one in eligible]), choice)
+        interest = from_floor = None
+        if any(one.spread is not None or one.floor is not None for one in eligible):
+            interest = held * _chosen(np.array([_earned(netted, one, grid) for one in eligible]), choice)
+            if any(one.floor is not None for one in eligible):
+                from_floor = interest - held * np.array([one.spread or 0.0 for one in eligible])[choice]
+        return held + csa.held_on_top, interest, from_floor
+
+    def _balances(self, netted: NettedValues, growth: Floats | None = None) -> Floats:
+        values, between = netted.value(self.calls.times), None
+        if self.daily_payments is not None:
+            between = DaysBetween(self.calls.times, values, self.daily_payments, netted.paths.block)
+        return balances(self.csa, values, growth, between)
 
 
-def before(times: Floats, days: int) -> Floats:
-    # Rounding keeps a time that falls on a payment date from landing just before it.
-    return np.asarray(np.round(times * 365 - days, 9) / 365)
+def haircuts(netted: NettedValues, csa: Csa, times: Floats) -> Floats:
+    """The haircut of the collateral that is posted at each time, shaped (times, paths)."""
+    return np.array([one.haircut for one in csa.eligible])[_choice(netted, csa, times)]
 
 
-def balances(
-    csa: Csa, values: Floats, growth: Floats | None = None, between: Callable[[int], Floats] | None = None
-) -> Floats:
-    """The variation margin, after haircuts, at each time of `MarginCalls`, from values shaped (times, paths).
-
-    `growth[k]` is the change in the value of what is held from time k to the next, as a factor. `between(k)` gives
-    the values for any further calls between the times k - 1 and k.
-    """
-    held = csa.due(values)
-    held[:1] = csa.opening_balance(values[:1])
-    if csa.has_memory:
-        for k in range(1, len(held)):
-            balance = held[k - 1] if growth is None else held[k - 1] * growth[k - 1]
-            for due in csa.due(between(k)) if between else ():
-                balance = _after_call(csa, balance, due)
-            held[k] = _after_call(csa, balance, held[k])
-    return held
+def _choice(netted: NettedValues, csa: Csa, times: Floats) -> Ints:
+    return np.asarray(np.argmax([_earned(netted, one, times) for one in csa.eligible], axis=0))
 
 
-def _after_call(csa: Csa, balance: Floats, due: Floats) -> Floats:
-    move = due - balance
-    made = csa.transfers(move)
-    transfer = _rounded(move, due, csa.rounding) if csa.rounding else move
-    transfer *= made
-    transfer += balance
-    return np.asarray(transfer)
+def _chosen(by_kind: Floats, choice: Ints) -> Floats:
+    return np.asarray(np.take_along_axis(by_kind, choice[None], axis=0)[0])
 
 
-def _rounded(move: Floats, due: Floats, unit: float) -> Floats:
-    """In favour of whoever is owed collateral. When nothing is due, everything is returned."""
-    side = np.sign(due)
-    return np.where(side == 0, move, side * np.ceil(side * move / unit - 1e-9) * unit)
+def _earned(netted: NettedValues, collateral: Collateral, times: Floats) -> Floats:
+    """max(spread, floor - r), with r the short rate of the collateral's currency."""
+    spread = np.full((len(times), netted.paths.block.size), collateral.spread or 0.0)
+    if collateral.floor is None:
+        return spread
+    rate = netted.paths.short_rate(netted.market, collateral.currency or netted.market.dynamics.base, times)
+    return np.asarray(np.maximum(spread, collateral.floor - rate))
+
+
+def _exchange_rate(netted: NettedValues, collateral: Collateral, times: Floats) -> Floats:
+    if collateral.currency in (None, netted.market.dynamics.base):
+        return np.ones((len(times), netted.paths.block.size))
+    return netted.paths.deflated_unit(netted.market, str(collateral.currency), times) / netted.deflator(times)

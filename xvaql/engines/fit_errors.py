@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from xvaql.exposure.close_out import Margins
+from xvaql.collateral.close_out import Margins
 from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import scramble_products

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from xvaql.collateral.initial_margin import FittedRule
 from xvaql.engines.fit_errors import add_margin_errors, add_value_errors
-from xvaql.exposure.margin.initial import FittedRule
 from xvaql.exposure.netted_paths import NettedPaths
 from xvaql.exposure.periods import Periods
 from xvaql.exposure.profile import PFE_LEVEL, Profile

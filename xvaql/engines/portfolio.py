@@ -184,6 +184,7 @@ def _positions(
             call_schedule=schedules.get(csa.call_frequency or ""),
             initial_margin=netting_set.initial_margin,
             guarantee=netting_set.guarantee,
+            own_clauses=netting_set.clauses,
         )
         for netting_set, one, csa in zip(netting_sets, payoffs, terms, strict=True)
     )

@@ -1,7 +1,7 @@
 """Swaps that seem to be booked as one trade for each leg, which rules that count notionals would count twice."""
 
-from xvaql.exposure.margin.initial import InitialMargin
-from xvaql.exposure.margin.schedule import ScheduleMargin
+from xvaql.collateral.initial_margin import InitialMargin
+from xvaql.collateral.schedule_margin import ScheduleMargin
 from xvaql.exposure.netting_set import ResolvedNettingSet
 
 

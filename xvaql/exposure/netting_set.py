@@ -3,27 +3,33 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
+from xvaql.collateral.close_out import Clause
 from xvaql.collateral.csa import Csa
 from xvaql.collateral.guarantee import Guarantee
-from xvaql.collateral.variation_margin import MarginCalls, before
+from xvaql.collateral.initial_margin import InitialMargin
+from xvaql.collateral.margin_calls import MarginCalls, before
+from xvaql.collateral.payments import PeriodPayments
+from xvaql.collateral.variation_margin import VariationMargin
 from xvaql.exposure.periods import Integration, Periods
+from xvaql.exposure.rating_mix import RatingClause, RatingMix
 from xvaql.models.cross_asset import Market
 from xvaql.numerics.arrays import Floats, Ints
 from xvaql.valuation.legs.flows import Flows
 from xvaql.valuation.trade import ResolvedTrade, joined_flows
 
-if TYPE_CHECKING:
-    from xvaql.exposure.capital_rule import CapitalModel
-    from xvaql.exposure.margin.initial import InitialMargin
-    from xvaql.exposure.rating_mix import RatingMix
-
-# So short that paths do not move in it, so the fall in value over it is exactly what is paid.
-INSTANT = 1e-10
 _FEW_COUPONS = 200  # up to this many floating coupons, bridging every fixing costs little
+
+
+class CapitalDates(Protocol):
+    """What a netting set asks of its capital rules."""
+
+    def times(self, position: "ResolvedNettingSet") -> Floats:
+        """Any further times at which they need the netted value."""
+        ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,17 +44,38 @@ class ResolvedNettingSet:
     grid: Floats
     csa: Csa | None = None
     call_schedule: Floats | None = None
-    initial_margin: "InitialMargin | None" = None
+    initial_margin: InitialMargin | None = None
     guarantee: Guarantee | None = None
-    ratings: "RatingMix | None" = None
-    capital: "CapitalModel | None" = None
+    ratings: RatingMix | None = None
+    capital: CapitalDates | None = None
     integration: Integration | None = None
     fixings_matter: bool = False
+    own_clauses: Sequence[Clause] = ()
 
     @property
     def extras(self) -> list[str]:
         """The names of what it has besides trades and a CSA."""
-        return [name for name in ("initial_margin", "guarantee", "ratings", "capital") if getattr(self, name)]
+        names = [
+            name for name in ("initial_margin", "guarantee", "ratings", "capital") if getattr(self, name)
+        ]
+        return names + ["clauses"] * bool(self.own_clauses)
+
+    @cached_property
+    def clauses(self) -> list[Clause]:
+        """Those of its close-out, in the order in which they apply."""
+        if self.ratings is None:
+            return self.clauses_under(self.csa)
+        return [RatingClause(self.ratings, [self.clauses_under(one.csa) for one in self.ratings.regimes])]
+
+    def clauses_under(self, csa: Csa | None) -> list[Clause]:
+        """Those that follow the rating triggers. `csa` may differ from its own only in thresholds and amounts."""
+        daily = self.integration.payments if self.integration and self.bridges_calls else None
+        variation = VariationMargin(csa, self.calls, self._withheld, daily) if csa else None
+        return [
+            one
+            for one in (variation, self.initial_margin, *self.own_clauses, self.guarantee)
+            if one is not None
+        ]
 
     @property
     def csa_warnings(self) -> list[str]:
@@ -142,24 +169,18 @@ class ResolvedNettingSet:
         return self.calls.times[self.calls.held]
 
     @cached_property
-    def withheld_payments(self) -> Floats:
-        """The times of the payments that a party may fail to make inside a margin period."""
+    def _withheld(self) -> PeriodPayments | None:
+        """The payments that a party may fail to make inside a margin period."""
         if self.csa is None or self.csa.mpor_flows == "both":
-            return np.zeros(0)
-        return self.payments_within(before(self.grid, self.csa.mpor_days), self.grid)
+            return None
+        return PeriodPayments.of(self.payoffs, before(self.grid, self.csa.mpor_days), self.grid)
 
     @cached_property
     def times(self) -> Floats:
         """Every time at which the netted value is needed."""
-        payments = self.withheld_payments
+        of_clauses = (clause.times(self.grid) for clause in self.clauses)
         capital = self.capital.times(self) if self.capital else np.zeros(0)
-        return np.unique(np.concatenate([self.grid, self.calls.times, payments, payments - INSTANT, capital]))
-
-    def payments_within(self, starts: Floats, ends: Floats) -> Floats:
-        """The times at which a trade may pay, in any of the periods (start, end], which are in order."""
-        by_trade = (np.append(one.times, one.jumps) for one in self.payoffs)
-        times = np.unique(np.concatenate([[0.0], *by_trade]))[1:]
-        return times[times > np.append(starts, np.inf)[np.searchsorted(ends, times)]]
+        return np.unique(np.concatenate([self.grid, self.calls.times, *of_clauses, capital]))
 
     def present_flows(self, market: Market) -> dict[str, Flows]:
         return joined_flows(self.payoffs, market)

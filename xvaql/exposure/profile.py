@@ -16,7 +16,7 @@ _SHOWN = ("epe_gross", "ene_gross", "collateral", "im_received", "im_posted", "g
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Profile:
-    """By time: the discounted `means` of the amounts that `close_out` names, and the 95% quantile of exposure."""
+    """By time: the discounted `means` of the amounts that `CloseOut` names, and the 95% quantile of exposure."""
 
     periods: Periods
     means: Mapping[str, Estimate]

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cache, cached_property, partial
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from xvaql.collateral.close_out import CloseOut, apply_clauses
+from xvaql.collateral.initial_margin import MarginRule
+from xvaql.collateral.margin_calls import MarginedTrades
 from xvaql.errors import collect
-from xvaql.exposure.capital_rule import CapitalRule
-from xvaql.exposure.close_out import close_out
 from xvaql.exposure.grouping import groups_of
 from xvaql.exposure.netted_paths import NettedPaths
 from xvaql.exposure.netting_set import ResolvedNettingSet
@@ -19,6 +21,18 @@ from xvaql.valuation.legs.linear_risk import LinearRisk, VolatilityAndGamma
 from xvaql.valuation.trade_values import PreparedTrades, prepare_trades
 
 _WIDE_SPREAD = 2.5
+
+# From the close-out, more undiscounted amounts shaped (grid, paths).
+CapitalRule = Callable[[NettedPaths, CloseOut], dict[str, Floats]]
+
+
+@runtime_checkable
+class CapitalModel(Protocol):
+    """What a simulation asks of a netting set's capital rules."""
+
+    def prepare(self, position: ResolvedNettingSet, market: Market) -> CapitalRule:
+        """Do once what all blocks share. The rule holds only arrays, and may be called from several threads."""
+        ...
 
 
 class ExposureSimulation:
@@ -46,10 +60,7 @@ class ExposureSimulation:
             if like
             else collect(partial(prepare_trades, one, market, self.generator) for one in positions)
         )
-        self.margins = [
-            one.initial_margin and one.initial_margin.prepare(one, market, self.generator)
-            for one in positions
-        ]
+        self.margins = [_margin_rule(one, market, self.generator) for one in positions]
         self._capital = collect(partial(_capital_rule, one, market) for one in positions)
         self.groups: dict[tuple[int, ...], Group] = {}
         if like:
@@ -103,17 +114,22 @@ class ExposureSimulation:
                 self.trades[member].add_claims(paths, netted)
                 netted /= own_deflators
                 moves = partial(group.moves_of, row, all_moves)
-                yield member, NettedPaths(position, self.market, paths, netted, own_deflators, moves)
+                yield (
+                    member,
+                    NettedPaths(
+                        position, self.market, paths, netted, own_deflators, moves, self.margins[member]
+                    ),
+                )
             del values  # before the next group's are made
 
+    def close_out(self, netted: NettedPaths) -> CloseOut:
+        """What is at risk, funded and posted under the netting set's clauses."""
+        return apply_clauses(netted.position.clauses, netted)
+
     def amounts(self, number: int, netted: NettedPaths) -> dict[str, Floats]:
-        """What is at risk, funded and posted under its agreements, as `close_out` names them, and any capital."""
-        rule, capital = self.margins[number], self._capital[number]
-        position = netted.position
-        margins = rule(netted) if rule else None
-        mix = position.ratings
-        amounts = mix.amounts(netted, margins) if mix else close_out(netted, position.csa, margins)
-        return amounts | capital(netted, amounts, margins) if capital else amounts
+        """Those of its close-out and of any capital, by name."""
+        close_out, capital = self.close_out(netted), self._capital[number]
+        return close_out.amounts() | (capital(netted, close_out) if capital else {})
 
 
 class Group:
@@ -151,5 +167,10 @@ class Group:
         return VolatilityAndGamma(*(part[row, dates] for part in all_moves()))
 
 
+def _margin_rule(position: ResolvedNettingSet, market: Market, generator: PathGenerator) -> MarginRule | None:
+    margined = MarginedTrades(position.name, position.payoffs, position.margin_times)
+    return position.initial_margin.prepare(margined, market, generator) if position.initial_margin else None
+
+
 def _capital_rule(position: ResolvedNettingSet, market: Market) -> CapitalRule | None:
-    return position.capital.prepare(position, market) if position.capital else None
+    return position.capital.prepare(position, market) if isinstance(position.capital, CapitalModel) else None

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 
 from xvaql.arguments import Also, checked
+from xvaql.collateral.initial_margin import MarginModel
 from xvaql.credit.comparison import Comparison
 from xvaql.credit.weights import Method, PathSurvival
 from xvaql.engines.cube.format import FileName
@@ -18,7 +19,6 @@ from xvaql.engines.cube.stored_paths import StoredSimulation, stand_in
 from xvaql.engines.portfolio import ResolvedPortfolio, at_risk, resolve_portfolio
 from xvaql.engines.run import Run, Sampling
 from xvaql.errors import InputError, collect, require_whole
-from xvaql.exposure.margin.initial import MarginModel
 from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.exposure.periods import Integration
 from xvaql.instruments.netting_set import NettingSet

@@ -66,4 +66,9 @@ class StoredSimulation(ExposureSimulation):
             deflators = np.outer(self.market.discount(position.times), np.ones(size))
         else:
             deflators = stored.deflators[cells]
-        yield 0, NettedPaths(position, self.market, paths, stored.values[cells], deflators, _no_model)
+        yield (
+            0,
+            NettedPaths(
+                position, self.market, paths, stored.values[cells], deflators, _no_model, self.margins[0]
+            ),
+        )

@@ -13,9 +13,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from xvaql.collateral.csa import Csa
+from xvaql.collateral.initial_margin import DynamicMargin, MarginModel
 from xvaql.errors import InputError
 from xvaql.exposure.integration.moments import ValueMoments
-from xvaql.exposure.margin.initial import DynamicMargin, MarginModel
 from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.exposure.profile import PFE_LEVEL
 from xvaql.models.cross_asset import Market

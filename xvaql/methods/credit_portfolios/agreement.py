@@ -5,8 +5,8 @@ from dataclasses import fields, replace
 from typing import Any
 
 from xvaql.collateral.csa import Collateral, Csa
+from xvaql.collateral.initial_margin import DynamicMargin, InitialMargin
 from xvaql.credit.party import Credit
-from xvaql.exposure.margin.initial import DynamicMargin, InitialMargin
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.dates import DAYS_A_YEAR
 from xvaql.methods.credit_portfolios import pool_values

@@ -7,11 +7,10 @@ from functools import partial
 import numpy as np
 
 from xvaql.arguments import checked
+from xvaql.collateral.close_out import Margins, NettedValues
+from xvaql.collateral.initial_margin import MarginRule
+from xvaql.collateral.margin_calls import MarginedTrades
 from xvaql.errors import collect
-from xvaql.exposure.close_out import Margins
-from xvaql.exposure.margin.initial import MarginRule
-from xvaql.exposure.netted_paths import NettedPaths
-from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator
 from xvaql.numerics.arrays import Floats
@@ -36,15 +35,15 @@ class ScheduleMargin:
     geared swap for the notional of the plain one with the same flows.
     """
 
-    def prepare(self, position: ResolvedNettingSet, market: Market, generator: PathGenerator) -> MarginRule:
-        return _Schedule(position, market, generator)
+    def prepare(self, margined: MarginedTrades, market: Market, generator: PathGenerator) -> MarginRule:
+        return _Schedule(margined, market, generator)
 
 
 class _Schedule:
-    def __init__(self, position: ResolvedNettingSet, market: Market, generator: PathGenerator) -> None:
-        self._times, self._rows = np.unique(position.margin_times, return_inverse=True)
-        alive = [payoff for payoff in position.payoffs if payoff.maturity]
-        contracts = collect(partial(one.contract_in, market, position.name) for one in alive)
+    def __init__(self, margined: MarginedTrades, market: Market, generator: PathGenerator) -> None:
+        self._times, self._rows = np.unique(margined.called, return_inverse=True)
+        alive = [payoff for payoff in margined.trades if payoff.maturity]
+        contracts = collect(partial(one.contract_in, market, margined.name) for one in alive)
         self._gross: dict[str, Floats] = defaultdict(lambda: np.zeros(len(self._times)))
         for payoff, contract in zip(alive, contracts, strict=True):
             self._gross[contract.asset] += _charged(contract, self._times) * (self._times < payoff.maturity)
@@ -54,7 +53,7 @@ class _Schedule:
             for first in range(0, len(alive), _TRADES_AT_ONCE)
         ]
 
-    def __call__(self, netted: NettedPaths) -> Margins:
+    def __call__(self, netted: NettedValues) -> Margins:
         paths = netted.paths
         gross, assets, debts = np.zeros((3, len(self._times), paths.block.size))
         for asset, units in self._gross.items():

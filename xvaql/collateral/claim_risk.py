@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from xvaql.exposure.close_out import Margins
-from xvaql.exposure.netted_paths import NettedPaths
-from xvaql.exposure.netting_set import INSTANT, ResolvedNettingSet
-from xvaql.exposure.simulation import ExposureSimulation
+from xvaql.collateral.close_out import Margins, NettedValues
+from xvaql.collateral.margin_calls import MarginedTrades
+from xvaql.collateral.payments import PeriodPayments
 from xvaql.models.cross_asset import Market
+from xvaql.models.paths import PathGenerator, Paths
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.regression import Fitted, fit_bundled
 from xvaql.numerics.sampling import SCRAMBLES, blocks, join_blocks
+from xvaql.valuation.trade import ResolvedTrade
+from xvaql.valuation.trade_values import TradeValues
 
 _PATHS, _BUNDLES = 8192, 8
 _SMALLEST = 0.05  # of the average size of a move: a linear fit may fall below 0
@@ -50,15 +53,16 @@ class RegressedMargin:
     """Fitted on paths of its own, in the netted value and the market's state."""
 
     def __init__(
-        self, position: ResolvedNettingSet, market: Market, seed: int, level: float, horizon: float
+        self, margined: MarginedTrades, market: Market, seed: int, level: float, horizon: float
     ) -> None:
-        self._times, self._rows = np.unique(position.margin_times, return_inverse=True)
-        samples = zip(*self._samples(position, market, seed, horizon), strict=True)
+        self._times, self._rows = np.unique(margined.called, return_inverse=True)
+        samples = zip(*self._samples(margined, market, seed, horizon), strict=True)
         states, gains = map(join_blocks, samples)
         self._fits = [_DateFit.of(*pair, level) for pair in zip(states, gains, strict=True)]
 
-    def __call__(self, netted: NettedPaths) -> Margins:
-        pairs = zip(self._fits, self._state(netted), strict=True)
+    def __call__(self, netted: NettedValues) -> Margins:
+        states = self._state(netted.value(self._times), netted.market, netted.paths)
+        pairs = zip(self._fits, states, strict=True)
         received, posted = np.stack([fit.margins(state) for fit, state in pairs], axis=1)[:, self._rows]
         return Margins(received, posted)
 
@@ -68,24 +72,26 @@ class RegressedMargin:
         received, posted = np.stack([fit.errors for fit in self._fits], axis=1)[:, self._rows]
         return Margins(received, posted)
 
-    def _state(self, netted: NettedPaths) -> Floats:
-        value = netted.value(self._times)[:, None]
-        market_state = netted.paths.markov_state(netted.market, self._times)
+    def _state(self, values: Floats, market: Market, paths: Paths) -> Floats:
+        value, market_state = values[:, None], paths.markov_state(market, self._times)
         # A value of exactly 0 marks the paths on which options have lapsed, whatever the market does.
         return np.concatenate([value, value == 0, market_state], axis=1)
 
     def _samples(
-        self, position: ResolvedNettingSet, market: Market, seed: int, horizon: float
+        self, margined: MarginedTrades, market: Market, seed: int, horizon: float
     ) -> Iterator[tuple[Floats, Floats]]:
         """By block, the state and the gain that follows, with the flows paid meanwhile."""
         starts, ends = self._times, np.rint((self._times + horizon) * 365) / 365
-        payments = position.payments_within(starts, ends)
-        times = np.unique(np.concatenate([starts, ends, payments, payments - INSTANT]))
-        pilot = ResolvedNettingSet(position.name, position.payoffs, times)
-        simulation = ExposureSimulation(market, [pilot], seed ^ 2**63)
-        first, last = (np.searchsorted(payments, edge, side="right") for edge in (starts, ends))
-        for block in blocks(_PATHS):
-            for _, netted in simulation.netted(simulation.generator.paths(block)):
-                paid = np.cumsum(np.vstack([np.zeros(block.size), netted.payments(payments)]), axis=0)
-                gains = netted.value(ends) - netted.value(starts) + paid[last] - paid[first]
-                yield self._state(netted), gains
+        payments = PeriodPayments.of(margined.trades, starts, ends)
+        times = np.unique(np.concatenate([starts, ends, payments.times]))
+        generator = PathGenerator(market.dynamics, times[-1], seed ^ 2**63)
+        netted = TradeValues([ResolvedTrade.join(margined.trades)], market, times, generator)
+        for paths in map(generator.paths, blocks(_PATHS)):
+            values = netted.values(paths)[0] / paths.deflated_unit(market, market.dynamics.base, times)
+            value = partial(_at, times, values)
+            gains = value(ends) - value(starts) + payments.by_period(payments.amounts(value))
+            yield self._state(value(starts), market, paths), gains
+
+
+def _at(times: Floats, values: Floats, wanted: Floats) -> Floats:
+    return values[np.searchsorted(times, wanted)]

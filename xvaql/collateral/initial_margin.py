@@ -2,23 +2,24 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 from scipy.special import ndtri
 
 from xvaql.arguments import checked
+from xvaql.collateral.claim_risk import RegressedMargin
+from xvaql.collateral.close_out import CloseOut, Margins, NettedValues
+from xvaql.collateral.margin_calls import MarginedTrades
 from xvaql.errors import InputError, require_non_negative
-from xvaql.exposure.close_out import Margins
-from xvaql.exposure.margin.regressed import RegressedMargin
-from xvaql.exposure.netted_paths import NettedPaths
-from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator
+from xvaql.numerics.arrays import Floats
 
-# The margins that each side would post, undiscounted, as called at `position.margin_times`.
-MarginRule = Callable[[NettedPaths], Margins]
+# The margins that each side would post, undiscounted, on each exposure date.
+MarginRule = Callable[[NettedValues], Margins]
 
 
 @runtime_checkable
@@ -33,7 +34,7 @@ class FittedRule(Protocol):
 
 @runtime_checkable
 class MarginModel(Protocol):
-    def prepare(self, position: ResolvedNettingSet, market: Market, generator: PathGenerator) -> MarginRule:
+    def prepare(self, margined: MarginedTrades, market: Market, generator: PathGenerator) -> MarginRule:
         """Do once what all blocks share. The rule holds only arrays, and may be called from several threads."""
         ...
 
@@ -54,15 +55,25 @@ class InitialMargin:
             if not isinstance(given := getattr(self, side), MarginModel):
                 require_non_negative(**{f"the initial margin {side}": given})
 
-    def prepare(self, position: ResolvedNettingSet, market: Market, generator: PathGenerator) -> MarginRule:
+    def prepare(self, margined: MarginedTrades, market: Market, generator: PathGenerator) -> MarginRule:
         theirs, ours = (
             given if isinstance(given, MarginModel) else _Fixed(given)
             for given in (self.received, self.posted)
         )
-        received = theirs.prepare(position, market, generator)
+        received = theirs.prepare(margined, market, generator)
         if theirs == ours:
             return received
-        return _EachSide(received, ours.prepare(position, market, generator))
+        return _EachSide(received, ours.prepare(margined, market, generator))
+
+    def times(self, grid: Floats) -> Floats:
+        return grid
+
+    def apply(self, close_out: CloseOut, netted: NettedValues) -> CloseOut:
+        assert netted.margins is not None
+        received, posted = netted.margins
+        held = np.zeros_like(received) if close_out.collateral is None else close_out.collateral
+        secured = close_out.secured(received, posted)
+        return replace(secured, collateral=held, im_received=received, im_posted=posted)
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,7 +81,7 @@ class _EachSide:
     received: MarginRule
     posted: MarginRule
 
-    def __call__(self, netted: NettedPaths) -> Margins:
+    def __call__(self, netted: NettedValues) -> Margins:
         return Margins(self.received(netted).received, self.posted(netted).posted)
 
     @property
@@ -86,13 +97,13 @@ class _EachSide:
 class _Fixed:
     amount: float
 
-    def prepare(self, position: ResolvedNettingSet, market: Market, generator: PathGenerator) -> MarginRule:
-        return self
+    def prepare(self, margined: MarginedTrades, market: Market, generator: PathGenerator) -> MarginRule:
+        return partial(_on_every_path, np.where(margined.called < margined.maturity, self.amount, 0.0))
 
-    def __call__(self, netted: NettedPaths) -> Margins:
-        alive = netted.position.margin_times < netted.position.maturity
-        amounts = np.outer(self.amount * alive, np.ones(netted.paths.block.size))
-        return Margins(amounts, amounts)
+
+def _on_every_path(by_date: Floats, netted: NettedValues) -> Margins:
+    amounts = np.outer(by_date, np.ones(netted.paths.block.size))
+    return Margins(amounts, amounts)
 
 
 @checked
@@ -117,12 +128,12 @@ class DynamicMargin:
         if not (1 <= self.horizon_days <= 92 and self.horizon_days == int(self.horizon_days)):
             raise InputError(f"horizon_days must be a whole number from 1 to 92, got {self.horizon_days}")
 
-    def prepare(self, position: ResolvedNettingSet, market: Market, generator: PathGenerator) -> MarginRule:
-        if any(payoff.holdings for payoff in position.payoffs):
-            return RegressedMargin(position, market, generator.seed, self.level, self.horizon_days / 365)
+    def prepare(self, margined: MarginedTrades, market: Market, generator: PathGenerator) -> MarginRule:
+        if any(payoff.holdings for payoff in margined.trades):
+            return RegressedMargin(margined, market, generator.seed, self.level, self.horizon_days / 365)
         return self._from_conditional_law
 
-    def _from_conditional_law(self, netted: NettedPaths) -> Margins:
+    def _from_conditional_law(self, netted: NettedValues) -> Margins:
         z, h = float(ndtri(self.level)), self.horizon_days / 365
         volatility, convexity = netted.moves()
         spread, skew = z * math.sqrt(h) * volatility, (z * z - 1) * h / 2 * convexity

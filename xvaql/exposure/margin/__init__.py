@@ -1,1 +1,0 @@
-"""Initial margin on paths."""
