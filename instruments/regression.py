@@ -10,7 +10,7 @@ import QuantLib as ql
 from xvaql.arguments import Also, checked
 from xvaql.errors import InputError, require_finite, require_whole
 from xvaql.market.dates import DateLike, to_quantlib, today
-from xvaql.market.models import CurrencyCode, currency_code
+from xvaql.market.rates import CurrencyCode, currency_code
 from xvaql.valuation.claims.scripted.claim import RegressionClaim
 from xvaql.valuation.claims.scripted.methods import GridBundling, RegressionMethod
 from xvaql.valuation.claims.scripted.script import PathDate, Script

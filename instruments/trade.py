@@ -18,7 +18,7 @@ from xvaql.instruments.resetting_swap import ResettingSwap
 from xvaql.instruments.spot_options import resolve_option
 from xvaql.instruments.tranche import Tranche
 from xvaql.market.dates import DateLike
-from xvaql.market.models import CurrencyCode, currency_code
+from xvaql.market.rates import CurrencyCode, currency_code
 from xvaql.valuation.trade import ResolvedTrade
 
 

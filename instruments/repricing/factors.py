@@ -6,6 +6,7 @@ import numpy as np
 
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import Paths
+from xvaql.models.rates import state_count
 from xvaql.numerics.arrays import Floats
 
 
@@ -25,24 +26,30 @@ class Factors:
 
     @property
     def names(self) -> list[str]:
-        return [*self.spots, *self.rates]
+        """That of each state's spot or currency."""
+        rates = self.market.dynamics.rates
+        return [*self.spots, *(name for name in self.rates for _ in range(state_count(rates[name])))]
+
+    def by_name(self, state: Floats) -> dict[str, Floats]:
+        names = np.array(self.names)
+        return {name: state[names == name] for name in (*self.spots, *self.rates)}
 
     def spot_today(self, name: str) -> float:
         asset, currency = self.market.dynamics.assets_of(name)
         return self.market.spot(asset) / self.market.spot(currency)
 
     def states(self, paths: Paths, time: float) -> Floats:
-        """Each spot's log growth since today and each rate's x, shaped (factors, paths)."""
+        """Each spot's log growth since today and each currency's states, shaped (states, paths)."""
         at = np.array([time])
         spots = [np.log(paths.spot(self.market, name, at)[0] / self.spot_today(name)) for name in self.spots]
-        return np.array([*spots, *(paths.rate(currency, time)[0] for currency in self.rates)])
+        return np.vstack([*spots, *(paths.states(currency, time) for currency in self.rates)])
 
     def bond(self, asset: str, time: float) -> Floats:
         """The weights of the states in the log of a zero bond; none unless `asset` is a followed currency."""
         weights = np.zeros(len(self.names))
         if asset in self.rates:
-            loading = self.market.dynamics.rates[asset].loading(self.maturity - time)
-            weights[self.names.index(asset)] = -loading
+            loadings = self.market.dynamics.rates[asset].loadings(np.array(self.maturity - time))
+            weights[np.array(self.names) == asset] = -loadings
         return weights
 
     def to_coordinates(self, time: float) -> Floats:

@@ -11,7 +11,8 @@ import QuantLib as ql
 from xvaql.market.dates import QUANTLIB_LOCK, to_years, today
 from xvaql.market.handles import read_curve, rearm
 from xvaql.models.cross_asset import Market
-from xvaql.numerics.arrays import Ints
+from xvaql.models.rates import moments
+from xvaql.numerics.arrays import Floats, Ints
 
 CURVE = ql.RelinkableYieldTermStructureHandle
 SPOTS = ql.SimpleQuote, ql.RelinkableQuoteHandle
@@ -58,25 +59,25 @@ class FutureMarket:
             rolled = ql.ImpliedTermStructure(copy, date)
             rolled.enableExtrapolation()
             if factor := self._rates.get(name):
-                loadings, moments = factor.loading(to_years(_PILLARS)), factor.moments(day / 365)
-                shift = loadings * (moments.xi + loadings * moments.xx / 2)
+                loadings = factor.loadings(to_years(_PILLARS))
+                shift = moments(factor, day / 365).bond_drift(loadings)
                 base = ql.YieldTermStructureHandle(rolled)
                 self._moves.append((name, handle, base, dates, loadings, shift))
             else:
                 handle.linkTo(rolled)
 
-    def set(self, state: Mapping[str, float]) -> None:
+    def set(self, state: Mapping[str, Floats]) -> None:
         """`state` holds x for a currency, and for a spot the logarithm of its growth since today.
 
-        A curve becomes P(0, T) / P(0, t) exp(-B (x + Cov(x, I)) - B^2 Var x / 2), with B = B(T - t).
+        A curve becomes P(0, T) / P(0, t) exp(-B . (x + Cov(x, I)) - Var(B . x) / 2), with B = B(T - t).
         """
         for name, handle, rolled, dates, loadings, shift in self._moves:
-            factors = np.exp(-loadings * state[name] - shift).tolist()
+            factors = np.exp(-state[name] @ loadings - shift).tolist()
             moved = ql.NaturalLogCubicSpreadDiscountCurve(rolled, dates, factors)
             moved.enableExtrapolation()
             handle.linkTo(moved)
         for name, quote, start in self._spots:
-            quote.setValue(start * float(np.exp(state[name])))
+            quote.setValue(start * float(np.exp(state[name][0])))
 
     def disturbances(self) -> Iterator[tuple[str, str, Callable[[], None]]]:
         """For each curve and spot: its factor, what it is, and a call that changes it alone."""

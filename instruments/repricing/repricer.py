@@ -33,7 +33,7 @@ class Repricer:
         self.future.go_to(day, before_payments)
 
     def move_to(self, state: Floats) -> None:
-        self.future.set(dict(zip(self.factors.names, state.tolist(), strict=True)))
+        self.future.set(self.factors.by_name(state))
 
     def price(self, state: Floats) -> float:
         self.move_to(state)

@@ -12,7 +12,7 @@ from xvaql.errors import InputError
 from xvaql.instruments.repricing.claim import RepricedClaim
 from xvaql.instruments.repricing.market import CURVE, SPOTS
 from xvaql.market.dates import DateLike, to_quantlib, today, years
-from xvaql.market.models import CurrencyCode, currency_code
+from xvaql.market.rates import CurrencyCode, currency_code
 from xvaql.valuation.trade import ResolvedTrade
 
 _INSTEAD = "Use a RegressionTrade"

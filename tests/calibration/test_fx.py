@@ -6,7 +6,7 @@ from scipy.special import ndtr
 import xvaql as xq
 from support.market import TODAY, flat_curve, party
 from support.paths import DYNAMICS
-from xvaql.models.forward_variance import Kernel, bond_kernel, delivery_kernels, variance
+from xvaql.models.forward_variance import Kernel, bond_kernels, delivery_kernels, variance
 
 CORRELATION = {"EUR:USD": 0.4, "EUR:USDEUR": -0.3, "USD:USDEUR": 0.5}
 
@@ -22,14 +22,14 @@ def rates(eur=0.008, usd=0.012):
 def test_a_bonds_kernel_gives_the_variance_of_the_rates_integral(currency):
     factor = DYNAMICS.rates[currency]
 
-    total = variance([bond_kernel(currency, factor, 30.0)], DYNAMICS.correlation, 0.0, 30.0)
+    total = variance(bond_kernels(currency, factor, 30.0), DYNAMICS.correlation, 0.0, 30.0)
 
     assert total == pytest.approx(factor.moments(30.0).ii, rel=1e-12)
 
 
 def test_variances_from_many_starts_match_the_closed_form_without_mean_reversion():
     usd, sigma, rho = DYNAMICS.rates["USD"], 0.2, 0.5
-    kernels = [Kernel("USDEUR", xq.PiecewiseVolatility.constant(sigma)), -bond_kernel("USD", usd, 7.5)]
+    kernels = [Kernel("USDEUR", xq.PiecewiseVolatility.constant(sigma)), *bond_kernels("USD", usd, 7.5, -1)]
     starts = np.array([3.2, 0.0, 7.5, 9.0])
 
     left = np.maximum(7.5 - starts, 0)
@@ -78,7 +78,7 @@ def test_rates_that_exceed_the_quote_floor_it_with_a_warning():
     [
         ("USDEUR", {"1Y": 8}, {}, "USDEUR, fx_vol 1Y: 8 is not a Black volatility"),
         ("USDEUR", {"1Y": 0.08, "12M": 0.09}, {}, "fx_vol 1Y and fx_vol 12M both end"),
-        ("GBPEUR", {"1Y": 0.08}, {}, "needs a HullWhite with currency='GBP'"),
+        ("GBPEUR", {"1Y": 0.08}, {}, "needs a model with currency='GBP'"),
         ("USDEUR", {"1Y": 0.08}, {"EUR:EURUSD": 0.2}, "the driver is USDEUR"),
         ("USDEUR", {"1Y": 0.08}, {"EUR:USD": 0.9, "EUR:USDEUR": 0.9}, "cannot all hold"),
     ],

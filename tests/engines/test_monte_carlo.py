@@ -225,7 +225,7 @@ def test_doubtful_runs_warn():
         (lambda: xq.MonteCarloEngine(MODEL, paths=0), "paths must be a whole number from 1 to"),
         (lambda: xq.MonteCarloEngine(MODEL, grid="quarterly"), "the grid 'quarterly' is not a tenor"),
         (lambda: xq.MonteCarloEngine(MODEL, grid="0M"), "the grid '0M' is not a tenor"),
-        (lambda: xq.MonteCarloEngine(ql.HullWhite(CURVE)), "model must be an xq.HullWhite"),
+        (lambda: xq.MonteCarloEngine(ql.BlackKarasinski(CURVE)), "model must be an xq.HullWhite"),
         (lambda: xq.HullWhite(0.03, 0.03, 0.008), "curve must be a ql.YieldTermStructureHandle .*got 0.03"),
         (lambda: party(recovery=40), r"the recovery of ACME is 40, outside \[0, 1\)\. Use a decimal"),
         (lambda: xq.NettingSet([], party()).NPV(), "has no engine. Call setPricingEngine first"),

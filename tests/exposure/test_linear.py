@@ -13,9 +13,10 @@ from support.paths import DYNAMICS, assert_within_errors, flat, mean_over_paths
 from xvaql.models.cross_asset import ModelParameters
 from xvaql.models.hull_white import HullWhiteFactor
 from xvaql.models.paths import PathGenerator
+from xvaql.models.rates import moments
 from xvaql.numerics.sampling import Block
+from xvaql.valuation.legs.bond_series import BondSeries, sum_products
 from xvaql.valuation.legs.flows import Flow, Flows
-from xvaql.valuation.legs.key_bonds import BondSeries, sum_products
 from xvaql.valuation.legs.linear import LinearValuation
 
 
@@ -36,7 +37,7 @@ def test_key_bonds_give_every_bond_on_every_path(a, maturities):
     for bond, maturity in zip(values, maturities, strict=True):
         for value, t in zip(bond, times, strict=True):
             (x, integral), b = paths.rate("EUR", t), factor.loading(maturity - t)
-            exact = np.exp(-integral - b * x - factor.moments(t).bond_variance(b) / 2) * (t < maturity)
+            exact = np.exp(-integral - b * x - moments(factor, t).bond_variance(b[None]) / 2) * (t < maturity)
             assert value == pytest.approx(exact, rel=1e-9, abs=1e-10)
 
 
@@ -90,15 +91,15 @@ def test_coupons_from_a_series_are_those_from_their_own_exponentials(currency):
 
 @pytest.mark.parametrize("spread", [1e-4, 0.03, 0.3, 0.95])
 def test_the_series_of_a_bond_holds_to_eight_deviations_and_keeps_its_mean(spread):
-    moments = HullWhiteFactor(0.03, flat(0.01)).moments([10.0])
-    deviation, (nodes, masses) = math.sqrt(moments.xx[0]), np.polynomial.hermite_e.hermegauss(20)
-    series = BondSeries(moments, np.array([spread / deviation]))
+    state = moments(HullWhiteFactor(0.03, flat(0.01)), [10.0])
+    deviation, (nodes, masses) = math.sqrt(state.xx.item()), np.polynomial.hermite_e.hermegauss(20)
+    series = BondSeries(state, np.array([spread / deviation]))
     z = np.concatenate([nodes, np.linspace(-8, 8, 33)])
-    x, powers = z * deviation - moments.xi, np.empty((series.terms[0], len(z)))
+    x, powers = z * deviation - state.xi, np.empty((series.terms[0], len(z)))
 
     series.powers(0, x, powers)
-    coefficients = series.coefficients(np.array([0]), np.array([spread / deviation]), len(powers))
-    (bond,) = sum_products(coefficients, series.factors(0, x, moments.ii / 2 + 0 * x), powers)
+    coefficients = series.coefficients(np.array([0]), np.array([[spread / deviation]]), len(powers))
+    (bond,) = sum_products(coefficients, series.factors(0, x, state.ii / 2 + 0 * x[0]), powers)
 
     assert bond == pytest.approx(np.exp(-spread * z - spread**2 / 2), rel=0, abs=1e-10)
     assert bond[:20] @ masses / masses.sum() == pytest.approx(1, abs=1e-14)

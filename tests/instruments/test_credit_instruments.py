@@ -205,7 +205,7 @@ def test_a_factor_far_above_its_curve_warns():
 
 def test_a_correlation_that_misses_the_rate_warns():
     with pytest.warns(
-        xq.XvaqlWarning, match="correlations of ACME are ignored.* Give the HullWhite its currency"
+        xq.XvaqlWarning, match="correlations of ACME are ignored.* Give the model its currency"
     ):
         priced(
             xq.CreditDefaultSwap(cds(), risky(0.5)), xq.CreditExpansionEngine(replace(MODEL, currency=None))

@@ -156,7 +156,7 @@ def test_every_bad_trade_is_listed_and_a_missing_currency_is_named():
         results([cms_leg(), swap(euribor()), cms_leg()])
     assert [problem[:13] for problem in error.value.problems] == ["ACME, trade 1", "ACME, trade 3"]
 
-    with pytest.raises(xq.InputError, match="the trades are in EUR, USD, but one HullWhite models one"):
+    with pytest.raises(xq.InputError, match="the trades are in EUR, USD, but the model has one currency"):
         results([swap(euribor()), swap(ql.Sofr(DISCOUNT))])
     with pytest.raises(xq.InputError, match="ACME, trade 1: the model has no USD"):
         results([swap(ql.Sofr(DISCOUNT))], xq.HullWhite(DISCOUNT, 0.03, 0.008, currency="EUR"))

@@ -7,6 +7,7 @@ import numpy as np
 from xvaql.capital.lines import Line
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import Paths
+from xvaql.models.rates import moments
 from xvaql.numerics.arrays import Floats
 
 # A currency unit or a share in the base currency, on all the times and paths of a block.
@@ -49,16 +50,14 @@ class RateDelta:
         curve = market.curves[contract.asset]
         end = contract.ends[-1]
         start = np.minimum(line.start(seen), end - 1e-6)
-        near = factor.loading(start - seen)
-        far = factor.loading(end - seen)
-        moments = factor.moments(seen)
+        near, far, now = factor.loadings(start - seen), factor.loadings(end - seen), moments(factor, seen)
         slope, zero = (far - near) / (end - start), (curve.log(start) - curve.log(end)) / (end - start)
-        level = line.forward + shift + zero - zero[0] + slope * (moments.xi + (far + near) * moments.xx / 2)
-        self._level, self._slope = level[:, None], slope[:, None]
+        drift = (now.bond_drift(far) - now.bond_drift(near)) / (end - start)
+        self._level, self._slope = (line.forward + shift + zero - zero[0] + drift)[:, None], slope
 
     def __call__(self, paths: Paths, prices: Prices) -> Floats:
-        states = np.array([paths.rate(self._currency, time)[0] for time in self._seen.tolist()])
-        rates = self._level + self._slope * states
+        states = np.array([paths.states(self._currency, time) for time in self._seen.tolist()])
+        rates = self._level + np.einsum("st,tsp->tp", self._slope, states)
         pending = self._risk.delta(
             self._sign, rates[: len(self._left)], self._strike, self._left, self._forward
         )

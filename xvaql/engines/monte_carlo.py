@@ -21,7 +21,7 @@ from xvaql.exposure.integration.plan import Accuracy
 from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.grid import Grid, GridLike
-from xvaql.market.models import Model
+from xvaql.market.models import Model, as_cross_asset
 from xvaql.measures.nonlinear import Nonlinear
 from xvaql.measures.wrong_way import Request
 from xvaql.numerics.sampling import BLOCK_SIZE, Workers, check_sampling
@@ -35,7 +35,8 @@ class MonteCarloEngine:
 
     Parameters
     ----------
-    model : HullWhite or CrossAssetModel
+    model : HullWhite, G2, CrossAssetModel, ql.HullWhite, ql.Gsr or ql.G2
+        The engine follows later changes to its quotes, and a recalibration of QuantLib's models.
     paths : int, default 8192
         It is rounded up to a multiple of 16, the number of scrambles behind each standard error. A power of two
         works best.
@@ -100,7 +101,7 @@ class MonteCarloEngine:
         object.__setattr__(self, "_grid", Grid(self.grid))
 
     def observables(self) -> list[Any]:
-        return self.model.observables()
+        return as_cross_asset(self.model).observables()
 
     def calculate(self, netting_sets: Sequence[NettingSet]) -> list[XvaResults]:
         """Each netting set's results, all from one simulation."""

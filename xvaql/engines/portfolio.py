@@ -140,7 +140,7 @@ def _currencies(netting_set: NettingSet, payoffs: Sequence[ResolvedTrade]) -> li
 def _check_currencies(needs: Sequence[list[tuple[str, str]]], model: CrossAssetModel) -> None:
     known = {rates.currency for rates in model.rates}
     problems = [
-        f"{where}: the model has no {currency}. Use a CrossAssetModel with a HullWhite and an FxRate for {currency}"
+        f"{where}: the model has no {currency}. Use a CrossAssetModel with a rates model and an FxRate for {currency}"
         for one in needs
         for where, currency in one
         if currency not in known
@@ -221,7 +221,7 @@ def _read(
         netting_set.default_copula,
     )
     if parties.factors:
-        drivers = [*dynamics.volatilities, *parties.factors]
+        drivers = [*dynamics.market_drivers, *parties.factors]
         if len(set(drivers)) < len(drivers) or (own and own.name == counterparty.name):
             raise InputError(
                 f"{netting_set.name}: the parties need names that differ from each other and from the model's drivers"

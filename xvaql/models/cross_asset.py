@@ -1,4 +1,4 @@
-"""Hull-White rates with lognormal exchange rates and equities, correlated, under the base currency's measure."""
+"""Gaussian rates with lognormal exchange rates and equities, correlated, under the base currency's measure."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from xvaql.errors import InputError, did_you_mean
 from xvaql.models.correlation import Correlation
 from xvaql.models.curve import Curve
-from xvaql.models.hull_white import HullWhiteFactor
 from xvaql.models.intensities.factors import Intensity
+from xvaql.models.rates import RateFactor, rate_drivers
 from xvaql.models.volatility import PiecewiseVolatility
 from xvaql.numerics.arrays import Floats
 
@@ -28,12 +28,12 @@ class ModelParameters:
     """How the market moves; today's levels are in `Market`.
 
     `rates` is keyed by currency, the base first. `fx` holds, for each other currency, the volatility of its
-    price in the base currency. A rate's driver is named after its currency, an FX driver after its pair,
-    and an equity's after its key in `equities`. `references` holds the stochastic intensities of the names that
-    trades are written on: each has a driver of its name, but no part in the Gaussian state.
+    price in the base currency. A rate's first driver is named after its currency, an FX driver after its
+    pair, and an equity's after its key in `equities`. `references` holds the stochastic intensities of the names
+    that trades are written on: each has a driver of its name, but no part in the Gaussian state.
     """
 
-    rates: Mapping[str, HullWhiteFactor]
+    rates: Mapping[str, RateFactor]
     fx: Mapping[str, PiecewiseVolatility] = field(default_factory=dict)
     correlation: Correlation = field(default_factory=Correlation)
     equities: Mapping[str, EquityFactor] = field(default_factory=dict)
@@ -45,15 +45,25 @@ class ModelParameters:
 
     @property
     def volatilities(self) -> dict[str, PiecewiseVolatility]:
-        """By Gaussian driver, in an order that does not depend on how the model was written down."""
+        """By currency, pair and equity, in an order that does not depend on how the model was written down."""
         foreign = sorted(self.fx)
         rates = {currency: self.rates[currency].volatility for currency in (self.base, *foreign)}
         fx = {self.pair(currency): self.fx[currency] for currency in foreign}
         return rates | fx | {name: self.equities[name].volatility for name in sorted(self.equities)}
 
     @property
+    def market_drivers(self) -> list[str]:
+        """Those of the Gaussian state. A currency's further ones come last, so that they move no other path."""
+        further = (name for currency in sorted(self.rates) for name in self.drivers_of(currency)[1:])
+        return [*self.volatilities, *further]
+
+    @property
     def drivers(self) -> list[str]:
-        return [*self.volatilities, *sorted(self.references)]
+        return [*self.market_drivers, *sorted(self.references)]
+
+    def drivers_of(self, name: str) -> list[str]:
+        """Those of a currency, a pair or an equity."""
+        return rate_drivers(name, self.rates[name]) if name in self.rates else [name]
 
     def pair(self, currency: str) -> str:
         return currency + self.base

@@ -10,6 +10,7 @@ import numpy as np
 
 from xvaql.models.cross_asset import Market, ModelParameters
 from xvaql.models.intensities.paths import FactorPaths, even_times
+from xvaql.models.rates import moments
 from xvaql.models.transitions import Transitions, time_grid_ticks
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.brownian import TICKS_A_YEAR, BrownianPaths, BrownianSource, to_ticks
@@ -17,6 +18,7 @@ from xvaql.numerics.recent_arrays import FewArrays, RecentArrays
 from xvaql.numerics.sampling import Block
 
 _INTENSITY_STEP_DAYS = 16
+_MOMENT = 2.0**-27  # years; over so short a span a bond's loadings are the states' weights in the short rate
 
 # What a block remembers, in bytes. Anything forgotten is drawn again, to the same bits.
 _BASE_RATE_BYTES = 80 * 2**20  # apart from the others, because deflators read all dates a second time
@@ -31,7 +33,7 @@ class PathGenerator:
     def __init__(self, dynamics: ModelParameters, horizon: float, seed: int) -> None:
         self.dynamics, self.seed = dynamics, seed
         # Reference names take spare motions, and so change no other path.
-        self.source = BrownianSource(len(dynamics.volatilities), seed)
+        self.source = BrownianSource(len(dynamics.market_drivers), seed)
         self.root = dynamics.correlation.root(dynamics.drivers)
         self.transitions = Transitions(dynamics, self.root)
         self.ticks = time_grid_ticks(dynamics, horizon)
@@ -63,17 +65,20 @@ class Paths:
         self._intensities: dict[str, FactorPaths] = {}
         self._skeleton_states: Floats | None = None
         self._skeleton_rates: dict[str, Floats] = {}
-        self._latest: tuple[int, Floats] = (0, np.zeros((self._transitions.rows, block.size)))
+        self._latest: tuple[int, Floats] = (0, np.zeros((self._transitions.size, block.size)))
 
     def rate(self, currency: str, time: float) -> Floats:
-        """x and I, shaped (2, paths)."""
-        return self._part(currency, 2, time)
+        """The states x and then the integral I, shaped (states + 1, paths)."""
+        return self._part(currency, time)
+
+    def states(self, currency: str, time: float) -> Floats:
+        """The states x alone."""
+        return self._part(currency, time)[:-1]
 
     def rate_on_skeleton(self, currency: str) -> Floats:
-        """x and I at every time of the skeleton, shaped (times, 2, paths)."""
+        """x and I at every time of the skeleton, shaped (times, states + 1, paths)."""
         if currency not in self._skeleton_rates:  # a copy in one piece is twice as fast to read
-            row = self._transitions.first_row[currency]
-            self._skeleton_rates[currency] = self._on_skeleton[:, row : row + 2].copy()
+            self._skeleton_rates[currency] = self._on_skeleton[:, self._transitions.rows[currency]].copy()
         return self._skeleton_rates[currency]
 
     def brownian_mix(self, loadings: Floats, times: Floats) -> Floats:
@@ -115,14 +120,14 @@ class Paths:
 
     def log_martingale(self, driver: str, time: float) -> Floats:
         """ln Z of a lognormal driver."""
-        return np.asarray(self._part(driver, 1, time)[0])
+        return np.asarray(self._part(driver, time)[0])
 
     def log_discount(self, currency: str, time: float) -> Floats:
         """ln Z - I: the random part of the log of one unit of `currency` at `time`, converted and deflated.
 
         The unit is worth X(0) P(0, t) exp(ln Z - I - Var I / 2), where the base currency has X = Z = 1.
         """
-        dynamics, integral = self.generator.dynamics, self.rate(currency, time)[1]
+        dynamics, integral = self.generator.dynamics, self.rate(currency, time)[-1]
         if currency == dynamics.base:
             return np.asarray(-integral)
         return np.asarray(self.log_martingale(dynamics.pair(currency), time) - integral)
@@ -143,21 +148,22 @@ class Paths:
         return np.asarray(deflated / self.deflated_unit(market, currency, times))
 
     def markov_state(self, market: Market, times: Floats) -> Floats:
-        """Each rate's x and each exchange rate and share price, shaped (times, drivers, paths)."""
+        """The rates' states and each exchange rate and share price, shaped (times, variables, paths)."""
         rates, drivers = market.dynamics.rates, market.dynamics.volatilities
-        states = [np.array([self.rate(currency, time)[0] for time in times.tolist()]) for currency in rates]
-        spots = [self.spot(market, name, times) for name in drivers if name not in rates]
-        return np.stack([*states, *spots], axis=1)
+        states = [np.array([self.states(currency, time) for time in times.tolist()]) for currency in rates]
+        spots = [self.spot(market, name, times)[:, None] for name in drivers if name not in rates]
+        return np.concatenate([*states, *spots], axis=1)
 
     def short_rate(self, market: Market, currency: str, times: Floats) -> Floats:
-        """r(t) = f(0, t) + x(t) + Cov(x, I), with the forward rate f taken over the next day."""
+        """r(t) = f(0, t) + w . (x(t) + Cov(x, I)), with the forward rate f taken over the next day."""
         curve, factor = market.curves[currency], market.dynamics.rates[currency]
-        means = 365 * (curve.log(times) - curve.log(times + 1 / 365)) + factor.moments(times).xi
-        return np.asarray(means[:, None] + [self.rate(currency, time)[0] for time in times.tolist()])
+        weights = factor.loadings(np.array(_MOMENT)) / _MOMENT
+        means = 365 * (curve.log(times) - curve.log(times + 1 / 365)) + weights @ moments(factor, times).xi
+        return np.asarray(means[:, None] + [weights @ self.states(currency, time) for time in times.tolist()])
 
     def deflated_unit(self, market: Market, currency: str, times: Floats) -> Floats:
         """One unit of `currency` paid at each time, converted and deflated: D(t) for the base currency."""
-        means = market.curves[currency].log(times) - market.dynamics.rates[currency].moments(times).ii / 2
+        means = market.curves[currency].log(times) - moments(market.dynamics.rates[currency], times).ii / 2
         logs: Floats = np.array([self.log_discount(currency, time) for time in times.tolist()])
         logs += means[:, None] + np.log(market.spot(currency))
         return np.exp(logs, out=logs)
@@ -172,7 +178,7 @@ class Paths:
 
     def _along_skeleton(self) -> Floats:
         ticks = self.generator.ticks
-        states = np.zeros((len(ticks), self._transitions.rows, self.block.size))
+        states = np.zeros((len(ticks), self._transitions.size, self.block.size))
         for k in range(1, len(ticks)):
             states[k] = self._transitions.advance(states[k - 1], self.brownian, ticks[k - 1], ticks[k])
         return states
@@ -188,14 +194,13 @@ class Paths:
             self._sources[first] = BrownianPaths(self.generator.spare(first), self.block)
         return self._sources[first].at(tick)[:, 0]
 
-    def _part(self, driver: str, rows: int, time: float) -> Floats:
+    def _part(self, driver: str, time: float) -> Floats:
         # Kept by driver, because a fixing date needs only its own currency and there can be thousands.
         kept = self._base_rates if driver == self._base else self._other_drivers
-        return kept.get(self._draw_part, driver, rows, time)
+        return kept.get(self._draw_part, driver, time)
 
-    def _draw_part(self, driver: str, rows: int, time: float) -> Floats:
-        first = self._transitions.first_row[driver]
-        return self._state(round(time * TICKS_A_YEAR))[first : first + rows]
+    def _draw_part(self, driver: str, time: float) -> Floats:
+        return self._state(round(time * TICKS_A_YEAR))[self._transitions.rows[driver]]
 
     def _state(self, tick: int) -> Floats:
         if tick != self._latest[0]:

@@ -1,6 +1,6 @@
-"""European options on linear flows in a one-factor Gaussian model.
+"""European options on linear flows in a Gaussian model of rates.
 
-Under the measure of the bond that matures at expiry, flows worth v_j today are then worth, in today's money,
+With one state, and under the measure of the bond to expiry, flows worth v_j today are then worth, in today's money,
 
     f(z) = sum_j v_j exp(-b_j z - b_j^2 V / 2),   z ~ N(0, V),
 
@@ -10,11 +10,15 @@ the roots of f. That is Jamshidian's decomposition, without its need for one roo
 Jamshidian (1989), An Exact Bond Option Formula, Journal of Finance 44(1).
 """
 
+from itertools import product
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
+from xvaql.models.rates import dot
 from xvaql.numerics.arrays import Floats, Ints
+from xvaql.numerics.quadrature import gauss_hermite
 
 _REACH = 8.0  # standard deviations beyond the centre of any term
 _SCAN = np.linspace(-1, 1, 48)
@@ -37,11 +41,27 @@ def swaption_price(values: ArrayLike, loadings: ArrayLike, variance: ArrayLike) 
     return np.asarray(np.maximum(price, 0).reshape(shape))
 
 
-def bond_sum(values: Floats, loadings: Floats, variance: float, z: Floats) -> Floats:
-    """f at each z."""
-    return np.asarray(
-        (values * np.exp(-(loadings**2) * variance / 2)) @ np.exp(np.multiply.outer(-loadings, z))
-    )
+def option_on_states(values: Floats, loadings: Floats, covariance: Floats) -> Floats:
+    """`swaption_price` for any number of states, whose axes come first in `loadings` and `covariance`.
+
+    The closed form serves the direction in which the flows move. Across it, their value is smooth.
+    """
+    if len(loadings) == 1:
+        return swaption_price(values, loadings[0], covariance[0, 0])
+    variances, vectors = np.linalg.eigh(np.moveaxis(covariance, (0, 1), (-2, -1)))
+    u = np.einsum("i...f,...ij->...fj", loadings, vectors * np.sqrt(np.maximum(variances, 0))[..., None, :])
+    axes = np.linalg.qr(np.einsum("...f,...fj->...j", values, u)[..., None], mode="complete").Q
+    turned = u @ axes
+    along, across = turned[..., 0], turned[..., 1:]
+    nodes, weights = (np.array(list(product(one, repeat=len(loadings) - 1))) for one in gauss_hermite(5))
+    shifts = np.einsum("...j,nj->n...", across, nodes) - (across**2).sum(axis=-1) / 2
+    return np.asarray(dot(weights.prod(axis=1), swaption_price(values * np.exp(shifts), along, 1.0)))
+
+
+def bond_sum(values: Floats, loadings: Floats, covariance: Floats, z: Floats) -> Floats:
+    """f at each z, with the axis of the states first in `loadings` and in z."""
+    sizes = values * np.exp(-dot(loadings, covariance @ loadings) / 2)
+    return np.asarray(sizes @ np.exp(np.dot(-loadings.T, z)))
 
 
 class EuropeanOption:

@@ -1,6 +1,6 @@
 """The steps of the cross-asset model's Gaussian state, without time-stepping bias.
 
-The state holds x and I for each rate (see `hull_white`), and for each exchange rate the logarithm of the
+The state holds x and I for each currency (see `rates`), and for each exchange rate the logarithm of the
 martingale Z = exp(int sigma dW - int sigma^2 dt / 2), which is the foreign bank account in the base currency,
 deflated by the base one. An equity has such a Z too: the share with its dividends, deflated in its own currency.
 Under the base measure the driver of a foreign rate or equity gains the drift -rho sigma_FX.
@@ -14,6 +14,7 @@ from bisect import bisect_right
 import numpy as np
 
 from xvaql.models.cross_asset import ModelParameters
+from xvaql.models.rates import fastest_reversion, responses, state_count, transition
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.brownian import TICKS_A_DAY, TICKS_A_YEAR, BrownianPaths, to_ticks
 from xvaql.numerics.quadrature import gauss_legendre
@@ -22,13 +23,15 @@ _LONGEST_STEP = 64 * TICKS_A_DAY
 
 
 class Transitions:
-    """`root` is that of the drivers' correlations. The state has `rows` rows, and each driver its `first_row`."""
+    """`root` is that of the drivers' correlations. The state has `size` rows, and each factor its `rows`."""
 
     def __init__(self, dynamics: ModelParameters, root: Floats) -> None:
         self._dynamics, self._root = dynamics, root
-        sizes = [2 if driver in dynamics.rates else 1 for driver in dynamics.volatilities]
-        *firsts, self.rows = np.cumsum([0, *sizes]).tolist()
-        self.first_row: dict[str, int] = dict(zip(dynamics.volatilities, firsts, strict=True))
+        self.size, self.rows = 0, dict[str, slice]()
+        for name in dynamics.volatilities:
+            first = self.size
+            self.size += state_count(dynamics.rates[name]) + 1 if name in dynamics.rates else 1
+            self.rows[name] = slice(first, self.size)
         self._changes = _changes(dynamics)
         self._steps: dict[tuple[int, int], Floats] = {}  # by length, and by the volatilities that hold
 
@@ -48,28 +51,28 @@ class Transitions:
         # then those two in terms of (W, J) before and after.
         projection = np.array([weights, 12 * weights * (0.5 - nodes)]).T
         from_ends = np.array([[-1, 0, 1, 0], [-0.5, -1 / h, -0.5, 1 / h]])
-        transition = np.eye(self.rows)
-        drift = np.zeros(self.rows)
-        noise = np.zeros((self.rows, 2, len(sigmas), 2))
-        root = self._root[: len(sigmas), : len(sigmas)]
-        for mix, (driver, sigma) in zip(root, sigmas.items(), strict=True):
-            row = self.first_row[driver]
-            if factor := dynamics.rates.get(driver):
-                kernels = np.array([factor.decay(h - h * nodes), factor.loading(h - h * nodes)])
-                transition[row : row + 2, row] = factor.decay(h), factor.loading(h)
+        places = {driver: k for k, driver in enumerate(dynamics.market_drivers)}
+        carry, drift = np.eye(self.size), np.zeros(self.size)
+        noise = np.zeros((self.size, 2, len(places), 2))
+        for name, sigma in sigmas.items():
+            rows, drivers = self.rows[name], dynamics.drivers_of(name)
+            if factor := dynamics.rates.get(name):
+                kernels, carry[rows, rows] = responses(factor, h - h * nodes), transition(factor, h)
             else:
-                kernels = np.ones((1, len(nodes)))
-                drift[row] = -(sigma**2) * h / 2
-            rows, loadings = slice(row, row + len(kernels)), sigma * kernels @ projection
-            noise[rows] = (loadings @ from_ends).reshape(-1, 2, 1, 2) * mix[:, None]
-            if pair := dynamics.quanto_pair(driver):
-                drift[rows] -= loadings[:, 0] * h * dynamics.correlation(driver, pair) * sigmas[pair]
-        return np.hstack([transition, noise.reshape(self.rows, -1), drift[:, None]])
+                kernels, drift[rows] = np.ones((1, 1, len(nodes))), -(sigma**2) * h / 2
+            loadings = sigma * kernels @ projection
+            mix = self._root[[places[driver] for driver in drivers], : len(places)]
+            on_ends = (loadings @ from_ends).reshape(-1, len(drivers), 2, 2)
+            noise[rows] = np.einsum("rdew,dm->remw", on_ends, mix)
+            if pair := dynamics.quanto_pair(name):
+                with_pair = [dynamics.correlation(driver, pair) for driver in drivers]
+                drift[rows] -= loadings[..., 0] @ with_pair * h * sigmas[pair]
+        return np.hstack([carry, noise.reshape(self.size, -1), drift[:, None]])
 
 
 def time_grid_ticks(dynamics: ModelParameters, horizon: float) -> list[int]:
     """Ticks from 0 to beyond `horizon`: every change of volatility, and steps of at most an eighth of the time."""
-    longest, fastest = _LONGEST_STEP, max(abs(factor.mean_reversion) for factor in dynamics.rates.values())
+    longest, fastest = _LONGEST_STEP, max(map(fastest_reversion, dynamics.rates.values()))
     while fastest * longest > 0.1 * TICKS_A_YEAR and longest > TICKS_A_DAY:
         longest //= 2
     ticks, step = [0], TICKS_A_DAY

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Self
 
@@ -43,6 +43,9 @@ class PiecewiseVolatility:
 
     def __call__(self, times: ArrayLike) -> Floats:
         return np.asarray(np.array(self.values)[np.searchsorted(self.times, np.asarray(times, dtype=float))])
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, values=[factor * value for value in self.values])
 
     def at(self, time: float) -> float:
         return self.values[bisect_left(self.times, time)]

@@ -1,14 +1,15 @@
 """The parameters of the market's dynamics, one number at a time."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from xvaql.models.cross_asset import ModelParameters
+from xvaql.models.rates import shape_parameters
 from xvaql.models.volatility import PiecewiseVolatility
 
 
 class Parameter(NamedTuple):
-    """One piece of a driver's volatility, its mean reversion, or its correlation with the driver `other`."""
+    """One piece of a driver's volatility, a parameter of its rates model, or its correlation with `other`."""
 
     kind: str
     driver: str
@@ -17,7 +18,9 @@ class Parameter(NamedTuple):
 
 def parameters(dynamics: ModelParameters) -> dict[Parameter, float]:
     found = {
-        Parameter("mean_reversion", name): factor.mean_reversion for name, factor in dynamics.rates.items()
+        Parameter("shape", name, key): value
+        for name, factor in dynamics.rates.items()
+        for key, value in shape_parameters(factor).items()
     }
     for name, volatility in dynamics.volatilities.items():
         found |= {
@@ -34,10 +37,9 @@ def with_parameter(dynamics: ModelParameters, parameter: Parameter, value: float
     kind, name, other = parameter
     if kind == "correlation":
         return replace(dynamics, correlation=dynamics.correlation.changed(name, str(other), value))
-    if kind == "mean_reversion":
-        return replace(
-            dynamics, rates={**dynamics.rates, name: replace(dynamics.rates[name], mean_reversion=value)}
-        )
+    if kind == "shape":
+        changes: dict[str, Any] = {str(other): value}
+        return replace(dynamics, rates={**dynamics.rates, name: replace(dynamics.rates[name], **changes)})
     old = dynamics.volatilities[name]
     new = PiecewiseVolatility(old.times, [value if k == other else one for k, one in enumerate(old.values)])
     if name in dynamics.rates:
@@ -61,7 +63,7 @@ def steps(dynamics: ModelParameters, parameter: Parameter) -> tuple[float, float
             if high - value >= min(value - low, 0.01)
             else (max(low - value, -0.01), 0.0)
         )
-    if parameter.kind == "mean_reversion":
+    if parameter.kind == "shape":
         return -0.001, 0.001
     step = 0.01 * max(dynamics.volatilities[parameter.driver].values)
     return -min(step, value), step

@@ -14,6 +14,7 @@ from xvaql.errors import InputError, require_finite, warn
 from xvaql.instruments.netting_set import NettingSet, Portfolio
 from xvaql.market.dates import QUANTLIB_LOCK
 from xvaql.market.models import CrossAssetModel, Model
+from xvaql.models.volatility import PiecewiseVolatility
 from xvaql.numerics.sampling import Estimate
 from xvaql.results.tables import Table
 from xvaql.results.xva import XvaResults
@@ -79,13 +80,14 @@ def _held_calibrations(
     if isinstance(model, CrossAssetModel):
         dynamics, live = (
             model.dynamics(),
-            [item for one in model.rates for item in (one.mean_reversion, one.volatility)],
+            [item for one in model.rates for item in one.observables()],
         )
-        fitted = [
-            name
-            for name, one in dynamics.volatilities.items()
-            if one.quoted_until and name not in dynamics.rates
-        ]
+        given = {
+            one.name
+            for one in (*model.fx, *model.equities)
+            if isinstance(one.volatility, PiecewiseVolatility)
+        }
+        fitted = [name for name, one in dynamics.volatilities.items() if name in given and one.quoted_until]
         if fitted and (
             names := [name for name, quote in quotes.items() if any(quote is one for one in live)]
         ):

@@ -25,7 +25,7 @@ from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.dates import DAYS_A_YEAR, QUANTLIB_LOCK, to_days, to_years, today
 from xvaql.market.grid import Grid, GridLike
 from xvaql.market.handles import YieldCurve, yield_handle
-from xvaql.market.models import CurrencyCode, HullWhite, currency_code
+from xvaql.market.rates import CurrencyCode, HullWhite, currency_code
 from xvaql.measures.wrong_way import Request
 from xvaql.numerics.arrays import Ints
 from xvaql.results.xva import XvaResults

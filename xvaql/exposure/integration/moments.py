@@ -12,6 +12,7 @@ import numpy as np
 
 from xvaql.models.cross_asset import ModelParameters
 from xvaql.models.hull_white import HullWhiteFactor
+from xvaql.models.rates import RateFactor, dot, moments
 from xvaql.numerics.arrays import Floats, Ints
 from xvaql.valuation.legs.flows import Flows
 
@@ -21,12 +22,10 @@ _LONGEST_STEP, _LOST_SHARE, _OVERNIGHT_ACCRUAL = 64 / 365, 1 / 15, 28**-0.5
 
 
 class _Driver(NamedTuple):
-    """By day: the volatility, the standard deviation so far, B(t) and exp(a t)."""
+    """By day: the volatility, and the states for one standard deviation of each driver, (states, drivers, days)."""
 
     volatility: Floats
     deviation: Floats
-    loading: Floats
-    growth: Floats
 
 
 class ValueMoments:
@@ -44,7 +43,14 @@ class ValueMoments:
 
     def __init__(self, flows: Mapping[str, Flows], dynamics: ModelParameters, days: int) -> None:
         self._dynamics, self._days = dynamics, days
-        drivers = sorted({driver for asset in flows for driver in _drivers(asset, dynamics)})
+        drivers = sorted(
+            {
+                driver
+                for asset in flows
+                for name in _factors(asset, dynamics)
+                for driver in dynamics.drivers_of(name)
+            }
+        )
         self._rows, self._correlation = (
             {name: k for k, name in enumerate(drivers)},
             dynamics.correlation.matrix(drivers).reshape(len(drivers), len(drivers)),
@@ -72,46 +78,64 @@ class ValueMoments:
         payments = self._by_day(_days(flows.pay), flows.amount)
         value = flows.amount.sum() - np.cumsum(payments)
         self.mean += value
-        for name in _drivers(asset, self._dynamics):
+        for name in _factors(asset, self._dynamics):
             if factor := self._dynamics.rates.get(name):
-                self._add_rate(self._rows[name], factor, flows)
+                self._add_rate([self._rows[one] for one in self._dynamics.drivers_of(name)], factor, flows)
                 continue
             row, spot = (
                 self._rows[name],
                 self._driver(HullWhiteFactor(0.0, self._dynamics.volatilities[name])),
             )
-            self._level[row] += value * spot.deviation
+            self._level[row] += value * spot.deviation[0, 0]
             self._move[row] += value * spot.volatility
-            self._paid[row] += np.cumsum(payments * spot.deviation)
+            self._paid[row] += np.cumsum(payments * spot.deviation[0, 0])
 
-    def _add_rate(self, row: int, factor: HullWhiteFactor, flows: Flows) -> None:
+    def _add_rate(self, rows: list[int], factor: RateFactor, flows: Flows) -> None:
         rate, coupons = self._driver(factor), flows[flows.start != flows.end]
         fixed = _days(coupons.fixing) + 1
         accrued = np.where(coupons.overnight, np.maximum(_days(coupons.end), fixed) + 1, fixed + 1)
         # A flow moves like a bond to its payment, and until it fixes like one to its start less one to its end.
         until = np.concatenate([_days(flows.pay), fixed, accrued - 1])
         sizes = np.concatenate([flows.amount, coupons.amount, -coupons.amount])
-        loadings = factor.loading(np.concatenate([flows.pay, coupons.start, coupons.end]))
-        slope = rate.growth * (rate.loading * self._left(until, sizes) - self._left(until, sizes * loadings))
+        slope = self._slopes(factor, until, np.concatenate([flows.pay, coupons.start, coupons.end]), sizes)
 
         accruals, paid = (
-            coupons.amount * coupons.fixing_loading(factor),
+            coupons.amount * coupons.fixing_loadings(factor),
             np.maximum(_days(coupons.pay), fixed),
         )
         accrued = np.minimum(accrued, paid + 1)
-        shocks = accruals * rate.deviation[np.minimum((2 * fixed + accrued) // 3, self._days - 1)]
-        pace = shocks / (accrued - fixed)
-        set_so_far = np.cumsum(np.cumsum(self._by_day(fixed, pace) - self._by_day(accrued, pace)))
-        paid_so_far = np.cumsum(self._by_day(paid, shocks))
-        self._level[row] += slope * rate.deviation + set_so_far - paid_so_far
-        self._move[row] += slope * rate.volatility
-        self._paid[row] += paid_so_far
-        self._add_lost(coupons, accruals, rate.volatility)
+        at_fixing = rate.deviation[..., np.minimum((2 * fixed + accrued) // 3, self._days - 1)]
+        for driver, row in enumerate(rows):
+            shocks = dot(accruals, at_fixing[:, driver])
+            pace = shocks / (accrued - fixed)
+            set_so_far = np.cumsum(np.cumsum(self._by_day(fixed, pace) - self._by_day(accrued, pace)))
+            paid_so_far = np.cumsum(self._by_day(paid, shocks))
+            self._level[row] += dot(slope, rate.deviation[:, driver]) + set_so_far - paid_so_far
+            self._move[row] += factor.diffusion[:, driver] @ slope * rate.volatility
+            self._paid[row] += paid_so_far
+            in_short_rate = factor.diffusion[:, driver] @ factor.loadings(np.array(1 / 365)) * 365
+            self._add_lost(
+                coupons, factor.diffusion[:, driver] @ accruals, rate.volatility, float(in_short_rate)
+            )
 
-    def _add_lost(self, coupons: Flows, accruals: Floats, volatility: Floats) -> None:
+    def _slopes(self, factor: RateFactor, until: Ints, maturities: Floats, sizes: Floats) -> Floats:
+        """By state and day, the derivative of the value of zero bonds that each count before the day `until`."""
+        counted = until > 0
+        last, sizes = np.minimum(until[counted], self._days) - 1, sizes[counted]
+        on_last = factor.loadings(maturities[counted] - last / 365) * sizes
+        # A day's loadings are B(1 day) plus the decayed loadings of the next. Doubling the reach adds those up.
+        loadings = np.array([self._by_day(last, row) for row in on_last])
+        loadings += factor.loadings(np.array([1 / 365])) * self._left(last, sizes)
+        for reach in 2 ** np.arange(self._days.bit_length()):
+            loadings[:, :-reach] += np.dot(factor.decays(np.array(reach / 365)).T, loadings[:, reach:])
+        return -loadings
+
+    def _add_lost(self, coupons: Flows, accruals: Floats, volatility: Floats, in_short_rate: float) -> None:
         """Coupons with the same dates share their error, so they are netted first."""
         steps = np.minimum(coupons.fixing / 8, _LONGEST_STEP)
-        sizes = np.where(coupons.overnight, coupons.amount * steps * _OVERNIGHT_ACCRUAL, accruals)
+        sizes = np.where(
+            coupons.overnight, coupons.amount * steps * _OVERNIGHT_ACCRUAL * in_short_rate, accruals
+        )
         fixed, paid = _days(coupons.fixing) + 1, _days(coupons.pay)
         sizes = sizes * np.sqrt(steps * _LOST_SHARE) * volatility[np.minimum(fixed, self._days - 1)]
         _, first, alike = np.unique(fixed * 2**20 + paid, return_index=True, return_inverse=True)
@@ -125,22 +149,24 @@ class ValueMoments:
     def _left(self, until: Ints, amounts: Floats) -> Floats:
         return np.asarray(amounts.sum() - np.cumsum(self._by_day(until, amounts)))
 
-    def _driver(self, factor: HullWhiteFactor) -> _Driver:
-        return _Driver(*(one[: self._days] for one in _daily(factor, 2 ** self._days.bit_length())))
+    def _driver(self, factor: RateFactor) -> _Driver:
+        return _Driver(*(one[..., : self._days] for one in _daily(factor, 2 ** self._days.bit_length())))
 
 
 @lru_cache(maxsize=64)
-def _daily(factor: HullWhiteFactor, days: int) -> _Driver:
+def _daily(factor: RateFactor, days: int) -> _Driver:
     times = np.arange(days) / 365
-    volatility, knots = factor.volatility(times + 1e-9), np.append(times[::8], times[-1])
-    deviation = np.sqrt(np.interp(times, knots, factor.moments(knots).xx))
-    # Beyond this, the growth would only magnify rounding.
-    return _Driver(
-        volatility, deviation, factor.loading(times), np.exp(np.minimum(factor.mean_reversion * times, 20))
-    )
+    knots = np.append(times[::8], times[-1])
+    variances, vectors = np.linalg.eigh(moments(factor, knots[1:]).xx.T)
+    roots = vectors * np.sqrt(np.maximum(variances, 0))[:, None]
+    # Of the square roots of the states' covariance, this one is nearest to the diffusion, whose drivers it then has.
+    left, _, right = np.linalg.svd(roots.swapaxes(1, 2) @ factor.diffusion, full_matrices=False)
+    per_root_year = np.moveaxis(roots @ left @ right, 0, -1) / np.sqrt(knots[1:])
+    deviation = np.apply_along_axis(lambda one: np.interp(times, knots[1:], one), -1, per_root_year)
+    return _Driver(factor.volatility(times + 1e-9), deviation * np.sqrt(times))
 
 
-def _drivers(asset: str, dynamics: ModelParameters) -> list[str]:
+def _factors(asset: str, dynamics: ModelParameters) -> list[str]:
     return [asset, *filter(None, [dynamics.quanto_pair(asset)])]
 
 

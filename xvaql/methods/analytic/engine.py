@@ -21,7 +21,7 @@ from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.exposure.profile import PFE_LEVEL, Profile
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.grid import Grid, GridLike
-from xvaql.market.models import Model
+from xvaql.market.models import Model, as_cross_asset
 from xvaql.methods.greeks.add_ons import greek_findings
 from xvaql.methods.greeks.expansion import ExposureGreeks
 from xvaql.models.cross_asset import Market
@@ -89,7 +89,7 @@ class AnalyticEngine(ABC):
             yield "wrong-way risk together with a CSA"
 
     def observables(self) -> list[Any]:
-        return self.model.observables()
+        return as_cross_asset(self.model).observables()
 
     def calculate(self, netting_sets: Sequence[NettingSet]) -> list[XvaResults]:
         snapshot = self._snapshot(netting_sets)

@@ -16,6 +16,7 @@ from xvaql.methods.analytic.distributions.forward import ForwardLaw
 from xvaql.methods.analytic.engine import AnalyticEngine, positive_exposure
 from xvaql.methods.greeks.expansion import ExposureGreeks
 from xvaql.methods.greeks.rates import exposure_greeks
+from xvaql.methods.one_factor import hull_white
 from xvaql.models.cross_asset import Market
 
 if TYPE_CHECKING:
@@ -107,8 +108,8 @@ class _GaussianLaw(ForwardLaw):
     warnings = ()
 
     def greeks(self, parties: Parties) -> Mapping[str, ExposureGreeks]:
-        base, rates = self.market.dynamics.base, self.market.dynamics.rates
-        return exposure_greeks(self.flows[base], rates[base], self.times, partial(parties.correlation, base))
+        base, rate = self.market.dynamics.base, hull_white(self.market.dynamics)
+        return exposure_greeks(self.flows[base], rate, self.times, partial(parties.correlation, base))
 
 
 class _CevLaw(CevLaw):

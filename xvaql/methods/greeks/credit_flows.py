@@ -14,13 +14,14 @@ from xvaql.credit.party import Parties
 from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.methods.greeks.expansion import Series, Survival, expand
 from xvaql.methods.greeks.rates import flow_state
+from xvaql.methods.one_factor import hull_white
 from xvaql.models.cross_asset import Market
 from xvaql.models.intensities.pde import tilted_survival
 from xvaql.models.paths import PathGenerator
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import Block, scramble_sums
 from xvaql.valuation.claims.credit_flows import CreditFlows
-from xvaql.valuation.legs.current_coupons import BridgedCoupons, RunningCoupons
+from xvaql.valuation.legs.current_coupons import BridgedCoupons, CurrentCoupons
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -51,7 +52,7 @@ def expand_claims(claims: SurvivalClaims, *, resummed: bool = False) -> Series:
     dynamics, correlation, q = claims.market.dynamics, claims.parties.correlation, rows.lost_share
     if q != 1:
         values = values * tilted_survival(factor, rows.after, scale=q) / factor.survival(rows.after) ** q
-    state = flow_state(rows.flows, dynamics.rates[dynamics.base], partial(correlation, dynamics.base))
+    state = flow_state(rows.flows, hull_white(dynamics), partial(correlation, dynamics.base))
     found = expand({name: Survival(factor, rows.after, q, resummed)}, correlation, state)
     return found.normalised.applied(values[None])
 
@@ -69,7 +70,7 @@ class ClaimSimulation:
         grid, self._horizon = np.unique(claims.rows.after, return_inverse=True)
         self._weights = method.prepare(claims.parties, ResolvedNettingSet("", [], grid), self._generator)
         self._pay_times, date = np.unique(flows.pay, return_inverse=True)
-        paid = RunningCoupons.of(
+        paid = CurrentCoupons.of(
             flows, np.zeros_like(date), date, self._pay_times, dynamics.rates[dynamics.base]
         )
         self._paid = BridgedCoupons(paid, dynamics.base, self._pay_times, 1)

@@ -25,10 +25,12 @@ from xvaql.instruments.credit import (
     DefaultableBond,
 )
 from xvaql.market.grid import Grid
-from xvaql.market.models import HullWhite, as_cross_asset
+from xvaql.market.models import as_cross_asset
+from xvaql.market.quantlib_rates import AnyRatesModel
 from xvaql.methods.greeks.credit_flows import ClaimSimulation, SurvivalClaims, expand_claims
 from xvaql.methods.greeks.expansion import Series, expand_terms
 from xvaql.methods.greeks.rates import exposure_greeks
+from xvaql.methods.one_factor import hull_white
 from xvaql.models.cross_asset import Market
 from xvaql.models.intensities.shift import report_shift
 from xvaql.numerics.arrays import Floats
@@ -37,16 +39,16 @@ from xvaql.valuation.legs.flows import Flows
 
 
 @dataclass(frozen=True, eq=False)
-class _OnHullWhite(CreditEngine):
-    model: HullWhite
+class _OnRates(CreditEngine):
+    model: AnyRatesModel
 
     def observables(self) -> list[Any]:
-        return self.model.observables()
+        return as_cross_asset(self.model).observables()
 
 
 @checked
 @dataclass(frozen=True, eq=False)
-class CreditExpansionEngine(_OnHullWhite):
+class CreditExpansionEngine(_OnRates):
     """A credit instrument by the expansion in Greeks, of `order` 2 or 3 in the credit volatility.
 
     `resummed` is as in `Expansion`. It warns when its truncation error is above 2.5% of what default does to
@@ -97,7 +99,7 @@ class CreditExpansionEngine(_OnHullWhite):
 
 @checked
 @dataclass(frozen=True, eq=False)
-class CreditMonteCarloEngine(_OnHullWhite):
+class CreditMonteCarloEngine(_OnRates):
     """A credit instrument on joint paths of the rate and the intensity.
 
     `paths`, `seed` and `workers` are as in `MonteCarloEngine`, and `step_days` as in `JointSimulation`.
@@ -166,7 +168,7 @@ def expand_adjustments(market: Market, one: PortfolioEntry, *, resummed: bool = 
             f"{one.position.name}: the Greeks are known only for linear flows in {base}, without collateral"
         )
     sides = exposure_greeks(
-        flows.get(base, Flows.of([])), market.dynamics.rates[base], grid, partial(parties.correlation, base)
+        flows.get(base, Flows.of([])), hull_white(market.dynamics), grid, partial(parties.correlation, base)
     )
     return {
         name: expand_terms(
@@ -178,7 +180,7 @@ def expand_adjustments(market: Market, one: PortfolioEntry, *, resummed: bool = 
     }
 
 
-def _read_claims(instrument: CreditInstrument, model: HullWhite) -> tuple[SurvivalClaims, list[str]]:
+def _read_claims(instrument: CreditInstrument, model: AnyRatesModel) -> tuple[SurvivalClaims, list[str]]:
     if not isinstance(instrument, DefaultableBond | CreditDefaultSwap):
         raise InputError("a credit engine values a DefaultableBond, a CreditDefaultSwap or a ContingentCds")
     party, rows = instrument.party, instrument.flows().on_survival()
@@ -187,7 +189,7 @@ def _read_claims(instrument: CreditInstrument, model: HullWhite) -> tuple[Surviv
     base, parties = market.dynamics.base, Parties(party.read(rows.times), correlation=correlation)
     if rows.currency not in (None, base):
         raise InputError(
-            f"the bond pays {rows.currency}, but the model is of {base}. Use a HullWhite of {rows.currency}"
+            f"the bond pays {rows.currency}, but the model is of {base}. Use a model of {rows.currency}"
         )
     if party.name == base:
         raise InputError(f"the party {base} needs a name that differs from the rate's")
@@ -199,7 +201,7 @@ def _read_claims(instrument: CreditInstrument, model: HullWhite) -> tuple[Surviv
     if party.name in correlation.names and base not in correlation.names:
         warnings.append(
             f"the correlations of {party.name} are ignored, as none is with this model's rate, which is named "
-            f"{base}. Give the HullWhite its currency, and use that name in the party's correlation"
+            f"{base}. Give the model its currency, and use that name in the party's correlation"
         )
     return SurvivalClaims(rows, market, parties), warnings
 

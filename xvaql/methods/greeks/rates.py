@@ -26,7 +26,7 @@ def flow_state(flows: Flows, rate: HullWhiteFactor, correlation: RateCorrelation
     """One row for each flow. Its derivative in Y is itself, so theta = -rho sigma l, and only G_0 is needed."""
 
     def loading(driver: str, rows: slice, times: Floats) -> Floats:
-        loadings = flows[rows].loading_until_paid(rate, times)
+        loadings = flows[rows].loadings_until_paid(rate, times)[0]
         return np.asarray(-correlation(driver) * rate.volatility(times) * loadings)[None]
 
     return GaussianState(loading, _breaks(flows, rate), abs(rate.mean_reversion))
@@ -48,7 +48,7 @@ def exposure_greeks(
         """B(T - t), and u before it is scaled."""
         spans = grid[rows, None] - times
         bond = rate.loading(np.maximum(spans, 0))
-        move = live[rows].sum(axis=1)[:, None] * bond - live[rows] @ flows.loading_until_paid(rate, times)
+        move = live[rows].sum(axis=1)[:, None] * bond - live[rows] @ flows.loadings_until_paid(rate, times)[0]
         # The small multiple of x(T) takes over when the flows' durations cancel.
         floor = 1e-9 * np.abs(live[rows]).sum(axis=1)[:, None] * rate.decay(np.maximum(spans, 0))
         return bond, (move + floor) * (spans > 0)
@@ -57,7 +57,7 @@ def exposure_greeks(
     bond, move = kernels(slice(None), panels.nodes)
     weighted = move * rate.volatility(panels.nodes) ** 2 * panels.weights
     scale = 1 / np.sqrt(np.maximum((weighted * move).sum(axis=1), 1e-200))[:, None]
-    covariances = weighted @ flows.loading_until_paid(rate, panels.nodes).T
+    covariances = weighted @ flows.loadings_until_paid(rate, panels.nodes)[0].T
     covariances -= (weighted * bond).sum(axis=1)[:, None]
 
     def loading(driver: str, rows: slice, times: Floats) -> Floats:

@@ -21,7 +21,7 @@ from xvaql.exposure.periods import Periods
 from xvaql.exposure.profile import PFE_LEVEL, Profile
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.grid import Grid, GridLike
-from xvaql.market.models import Model
+from xvaql.market.models import Model, as_cross_asset
 from xvaql.measures.add_ons import WrongWayAddOn, summarise
 from xvaql.methods.trees.hazard import SIDES, NodeHazard, StepExposures, fit_hazard
 from xvaql.methods.trees.rate import rate_tree
@@ -76,7 +76,7 @@ class TreeEngine:
         object.__setattr__(self, "_grid", Grid(self.grid))
 
     def observables(self) -> list[Any]:
-        return self.model.observables()
+        return as_cross_asset(self.model).observables()
 
     def calculate(self, netting_sets: Sequence[NettingSet]) -> list[XvaResults]:
         snapshot = resolve_portfolio(netting_sets, self.model, self._grid, self.first_to_default)

@@ -9,6 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from xvaql.methods.one_factor import hull_white
 from xvaql.methods.trees.tree import Branches, Step, Tree
 from xvaql.models.cross_asset import Market
 from xvaql.models.hull_white import HullWhiteFactor
@@ -72,7 +73,7 @@ def _times(swaption: Swaption, count: int) -> Floats:
 
 def _lattice(market: Market, times: Floats) -> tuple[list[Floats], list[Branches]]:
     """The states at each time, and branches that match the mean and variance of each step."""
-    factor, spans = market.dynamics.rates[market.dynamics.base], np.diff(times)
+    factor, spans = hull_white(market.dynamics), np.diff(times)
     moments, added = factor.moments(times), factor.moments_between(times[:-1], times[1:]).xx
     discounts = np.exp(np.diff(market.discount.log(times) - moments.ii / 2))
     deviations, decays = np.sqrt(moments.xx[1:]), factor.decay(spans)
@@ -99,7 +100,7 @@ class _Swap:
 
     def __init__(self, swaption: Swaption, market: Market, times: Floats, states: list[Floats]) -> None:
         base = market.dynamics.base
-        flows, factor = swaption.flows.present(market, base), market.dynamics.rates[base]
+        flows, factor = swaption.flows.present(market, base), hull_white(market.dynamics)
         self._swaption, self._states = swaption, states
         self._unpaid = flows.pay > times[:, None]
         xx, xi, _ = factor.moments(times[:, None])
@@ -159,13 +160,15 @@ class _Swap:
 def _growths(flows: Flows, factor: HullWhiteFactor, times: Floats) -> Floats:
     """How much of x at each step's start goes into the log of what each flow fixes. Shaped (steps, flows)."""
     first, last = times[:-1, None], times[1:, None]
-    term = flows.fixing_loading(factor)
+    term = flows.fixing_loadings(factor)[0]
     overnight = np.maximum(np.minimum(last, flows.end) - np.maximum(first, flows.start), 0)
-    return np.where(flows.overnight, overnight, term * ((first <= flows.fixing) & (flows.fixing < last)))
+    return np.asarray(
+        np.where(flows.overnight, overnight, term * ((first <= flows.fixing) & (flows.fixing < last)))
+    )
 
 
 def _regressed_loadings(flows: Flows, factor: HullWhiteFactor, times: Floats) -> Floats:
-    """`Flows.loading` at any time: what a coupon has fixed so far is regressed on x. Shaped (times, flows)."""
+    """`Flows.loadings` at any time: what a coupon has fixed so far is regressed on x. Shaped (times, flows)."""
     start, end = np.minimum(flows.start, times), np.minimum(flows.end, times)
     fixing = np.minimum(flows.fixing, times)
     growth = factor.loading(flows.end - fixing) - factor.loading(flows.start - fixing)

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from xvaql.errors import InputError
+from xvaql.methods.one_factor import hull_white
 from xvaql.methods.trees.tree import Branches, Step, Tree
 from xvaql.models.cross_asset import Market
 from xvaql.models.forward_variance import Kernel, forward_kernels, variance
@@ -107,7 +108,7 @@ def _exercises(claim: SpotContract | EarlyExercise, times: Floats) -> tuple[Bool
 def _warnings(kernels: list[Kernel], market: Market, expiry: float, early: bool) -> Iterator[str]:
     rates = [kernel for kernel in kernels if kernel.driver in market.dynamics.rates]
     part, whole = (float(variance(one, market.dynamics.correlation, 0.0, expiry)) for one in (rates, kernels))
-    move = max(math.sqrt(market.dynamics.rates[kernel.driver].moments(expiry).xx) for kernel in rates)
+    move = max(math.sqrt(hull_white(market.dynamics, kernel.driver).moments(expiry).xx) for kernel in rates)
     if early and move > _LARGEST_RATE_MOVE:
         yield (
             f"the tree ignores how a move in interest rates of {1e4 * move:.0f} bp would change its exercise, which "

@@ -22,7 +22,7 @@ from xvaql.errors import InputError
 from xvaql.methods.vulnerable.transform import LognormalClaim
 from xvaql.models.correlation import Correlation
 from xvaql.models.curve import Curve
-from xvaql.models.forward_variance import Kernel, bond_kernel, variance
+from xvaql.models.forward_variance import Kernel, bond_kernels, variance
 from xvaql.models.hull_white import HullWhiteFactor, decay_integral
 from xvaql.models.intensities.factors import Intensity, expected_level
 from xvaql.models.volatility import PiecewiseVolatility
@@ -105,7 +105,7 @@ class VulnerableModel:
         """That of ln S(T): the integral of sigma^2 + 2 delta sigma nu B + nu^2 B^2, with B the bond's loading."""
         kernels = [Kernel("asset", self.volatility)]
         if self.rates is not None:
-            kernels.append(-bond_kernel("rate", self.rates, self.maturity))
+            kernels += bond_kernels("rate", self.rates, self.maturity, -1)
         return float(variance(kernels, Correlation.of({"asset:rate": rate_correlation}), 0.0, self.maturity))
 
     @cached_property

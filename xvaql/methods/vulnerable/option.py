@@ -13,8 +13,8 @@ from xvaql.errors import InputError
 from xvaql.instruments.lazy import LazyInstrument
 from xvaql.market.dates import to_days, to_years, today, years
 from xvaql.market.handles import Quoted, curve_warnings, observables_among, read_curve, value_of
-from xvaql.market.models import HullWhite
 from xvaql.market.party import Party
+from xvaql.market.rates import HullWhite
 from xvaql.methods.vulnerable.model import VulnerableModel, VulnerableResults
 from xvaql.models.intensities.factors import Vasicek
 from xvaql.models.intensities.shift import report_shift

@@ -2,21 +2,23 @@
 
 import math
 from functools import partial
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from xvaql.models.cross_asset import Market
-from xvaql.models.forward_variance import Kernel, covariance, forward_kernels
-from xvaql.models.hull_white import HullWhiteFactor
+from xvaql.models.forward_variance import Kernel, covariance, forward_kernels, rate_kernels
 from xvaql.models.paths import Paths
+from xvaql.models.rates import RateFactor, applied, moments, state_count
 from xvaql.numerics.arrays import Floats, Ints
+from xvaql.numerics.matrices import pseudo_inverses
 from xvaql.valuation.claims.spot_options import SpotContract
 
 
 class ExerciseState:
     """The law of z and w at `times`, which start at 0 and end on the expiry, and their values on paths.
 
-    Each rate enters through the martingale m = int sigma exp(a u) dW, and ln P(t, T) = -B(T - t) exp(-a t) m + ...
+    Each currency enters through the martingales m = exp(K t) x(t), in which the log of a zero bond is linear.
     `rate_share` is the largest standard deviation of ln(forward / spot), and `unseen_share` that of a typical
     exercise value, per unit of spot, given z and w; both are over that of z at expiry.
     """
@@ -29,13 +31,14 @@ class ExerciseState:
         self.bond = float(market.delivery_value(self.currency, expiry))
         self.forward = float(market.delivery_value(self.asset, expiry)) / self.bond
         forward = forward_kernels(dynamics, self.asset, self.currency, expiry)
-        parts = [forward, *([_martingale(currency, rate)] for currency, rate in self._rates.items())]
+        parts = [forward, *(one for pair in self._rates.items() for one in _martingales(*pair))]
         between = partial(covariance, correlation=dynamics.correlation, start=times, end=expiry)
         to_come = np.array([[between(first, second) for first in parts] for second in parts]).T
         self.deviations = np.sqrt(np.maximum(to_come[:, 0, 0], 0))  # of z until expiry
         self._parts = to_come[0] - to_come  # the covariances of z and the m's, by time
-        self._terms = np.array([_rate_terms(rate, times) for rate in self._rates.values()])
-        self._bonds = (self._terms[:, 1] / self._terms[:, 0]).T  # the loadings of -ln P(t, T) on the m's
+        self._terms = [_RateTerms.of(rate, times) for rate in self._rates.values()]
+        self._own = state_count(self._rates[self.currency])  # of the m's, those of the option's currency
+        self._bonds = np.vstack([_on_martingales(rate, times, expiry) for rate in self._rates.values()]).T
         self._scales, self._mix = self._mixing(expiry)
         self.covariance = self._mix @ self._parts @ self._mix.swapaxes(1, 2)
         carry = self._signs * self._bonds
@@ -48,18 +51,18 @@ class ExerciseState:
 
     @property
     def _signs(self) -> Ints:
-        """Those of the rates in the log of the forward price."""
-        return np.array([1, -1] if self.is_pair else [1])
+        """Those of the m's in the log of the forward price."""
+        return np.where(np.arange(self._bonds.shape[1]) < self._own, 1, -1)
 
     def _mixing(self, expiry: float) -> tuple[Floats, Floats]:
         """By time, the scale of w, and the matrix that gives z and w from z and the m's."""
-        halfway = [rate.loading(expiry / 2) * rate.decay(expiry / 2) for rate in self._rates.values()]
-        weights = self._signs * halfway
+        halfway = [_on_martingales(rate, np.array(expiry / 2), expiry) for rate in self._rates.values()]
+        weights = self._signs * np.concatenate(halfway)
         # Scaled to its variance so far, so that a few rows of the grid resolve it at all times.
         variances = np.maximum(self._parts[:, 1:, 1:] @ weights @ weights, 0)
         early = np.interp(expiry / 20, self.times, variances)
         scales = np.sqrt(variances + early + 1e-4 * variances[-1] + 1e-18)
-        mix = np.zeros((len(self.times), 2, 1 + len(self._rates)))
+        mix = np.zeros((len(self.times), 2, 1 + len(weights)))
         mix[:, 0, 0] = 1
         mix[:, 1, 1:] = weights / scales[:, None]
         return scales, mix
@@ -78,11 +81,9 @@ class ExerciseState:
         """The loadings on z and w of ln S / P(t, T) and -ln P(t, T), shaped (times, 2, 2), and `unseen_share`."""
         logs = np.zeros_like(self._mix)
         logs[:, 0, 0] = 1
-        logs[:, 0, 2:] = self._bonds[:, 1:]
-        logs[:, 1, 1] = self._bonds[:, 0]
-        scales = np.sqrt(np.maximum(np.einsum("tii->ti", self.covariance), 1e-30))
-        outer = scales[:, :, None] * scales[:, None]
-        inverse = np.linalg.pinv(self.covariance / outer, 1e-6, hermitian=True) / outer
+        logs[:, 0, 1 + self._own :] = self._bonds[:, self._own :]
+        logs[:, 1, 1 : 1 + self._own] = self._bonds[:, : self._own]
+        inverse = pseudo_inverses(self.covariance.T, 1e-6).T
         loadings = logs @ self._parts @ self._mix.swapaxes(1, 2) @ inverse
         asset, cash = (logs - loadings @ self._mix).swapaxes(0, 1)
         rest = np.array([asset - cash, cash * (moneyness + self.deviations[0])])
@@ -91,29 +92,41 @@ class ExerciseState:
     def on_paths(self, paths: Paths, place: int) -> Floats:
         """z and w, shaped (2, paths)."""
         time = float(self.times[place])
-        parts = np.empty((1 + len(self._rates), paths.block.size))
-        logs = [] if self.is_pair else [paths.log_share(self.asset, time)]
-        for k, currency in enumerate(self._rates):
-            x = paths.rate(currency, time)[0]
-            growth, loading, centre, half_variance = self._terms[k, :, place]
-            logs.insert(0, paths.log_discount(currency, time) - loading * x - half_variance)
-            parts[k + 1] = growth * (x + centre)
+        logs, martingales = [] if self.is_pair else [paths.log_share(self.asset, time)], []
+        for currency, terms in zip(self._rates, self._terms, strict=True):
+            x = paths.states(currency, time)
+            growth, loadings, centre, half_variance = (part[..., place] for part in terms)
+            logs.insert(0, paths.log_discount(currency, time) - np.dot(loadings, x) - half_variance)
+            martingales.append(np.dot(growth, x + centre[:, None]))
         asset, cash = logs if self.is_pair else logs[::-1]
-        parts[0] = asset - cash + self._parts[place, 0, 0] / 2
-        parts[2:] += self._parts[place, 0, 2:, None]  # from the foreign forward measure to the option's
+        parts = np.vstack([asset - cash + self._parts[place, 0, 0] / 2, *martingales])
+        # From the foreign forward measure to the option's.
+        parts[1 + self._own :] += self._parts[place, 0, 1 + self._own :, None]
         return np.asarray(self._mix[place] @ parts)
 
 
-def _martingale(currency: str, rate: HullWhiteFactor) -> Kernel:
-    return Kernel(currency, rate.volatility, lambda times: rate.decay(-times))
+class _RateTerms(NamedTuple):
+    """By time: exp(K t), B(T - t), minus the mean of x under the forward measure, and half the bond's log variance."""
+
+    growth: Floats
+    loadings: Floats
+    centre: Floats
+    half_variance: Floats
+
+    @classmethod
+    def of(cls, rate: RateFactor, times: Floats) -> Self:
+        loadings, now = rate.loadings(times[-1] - times), moments(rate, times)
+        centre = now.xi + applied(now.xx, loadings)
+        return cls(rate.decays(-times), loadings, centre, now.bond_variance(loadings) / 2)
 
 
-def _rate_terms(rate: HullWhiteFactor, times: Floats) -> list[Floats]:
-    """exp(a t), B(T - t), minus the mean of x under the forward measure, and half the deflated bond's log variance."""
-    loading, moments = rate.loading(times[-1] - times), rate.moments(times)
-    return [
-        rate.decay(-times),
-        loading,
-        moments.xi + loading * moments.xx,
-        moments.bond_variance(loading) / 2,
-    ]
+def _martingales(currency: str, rate: RateFactor) -> list[list[Kernel]]:
+    def growth(state: int, times: Floats) -> Floats:
+        return np.asarray(rate.decays(-times)[state])
+
+    return [rate_kernels(currency, rate, partial(growth, state)) for state in range(state_count(rate))]
+
+
+def _on_martingales(rate: RateFactor, times: Floats, expiry: float) -> Floats:
+    """The loadings of -ln P(t, expiry) on the m's."""
+    return applied(rate.decays(times).swapaxes(0, 1), rate.loadings(expiry - times))

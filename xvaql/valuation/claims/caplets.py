@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from xvaql.models.cross_asset import Market
-from xvaql.models.hull_white import HullWhiteFactor
 from xvaql.models.paths import PathGenerator, Paths
+from xvaql.models.rates import Moments, RateFactor, covariance_between
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.normal import exchange_option
 from xvaql.valuation.claims.flow_values import FlowValues
@@ -21,7 +21,7 @@ class Caplets:
     """Each row pays (amount x R + known)+, with R as in `Flow`: a caplet, or with a negative amount a floorlet.
 
     R is lognormal, so Black's formula on the two flows' deflated values is exact, with the variance of ln R that
-    is still to come: (B(end - s) - B(start - s))^2 Var x(s) for a term rate that fixes at s, and the variance of
+    is still to come: that of (B(end - s) - B(start - s)) . x(s) for a term rate that fixes at s, and that of
     the short rate's integral over the rest of the period for an overnight rate.
     """
 
@@ -77,8 +77,10 @@ class _CapletValues:
         return values
 
 
-def _variance_to_come(flows: Flows, factor: HullWhiteFactor, times: Floats) -> Floats:
-    beta = flows.fixing_loading(factor)
-    until_fixing = factor.moments_between(np.minimum(times, flows.fixing), flows.fixing).xx
-    while_compounding = factor.moments_between(np.clip(times, flows.start, flows.end), flows.end).ii
-    return np.asarray(beta**2 * until_fixing + flows.overnight * while_compounding)
+def _variance_to_come(flows: Flows, factor: RateFactor, times: Floats) -> Floats:
+    until_fixing = Moments.of(covariance_between(factor, np.minimum(times, flows.fixing), flows.fixing))
+    variance = np.maximum(until_fixing.variance(flows.fixing_loadings(factor)), 0)
+    if flows.overnight.any():
+        compounding = covariance_between(factor, np.clip(times, flows.start, flows.end), flows.end)
+        variance += flows.overnight * compounding[-1, -1]
+    return np.asarray(variance)

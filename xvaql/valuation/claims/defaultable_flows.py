@@ -22,6 +22,7 @@ from xvaql.models.intensities.factors import Intensity, expected_level
 from xvaql.models.intensities.pde import tilt_coefficients
 from xvaql.models.intensities.shift import report_shift
 from xvaql.models.paths import PathGenerator, Paths
+from xvaql.models.rates import dot
 from xvaql.numerics.arrays import Floats, Ints
 from xvaql.valuation.claims.credit_flows import CreditFlows
 from xvaql.valuation.claims.flow_values import FlowValues
@@ -180,8 +181,11 @@ class _DefaultableValues:
         """Shaped (rows, times); None without correlation."""
         name, currency, flows = self._credit.name, self._currency, self._flows
         rate, pair = dynamics.rates[currency], dynamics.quanto_pair(currency)
-        with_rate, with_fx = dynamics.correlation(name, currency), dynamics.correlation(name, pair or "")
-        if not (with_rate or with_fx):
+        with_states = rate.diffusion @ [
+            dynamics.correlation(name, one) for one in dynamics.drivers_of(currency)
+        ]
+        with_fx = dynamics.correlation(name, pair or "")
+        if not (with_states.any() or with_fx):
             return None
-        theta = -with_rate * rate.volatility(times) * flows.loading_until_paid(rate, times)
+        theta = -rate.volatility(times) * dot(with_states, flows.loadings_until_paid(rate, times))
         return np.asarray(theta + (with_fx * dynamics.fx[currency](times) if pair else 0))

@@ -2,26 +2,26 @@
 
 import numpy as np
 
-from xvaql.models.hull_white import HullWhiteFactor
 from xvaql.models.paths import Paths
+from xvaql.models.rates import RateFactor, moments
 from xvaql.numerics.arrays import Floats, Ints
-from xvaql.valuation.legs.current_coupons import BridgedCoupons, RunningCoupons, running_dates
+from xvaql.valuation.legs.current_coupons import BridgedCoupons, CurrentCoupons, current_dates
 from xvaql.valuation.legs.flows import Flows
 
 
 class FlowValues:
     """Each unpaid flow's deflated value, exactly, on `times`. The flows' amounts are their values today."""
 
-    def __init__(self, flows: Flows, currency: str, times: Floats, factor: HullWhiteFactor) -> None:
+    def __init__(self, flows: Flows, currency: str, times: Floats, factor: RateFactor) -> None:
         self._currency, self._times, self._amounts = currency, times, flows.amount
-        fixed, row, date = running_dates(flows, times)
+        fixed, row, date = current_dates(flows, times)
         self._running = BridgedCoupons(
-            RunningCoupons.of(flows[row], row, date, times, factor), currency, times, len(flows)
+            CurrentCoupons.of(flows[row], row, date, times, factor), currency, times, len(flows)
         )
         self._unfixed = [np.flatnonzero(fixed > k) for k in range(len(times))]
         self._rows = [np.append(unfixed, row[date == k]) for k, unfixed in enumerate(self._unfixed)]
-        self._loadings = flows.loading(factor, np.minimum(times[:, None], flows.fixing)).T
-        self._half_variances = factor.moments(times).bond_variance(self._loadings) / 2
+        self._loadings = flows.loadings(factor, np.minimum(times[:, None], flows.fixing))
+        self._half_variances = moments(factor, times[:, None]).bond_variance(self._loadings) / 2
 
     def rows(self, date: int) -> Ints:
         """The flows that are unpaid at `times[date]`, in the order of `values`."""
@@ -34,8 +34,10 @@ class FlowValues:
         time = self._times[date]
         values = np.empty((len(rows), paths.block.size))
         log_discount = paths.log_discount(self._currency, time)
-        exponents = log_discount - self._loadings[unfixed, date, None] * paths.rate(self._currency, time)[0]
-        np.exp(exponents - self._half_variances[unfixed, date, None], out=values[: len(unfixed)])
+        exponents = log_discount - np.dot(
+            self._loadings[:, date, unfixed].T, paths.states(self._currency, time)
+        )
+        np.exp(exponents - self._half_variances[date, unfixed, None], out=values[: len(unfixed)])
         if len(rows) > len(unfixed):
             self._running.values(date, paths, log_discount, values[len(unfixed) :])
         values *= self._amounts[rows, None]
@@ -45,8 +47,8 @@ class FlowValues:
 def zero_bonds(paths: Paths, currency: str, times: Floats, maturity: float) -> Floats:
     """The deflated value of a zero bond at each time up to `maturity`, relative to today's: (times, paths)."""
     factor = paths.generator.dynamics.rates[currency]
-    loadings = factor.loading(maturity - times)
+    loadings = factor.loadings(maturity - times)
     logs = np.empty((len(times), paths.block.size))
-    for log, time, loading in zip(logs, times.tolist(), loadings.tolist(), strict=True):
-        log[:] = paths.log_discount(currency, time) - loading * paths.rate(currency, time)[0]
-    return np.asarray(np.exp(logs - factor.moments(times).bond_variance(loadings)[:, None] / 2))
+    for log, time, loading in zip(logs, times.tolist(), loadings.T, strict=True):
+        log[:] = paths.log_discount(currency, time) - np.dot(loading, paths.states(currency, time))
+    return np.asarray(np.exp(logs - moments(factor, times).bond_variance(loadings)[:, None] / 2))

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from xvaql.models.cross_asset import Market
-from xvaql.models.hull_white import HullWhiteFactor
+from xvaql.models.rates import RateFactor
 from xvaql.numerics.arrays import Bools, Floats, Ints
 
 _COLUMNS = attrgetter("amount", "pay", "fixing", "start", "end", "overnight")
@@ -85,25 +85,22 @@ class Flows:
     def floating(self) -> Bools:
         return self.end > self.start
 
-    def loading(self, factor: HullWhiteFactor, time: float | Floats) -> Floats:
-        """b(t) = B(pay - t) + B(start - t) - B(end - t), for `time` up to the fixing.
+    def loadings(self, factor: RateFactor, time: float | Floats) -> Floats:
+        """b(t) = B(pay - t) + B(start - t) - B(end - t), for `time` up to the fixing: (states, flows).
 
-        Until it fixes, a flow moves like a zero bond with this loading: its deflated value is today's value
-        times exp(Y - Var Y / 2), with Y = -I(t) - b(t) x(t).
+        Until it fixes, a flow moves like a zero bond with these loadings: its deflated value is today's value
+        times exp(Y - Var Y / 2), with Y = -I(t) - b(t) . x(t).
         """
-        return (
-            factor.loading(self.pay - time)
-            + factor.loading(self.start - time)
-            - factor.loading(self.end - time)
-        )
+        pay, start, end = (factor.loadings(date - time) for date in (self.pay, self.start, self.end))
+        return pay + start - end
 
-    def loading_until_paid(self, factor: HullWhiteFactor, times: Floats) -> Floats:
-        """`loading`, continued beyond the fixing, when only an overnight rate still grows: (flows, times)."""
+    def loadings_until_paid(self, factor: RateFactor, times: Floats) -> Floats:
+        """`loadings`, continued beyond the fixing, when only an overnight rate still grows: (states, flows, times)."""
         unfixed = times < self.fixing[:, None]
-        pay, end = (factor.loading(np.maximum(date[:, None] - times, 0)) for date in (self.pay, self.end))
-        start = factor.loading((self.start[:, None] - times) * unfixed)
+        pay, end = (factor.loadings(np.maximum(date[:, None] - times, 0)) for date in (self.pay, self.end))
+        start = factor.loadings((self.start[:, None] - times) * unfixed)
         return np.asarray(pay - (end - start) * (self.overnight[:, None] | unfixed))
 
-    def fixing_loading(self, factor: HullWhiteFactor) -> Floats:
+    def fixing_loadings(self, factor: RateFactor) -> Floats:
         """B(end - s) - B(start - s): the rise in ln R for each unit of x(s), if a term rate fixes at s."""
-        return factor.loading(self.end - self.fixing) - factor.loading(self.start - self.fixing)
+        return factor.loadings(self.end - self.fixing) - factor.loadings(self.start - self.fixing)

@@ -5,21 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xvaql.models.hull_white import HullWhiteFactor
 from xvaql.models.paths import PathGenerator, Paths
+from xvaql.models.rates import RateFactor
 from xvaql.numerics.arrays import Bools, Floats, Ints, Singles
 from xvaql.valuation.legs.adjoints import Adjoints
+from xvaql.valuation.legs.bond_series import products, sum_products
+from xvaql.valuation.legs.conditional_coupons import ConditionalCoupons
 from xvaql.valuation.legs.current_coupons import (
-    ConditionalCoupons,
+    CurrentCoupons,
     ExpandedCoupons,
     Growths,
-    RunningCoupons,
-    running_dates,
+    current_dates,
 )
 from xvaql.valuation.legs.flows import Flows
-from xvaql.valuation.legs.key_bonds import Bonds, KeyBonds, products, sum_products
+from xvaql.valuation.legs.key_bonds import KeyBonds
+from xvaql.valuation.legs.key_choice import Bonds
 
-# A running coupon is bridged, whatever its netting set asks, when netting it would miss this share of it.
+# A current coupon is bridged, whatever its netting set asks, when netting it would miss this share of it.
 _LINEARISATION_TOLERANCE = 1e-4
 
 
@@ -27,7 +29,7 @@ class LinearValuation:
     """Deflated values in the base currency, on `times` (increasing, from 0), of each netting set's flows.
 
     `flows` holds each set's flows by currency, with today's values as amounts. `bridged` tells for each set
-    whether its running coupons are valued exactly or from their conditional law. `needed`, shaped (times, sets),
+    whether its current coupons are valued exactly or from their conditional law. `needed`, shaped (times, sets),
     tells which values are wanted, by default all.
     """
 
@@ -122,18 +124,18 @@ def split_flows(
     by_owner: Sequence[Mapping[str, Flows]],
     currency: str,
     times: Floats,
-    factor: HullWhiteFactor,
+    factor: RateFactor,
     needed: Bools | None = None,
-) -> tuple[Floats, Bonds, RunningCoupons, Ints]:
+) -> tuple[Floats, Bonds, CurrentCoupons, Ints]:
     """The times before a currency's last payment, its flows until they fix, the same while they run, and which."""
     parts = [one.get(currency, Flows.of([])) for one in by_owner]
     flows, owner = Flows.join(parts), np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     times = times[times < flows.pay.max()]
-    fixed, row, date = running_dates(flows, times)
+    fixed, row, date = current_dates(flows, times)
     if needed is not None:
         row, date = (one[needed[date, owner[row]]] for one in (row, date))
-    unfixed = Bonds(fixed - 1, owner, flows.loading(factor, times[fixed - 1]), flows.amount)
-    return times, unfixed, RunningCoupons.of(flows[row], owner[row], date, times, factor), row
+    unfixed = Bonds(fixed - 1, owner, flows.loadings(factor, times[fixed - 1]), flows.amount)
+    return times, unfixed, CurrentCoupons.of(flows[row], owner[row], date, times, factor), row
 
 
 class _Wanted(NamedTuple):
@@ -176,14 +178,14 @@ class _CurrencyFlows:
         generator: PathGenerator,
     ) -> None:
         factor, owners = generator.dynamics.rates[currency], len(by_owner)
-        times, unfixed, running, _ = split_flows(by_owner, currency, wanted.times, factor, wanted.needed)
+        times, unfixed, current, _ = split_flows(by_owner, currency, wanted.times, factor, wanted.needed)
         self.currency, self._times, self._factor, self._needed = currency, times, factor, wanted.needed
-        exact = wanted.bridged[running.owner] | (running.linearisation_error > _LINEARISATION_TOLERANCE)
-        self._exact, netted = exact, running[~exact]
+        exact = wanted.bridged[current.owner] | (current.linearisation_error > _LINEARISATION_TOLERANCE)
+        self._exact, netted = exact, current[~exact]
 
         self.key_bonds = KeyBonds(factor, times, owners, unfixed, netted.as_bonds())
-        self._conditional = ConditionalCoupons(netted, times, generator.skeleton, owners)
-        self._bridged = ExpandedCoupons(running[exact], currency, times, owners, factor)
+        self._conditional = ConditionalCoupons(netted, times, generator.skeleton, owners, factor)
+        self._bridged = ExpandedCoupons(current[exact], currency, times, owners, factor)
         self.weights = [self._weights(date) for date in range(len(times))]
 
     def bases(self, paths: Paths) -> Iterator[_Basis]:
@@ -191,7 +193,7 @@ class _CurrencyFlows:
         series, growths = self.key_bonds.series, Growths()
         for date, (time, weights) in enumerate(zip(self._times.tolist(), self.weights, strict=True)):
             state, log_discount = paths.rate(self.currency, time), paths.log_discount(self.currency, time)
-            factors = series.factors(date, state[0], log_discount)
+            factors = series.factors(date, state[:-1], log_discount)
             states = self._states(date, state, paths)
             coupons = np.empty((weights.on_coupons.shape[1], paths.block.size))
             if len(coupons) and self._bridged.fits(date, series.terms[date]):
@@ -202,17 +204,17 @@ class _CurrencyFlows:
 
     def flow_gradient(self, on_weights: Sequence[Floats], by_owner: Sequence[Mapping[str, Flows]]) -> Floats:
         """Derivatives in the flows' amounts, from those in `weights`, which have one more axis at the end."""
-        _, unfixed, running, row = split_flows(
+        _, unfixed, current, row = split_flows(
             by_owner, self.currency, self._times, self._factor, self._needed
         )
         keys, netted, bridged = zip(*map(self._split, range(len(on_weights)), on_weights), strict=True)
-        conditional = running[~self._exact]
-        exact = running[self._exact]
+        conditional = current[~self._exact]
+        exact = current[self._exact]
         width = on_weights[0].shape[-1]
-        gradient, on_running = self.key_bonds.pull_back(np.array(keys), unfixed, conditional.as_bonds())
+        gradient, on_current = self.key_bonds.pull_back(np.array(keys), unfixed, conditional.as_bonds())
         on_netted = np.concatenate([one.reshape(-1, width) for one in netted])
-        on_running += self._conditional.pull_back(on_netted, conditional)
-        np.add.at(gradient, row[~self._exact], on_running)
+        on_current += self._conditional.pull_back(on_netted, conditional)
+        np.add.at(gradient, row[~self._exact], on_current)
         on_bridged = np.concatenate(bridged, axis=1)[exact.owner, np.arange(len(exact.owner))]
         np.add.at(gradient, row[self._exact], on_bridged)
         return gradient
@@ -226,7 +228,7 @@ class _CurrencyFlows:
         """Those of the key bonds, then those of the conditional coupons."""
         out = np.empty((self.weights[date].on_products.shape[-1], paths.block.size))
         keys = self.key_bonds.expansions[date].shape[-1]
-        self.key_bonds.states(date, state[0], out[:keys])
+        self.key_bonds.states(date, state[:-1], out[:keys])
         if len(out) > keys:
             self._conditional.states(date, state, paths.rate_on_skeleton(self.currency), out[keys:])
         return out
@@ -234,7 +236,7 @@ class _CurrencyFlows:
     def _split(self, date: int, on_weights: Floats) -> tuple[Floats, Floats, Floats]:
         """The transpose of `_weights`: derivatives in those of key bonds, conditional and bridged coupons."""
         shape, expansion = self.weights[date].on_products.shape, self.key_bonds.expansions[date]
-        on_products, bridged = np.split(on_weights, [2 * shape[-1]], axis=1)
+        on_products, bridged = np.split(on_weights, [shape[1] * shape[2]], axis=1)
         expanded, netted = np.split(on_products.reshape(*shape, -1), [expansion.shape[-1]], axis=2)
         keys = expansion.reshape(len(expansion), -1) @ expanded.reshape(shape[0], -1, on_weights.shape[-1])
         return keys, netted, bridged

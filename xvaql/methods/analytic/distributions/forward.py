@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xvaql.methods.analytic.distributions.lognormal_terms import Terms, lognormal_terms, term_values
+from xvaql.methods.one_factor import hull_white
 from xvaql.models.cross_asset import Market
 from xvaql.numerics.arrays import Floats, Ints
 from xvaql.numerics.local_time import growth, positive_part
@@ -65,11 +66,11 @@ class ForwardLaw:
         moves: dict[str, Flows] = {}
         for asset, flows in self.flows.items():
             if asset == driver and asset in dynamics.rates:
-                moves[asset] = flows.scaled(-flows.loading(dynamics.rates[asset], 0.0))
+                moves[asset] = flows.scaled(-flows.loadings(dynamics.rates[asset], 0.0)[0])
             else:
                 follows = driver in (asset, dynamics.pair(asset))
                 moves[asset] = flows.scaled(1 / self.market.spot(asset) if follows else 0.0)
-        loading = dynamics.rates[dynamics.base].loading(self.times) * (driver == dynamics.base)
+        loading = hull_white(dynamics).loading(self.times) * (driver == dynamics.base)
         return ForwardDelta(self, term_values(moves, dynamics, self.times), -loading * self._discount)
 
     def change(self, level: float, moves: Floats) -> Floats:

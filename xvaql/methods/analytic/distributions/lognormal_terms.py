@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from xvaql.methods.analytic.distributions.one_factor import flow_terms
+from xvaql.methods.one_factor import hull_white
 from xvaql.models.cross_asset import ModelParameters
 from xvaql.models.hull_white import HullWhiteFactor
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.panels import Panels
-from xvaql.valuation.legs.current_coupons import RunningCoupons
+from xvaql.valuation.legs.current_coupons import CurrentCoupons
 from xvaql.valuation.legs.flows import Flows
 from xvaql.valuation.legs.linear import split_flows
 
@@ -65,7 +66,7 @@ def term_values(flows: Mapping[str, Flows], dynamics: ModelParameters, times: Fl
 
 def _block(asset: str, flows: Flows, dynamics: ModelParameters, times: Floats) -> Floats:
     if asset in dynamics.rates:
-        return flow_terms(flows, dynamics.rates[asset], times)
+        return flow_terms(flows, hull_white(dynamics, asset), times)
     block = np.zeros((4, len(times), 1))
     block[0, :, 0] = (times[:, None] < flows.pay) @ flows.amount
     return block
@@ -73,7 +74,8 @@ def _block(asset: str, flows: Flows, dynamics: ModelParameters, times: Floats) -
 
 def _covariance(flows: Mapping[str, Flows], dynamics: ModelParameters, times: Floats) -> Floats:
     """By date, of each asset's rate, running coupons and log forward price, and last of the base rate's integral."""
-    rates, volatilities = dynamics.rates, dynamics.volatilities
+    rates = {name: hull_white(dynamics, name) for name in dynamics.rates if name in (*flows, dynamics.base)}
+    volatilities = dynamics.volatilities
     running = {
         asset: split_flows([flows], asset, times, rates[asset])[2]
         for asset, part in flows.items()
@@ -103,7 +105,7 @@ def _covariance(flows: Mapping[str, Flows], dynamics: ModelParameters, times: Fl
     return covariance
 
 
-def _rest(coupons: RunningCoupons, rate: HullWhiteFactor, times: Floats, nodes: Floats) -> Floats:
+def _rest(coupons: CurrentCoupons, rate: HullWhiteFactor, times: Floats, nodes: Floats) -> Floats:
     """The integrand of the sum of value x e over each date's coupons, per unit of their gross value.
 
     Given the path up to an earlier node, x(s) and I(s) move like combinations of x(t) and I(t), and after s not at all.
@@ -112,9 +114,9 @@ def _rest(coupons: RunningCoupons, rate: HullWhiteFactor, times: Floats, nodes: 
     share = coupons.value / np.maximum(np.bincount(coupons.date, np.abs(coupons.value)), 1e-200)[coupons.date]
     ending = np.zeros((2, len(times), len(nodes) + 1))
     for time, on_x, on_i in (
-        (coupons.fixing, coupons.beta, -overnight),
+        (coupons.fixing, coupons.beta[0], -overnight),
         (coupons.until, 0.0, overnight),
-        (now, -coupons.slope, 0.0),
+        (now, -coupons.slope[0], 0.0),
     ):
         place = coupons.date, np.searchsorted(nodes, time)
         np.add.at(ending[0], place, share * (on_x * rate.decay(time - now) + on_i * rate.loading(time - now)))

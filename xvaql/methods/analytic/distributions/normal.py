@@ -15,6 +15,7 @@ from scipy.special import ndtri
 
 from xvaql.errors import InputError
 from xvaql.methods.analytic.distributions.swap_rate_risk import SwapRateRisk
+from xvaql.methods.one_factor import hull_white
 from xvaql.models.cross_asset import Market, ModelParameters
 from xvaql.models.forward_variance import forward_kernels, variance
 from xvaql.numerics.arrays import Floats
@@ -116,10 +117,11 @@ def _rate_moves(
     risk: SwapRateRisk, currency: str, dynamics: ModelParameters, quotes: ImpliedQuotes
 ) -> tuple[Floats, Floats, Floats]:
     """The sum of one currency's moves, its variance, and roughly what the annuities' own moves would add."""
+    factor = hull_white(dynamics, currency)
     if currency in quotes.swaptions:
         deviations = quotes.swaptions[currency](risk.times, risk.tenors) * np.sqrt(risk.times)[:, None]
     else:
-        deviations = risk.model_deviations(dynamics.rates[currency])
+        deviations = risk.model_deviations(factor)
     moves = risk.deltas * deviations
     correlation = np.ones((len(risk.tenors),) * 2)
     if currency in quotes.correlations:

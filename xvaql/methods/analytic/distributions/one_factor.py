@@ -8,13 +8,14 @@ moves, the integral has a closed form; across it, the value hardly moves, and a 
 
 import numpy as np
 
+from xvaql.methods.one_factor import hull_white
 from xvaql.models.cross_asset import Market
 from xvaql.models.hull_white import HullWhiteFactor
 from xvaql.models.swaption import swaption_price
 from xvaql.numerics.arrays import Floats, Ints
 from xvaql.numerics.normal import even_quantiles
 from xvaql.numerics.quadrature import gauss_hermite
-from xvaql.valuation.legs.current_coupons import RunningCoupons
+from xvaql.valuation.legs.current_coupons import CurrentCoupons
 from xvaql.valuation.legs.flows import Flows
 from xvaql.valuation.legs.key_bonds import KeyBonds
 from xvaql.valuation.legs.linear import split_flows
@@ -28,7 +29,7 @@ class OneFactorLaw:
 
     def __init__(self, flows: Flows, market: Market, times: Floats) -> None:
         self.flows, self.times, self.currency = flows, times, market.dynamics.base
-        self.factor, self._discount = market.dynamics.rates[self.currency], market.discount(times)
+        self.factor, self._discount = hull_white(market.dynamics), market.discount(times)
         self._values, on_rate, on_rest, self._drifts = flow_terms(flows, self.factor, times)
         by_rest, by_rate = ((self._values * part).sum(axis=1, keepdims=True) for part in (on_rest, on_rate))
         angle = np.arctan2(by_rest, by_rate)
@@ -55,13 +56,13 @@ def flow_terms(flows: Flows, factor: HullWhiteFactor, times: Floats) -> Floats:
         return np.zeros((4, len(times), 1))
     alive, unfixed, running, _ = split_flows([{"": flows}], "", times, factor)
     keys, moments = KeyBonds(factor, alive, 1, unfixed, running[:0].as_bonds()), factor.moments(times)
-    bounds, rank = np.searchsorted(running.date, np.arange(len(times) + 1)), keys.loadings.shape[1]
+    bounds, rank = np.searchsorted(running.date, np.arange(len(times) + 1)), keys.loadings.shape[-1]
     column = rank + np.arange(len(running.date)) - bounds[running.date]
     values, loadings, on_rest, means = np.zeros((4, len(times), rank + np.diff(bounds).max()))
-    values[: len(alive), :rank], loadings[: len(alive), :rank] = keys.weights[:, 0], keys.loadings
+    values[: len(alive), :rank], loadings[: len(alive), :rank] = keys.weights[:, 0], keys.loadings[0]
     place = running.date, column
     values[place] = running.value
-    loadings[place] = running.loading - running.slope
+    loadings[place] = running.loadings[0] - running.slope[0]
     on_rest[place] = _with_sum(running, bounds, factor, moments.xx)
     means[place] = running.rest_mean
     floor = 1e-30 * (values**2).sum(axis=1, keepdims=True) + 1e-300
@@ -70,15 +71,17 @@ def flow_terms(flows: Flows, factor: HullWhiteFactor, times: Floats) -> Floats:
     return np.array([values, on_rate, on_rest, -loadings * moments.xi[:, None] - means])
 
 
-def _with_sum(running: RunningCoupons, bounds: Ints, factor: HullWhiteFactor, variances: Floats) -> Floats:
+def _with_sum(running: CurrentCoupons, bounds: Ints, factor: HullWhiteFactor, variances: Floats) -> Floats:
     """Each coupon's Cov(e, sum of value x e over the coupons of its date)."""
     counts = np.diff(bounds)[running.date]
     first = np.repeat(np.arange(len(counts)), counts)
     second = np.arange(len(first)) + (bounds[running.date] + counts - np.cumsum(counts))[first]
     overnight = running.overnight.astype(float)
     # What a coupon has fixed is beta x - I at its fixing, and I where it stops; the I's only if it is overnight.
-    parts = np.array([[running.fixing, running.beta, -overnight], [running.until, 0 * overnight, overnight]])
-    covariance = -running.slope[first] * running.slope[second] * variances[running.date[first]]
+    parts = np.array(
+        [[running.fixing, running.beta[0], -overnight], [running.until, 0 * overnight, overnight]]
+    )
+    covariance = -running.slope[0, first] * running.slope[0, second] * variances[running.date[first]]
     observed = parts if overnight.any() else parts[:1]
     for one in observed:
         for other in observed:

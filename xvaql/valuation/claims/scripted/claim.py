@@ -155,7 +155,7 @@ class _RegressionValues:
     def _view(self, paths: Paths, run: Run, moment: Moment) -> View:
         time = np.array([moment.tick / TICKS_A_YEAR])
         spots = [paths.spot(self._market, name, time)[0] for name in self._spots]
-        rates = [paths.rate(currency, float(time[0]))[0] for currency in self._rates]
+        rates = [x for currency in self._rates for x in paths.states(currency, float(time[0]))]
         state = run.states[moment.dates_run - 1] if moment.dates_run else []
         regressors = np.array([*spots, *rates, *state])
         return View(regressors, paths.deflated_unit(self._market, self._currency, time)[0])
