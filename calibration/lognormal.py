@@ -10,9 +10,11 @@ from xvaql.calibration.quotes import When, black_pillars
 from xvaql.errors import InputError
 from xvaql.market.dates import QUANTLIB_LOCK, years
 from xvaql.market.handles import Quoted, Yield
-from xvaql.market.models import Equity, FxRate, HullWhite
+from xvaql.market.models import Correlations, with_currencies
+from xvaql.market.quantlib_rates import AnyRatesModel, as_rates_model
+from xvaql.market.spots import Equity, FxRate
 from xvaql.models.correlation import Correlation
-from xvaql.models.forward_variance import Kernel, bond_kernel, covariance, variance
+from xvaql.models.forward_variance import Kernel, bond_kernels, fit_spot_volatility
 from xvaql.models.volatility import PiecewiseVolatility
 
 
@@ -21,9 +23,9 @@ def calibrate_fx(
     pair: str,
     spot: Quoted,
     quotes: Mapping[When, Quoted],
-    rates: Sequence[HullWhite],
+    rates: Mapping[str, AnyRatesModel] | Sequence[AnyRatesModel],
     *,
-    correlation: Mapping[str, float] | Mapping[tuple[str, str], float] | None = None,
+    correlation: Correlations | None = None,
 ) -> Fit[FxRate]:
     """An `FxRate` whose piecewise volatility reprices at-the-money options, given as {"1Y": 0.08}.
 
@@ -38,16 +40,18 @@ def calibrate_fx(
     with QUANTLIB_LOCK:
         rate = FxRate(pair, spot, 0.0)
         foreign, base = rate.pair[:3], rate.pair[3:]
-        factors = {model.currency: model.factor() for model in rates}
+        factors = {model.currency: model.factor() for model in with_currencies(rates, [rate.pair])}
         if missing := [currency for currency in (base, foreign) if currency not in factors]:
-            raise InputError(f"{rate.pair} needs a HullWhite with currency={missing[0]!r} among its rates")
+            raise InputError(f"{rate.pair} needs a model with currency={missing[0]!r} among its rates")
         correlations = Correlation.of(correlation or {})
         if base + foreign in correlations.names:
             raise InputError(f"the correlations name {base + foreign}, but the driver is {rate.pair}")
         correlations.check([base, foreign, rate.pair])
 
         def bonds(expiry: float) -> list[Kernel]:
-            return [bond_kernel(foreign, factors[foreign], expiry), -bond_kernel(base, factors[base], expiry)]
+            return bond_kernels(foreign, factors[foreign], expiry) + bond_kernels(
+                base, factors[base], expiry, -1
+            )
 
         fit = _fit_spot_volatility("fx_vol", rate.pair, quotes, bonds, correlations)
         return Fit(replace(rate, volatility=fit.model), fit.rows, fit.warnings)
@@ -58,10 +62,10 @@ def calibrate_equity(
     name: str,
     spot: Quoted,
     quotes: Mapping[When, Quoted],
-    rates: HullWhite,
+    rates: AnyRatesModel,
     *,
     dividend_yield: Yield = 0.0,
-    correlation: Mapping[str, float] | Mapping[tuple[str, str], float] | None = None,
+    correlation: Correlations | None = None,
 ) -> Fit[Equity]:
     """An `Equity` whose piecewise volatility reprices at-the-money options, given as {"1Y": 0.22}.
 
@@ -74,12 +78,18 @@ def calibrate_equity(
     The quotes are read once.
     """
     with QUANTLIB_LOCK:
-        if not isinstance(rates, HullWhite) or not (currency := rates.currency):
-            raise InputError(f"the rates of {name} must be one HullWhite, with the share's currency")
+        model, correlations = as_rates_model(rates), Correlation.of(correlation or {})
+        if not (currency := model.currency) and name in correlations.names:
+            raise InputError(
+                f"the correlations of {name} cannot be used, as its rates have no currency. Give one"
+            )
         equity = Equity(name, spot, 0.0, dividend_yield=dividend_yield, currency=currency)
-        factor, correlations = rates.factor(), Correlation.of(correlation or {})
         fit = _fit_spot_volatility(
-            "equity_vol", name, quotes, lambda expiry: [-bond_kernel(currency, factor, expiry)], correlations
+            "equity_vol",
+            name,
+            quotes,
+            lambda expiry: bond_kernels(currency or "", model.factor(), expiry, -1),
+            correlations,
         )
         return Fit(replace(equity, volatility=fit.model), fit.rows, fit.warnings)
 
@@ -92,23 +102,13 @@ def _fit_spot_volatility(
     correlation: Correlation,
 ) -> Fit[PiecewiseVolatility]:
     """The volatility of `driver`, whose log forward to an expiry also holds the kernels `bonds(expiry)`."""
-    times: list[float] = []
-    sigmas: list[float] = []
-    rows = []
-    unit = [Kernel(driver, PiecewiseVolatility.constant(1.0))]
-    for pillar in black_pillars(driver, kind, quotes):
-        start = times[-1] if times else 0.0
-        end = years(pillar.date)
-        others = [Kernel(driver, PiecewiseVolatility(times, [*sigmas, 0.0])), *bonds(end)]
-        # In the new piece's sigma, the variance is least + (end - start) (sigma - best)^2.
-        best = -float(covariance(unit, others, correlation, start, end)) / (end - start)
-        least = float(variance(others, correlation, 0.0, end)) - (end - start) * best**2
-        room = (pillar.item**2 * end - least) / (end - start)
-        sigma = max(best + math.sqrt(max(room, 0)), 0)
-        model = math.sqrt((least + (end - start) * (sigma - best) ** 2) / end)
-        rows.append(FitRow(kind, driver, pillar.label, "", pillar.item, model))
-        times.append(end)
-        sigmas.append(sigma)
+    pillars = black_pillars(driver, kind, quotes)
+    by_time = {years(pillar.date): pillar.item for pillar in pillars}
+    volatility, fitted = fit_spot_volatility(driver, by_time, bonds, correlation)
+    rows = [
+        FitRow(kind, driver, one.label, "", one.item, model)
+        for one, model in zip(pillars, fitted, strict=True)
+    ]
     warnings = [
         f"{driver}, {kind} {row.expiry}: the rates and the earlier expiries alone give more than the quoted "
         f"{row.quote:.4g}, so the spot volatility is floored and the model gives {row.model:.4g}. "
@@ -116,4 +116,4 @@ def _fit_spot_volatility(
         for row in rows
         if not math.isclose(row.model, row.quote)
     ]
-    return Fit(PiecewiseVolatility(times[:-1], sigmas, quoted_until=times[-1]), rows, warnings)
+    return Fit(volatility, rows, warnings)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import wraps
 from typing import ParamSpec
 
-from xvaql.calibration import credit, curves, hull_white, intensity, lognormal
+from xvaql.calibration import credit, curves, g2, hull_white, intensity, lognormal
 from xvaql.calibration.fit import Fit, ModelT
 from xvaql.errors import warn
 
@@ -25,5 +25,6 @@ calibrate_curve = _warning(curves.calibrate_curve)
 calibrate_default_curve = _warning(credit.calibrate_default_curve)
 calibrate_equity = _warning(lognormal.calibrate_equity)
 calibrate_fx = _warning(lognormal.calibrate_fx)
+calibrate_g2 = _warning(g2.calibrate_g2)
 calibrate_hull_white = _warning(hull_white.calibrate_hull_white)
 calibrate_intensity = _warning(intensity.calibrate_intensity)

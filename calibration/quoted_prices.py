@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xvaql.calibration.hull_white import volatility_for
+from xvaql.calibration.rate_volatility import volatility_for
 from xvaql.calibration.swaption_matrix import SwaptionMatrix
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator
+from xvaql.models.rates import moments
+from xvaql.numerics.arrays import Floats
 from xvaql.numerics.normal import exchange_option
 from xvaql.valuation.claims.american_options import EarlyExercise
 from xvaql.valuation.claims.caplets import Caplets
@@ -60,8 +62,8 @@ class QuotedPrices:
     def swaption(self, currency: str, expiry: float, tenor: float) -> tuple[float, float]:
         """The model's normal volatility, to first order, and the quoted one."""
         quotes, factor = self.rates[currency], self.market.dynamics.rates[currency]
-        slope = self._slope(currency, expiry, tenor) / quotes.fixed_accrual
-        return slope * math.sqrt(factor.moments(expiry).xx / expiry), quotes.matrix.at(expiry, tenor)
+        variance = moments(factor, expiry).variance(self._slopes(currency, expiry, tenor))
+        return math.sqrt(variance / expiry) / quotes.fixed_accrual, quotes.matrix.at(expiry, tenor)
 
     def _on_rates(self, payoff: ResolvedTrade, option: Swaption | Caplets) -> Prices | None:
         """Under the same model fitted to the option's own expiries and tenors, as the market prices Bermudans."""
@@ -71,20 +73,21 @@ class QuotedPrices:
             return None
         accrual = quotes.fixed_accrual if isinstance(option, Swaption) else quotes.floating_accrual
         variances = [
-            expiry * (quotes.matrix.at(expiry, tenor) * accrual / self._slope(currency, expiry, tenor)) ** 2
-            for expiry, tenor in tenors.items()
+            expiry * (quotes.matrix.at(expiry, tenor) * accrual) ** 2 for expiry, tenor in tenors.items()
         ]
-        volatility = volatility_for(factor.mean_reversion, np.array(list(tenors)), np.array(variances))
+        slopes = np.column_stack([self._slopes(currency, *pair) for pair in tenors.items()])
+        volatility = volatility_for(factor, np.array(list(tenors)), slopes, np.array(variances))
         rates = {**dynamics.rates, currency: replace(factor, volatility=volatility)}
         fitted = replace(self.market, dynamics=replace(dynamics, rates=rates))
         return Prices(_price(payoff, self.market), _price(payoff, fitted))
 
-    def _slope(self, currency: str, expiry: float, tenor: float) -> float:
-        """The rise in a forward swap rate, with about annual payments, for a unit of the model's state."""
+    def _slopes(self, currency: str, expiry: float, tenor: float) -> Floats:
+        """The rise in a forward swap rate, with about annual payments, for a unit of each state."""
         times = np.linspace(0, tenor, max(round(tenor), 1) + 1)
         bonds = self.market.curves[currency](expiry + times)
-        moves, annuity = bonds * self.market.dynamics.rates[currency].loading(times), bonds[1:].sum()
-        return float((moves[-1] + (bonds[0] - bonds[-1]) * moves[1:].sum() / annuity) / (annuity * times[1]))
+        moves, annuity = bonds * self.market.dynamics.rates[currency].loadings(times), bonds[1:].sum()
+        rises = moves[:, -1] + (bonds[0] - bonds[-1]) * moves[:, 1:].sum(axis=1) / annuity
+        return np.asarray(rises / (annuity * times[1]))
 
     def _black(self, option: SpotContract) -> float:
         """Variance is linear between the quoted expiries, and the volatility flat outside them."""

@@ -1,4 +1,4 @@
-"""Quoted swaptions as plain arrays, with their volatilities in the Hull-White model."""
+"""Quoted swaptions as plain arrays, with their volatilities in a model of rates."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,8 +12,8 @@ from xvaql.instruments.coupons import read_leg
 from xvaql.market.conventions import IndexConvention
 from xvaql.market.dates import today, years
 from xvaql.market.handles import read_curve
-from xvaql.models.hull_white import HullWhiteFactor
-from xvaql.models.swaption import swaption_price
+from xvaql.models.rates import RateFactor
+from xvaql.models.swaption import option_on_states
 from xvaql.numerics.arrays import Floats
 from xvaql.valuation.legs.flows import Flows
 
@@ -111,7 +111,7 @@ class Basket:
     """Swaptions valued on one discount curve, each per unit of its annuity and on its out-of-the-money side."""
 
     def __init__(self, swaptions: Sequence[QuotedSwaption], curve: ql.YieldTermStructureHandle) -> None:
-        self.expiries = np.array([one.expiry for one in swaptions])
+        self.swaptions, self.expiries = swaptions, np.array([one.expiry for one in swaptions])
         self.quotes = np.array([one.normal_volatility for one in swaptions])
         paid = np.concatenate([leg.pay for one in swaptions for leg in (one.floating, one.annuity)])
         discount = read_curve(curve, paid, "the discount curve")
@@ -128,22 +128,28 @@ class Basket:
         self._flows, self._sizes = Flows.join(swaps), np.array([len(swap) for swap in swaps])
         self._values = self._padded(self._flows.amount)
 
-    def loadings(self, factor: HullWhiteFactor) -> Floats:
-        """Each flow's loading at its swaption's expiry, shaped (swaptions, flows)."""
-        return self._padded(self._flows.loading(factor, np.repeat(self.expiries, self._sizes)))
+    @property
+    def tells_tenors(self) -> bool:
+        """Whether some expiry has two tenors."""
+        terms = {(one.expiry, one.annuity.pay[-1]) for one in self.swaptions}
+        return len(terms) > len(set(self.expiries))
+
+    def loadings(self, factor: RateFactor) -> Floats:
+        """Each flow's loadings at its swaption's expiry, shaped (states, swaptions, flows)."""
+        return self._padded(self._flows.loadings(factor, np.repeat(self.expiries, self._sizes)))
 
     def slopes(self, loadings: Floats) -> Floats:
-        """Normal volatility per unit of the state's standard deviation, to first order."""
-        return np.asarray(np.abs((self._values * loadings).sum(axis=1)) / np.sqrt(self.expiries))
+        """Up to its sign, each swap rate's move for a unit of each state: (states, swaptions)."""
+        return np.asarray((self._values * loadings).sum(axis=-1))
 
-    def volatilities(self, loadings: Floats, deviations: Floats) -> Floats:
-        """The model's normal volatilities, given the state's standard deviation at each expiry."""
-        prices = swaption_price(self._values, loadings, deviations**2)
+    def volatilities(self, loadings: Floats, covariances: Floats) -> Floats:
+        """The model's normal volatilities, given the states' covariance at each expiry."""
+        prices = option_on_states(self._values, loadings, covariances)
         return np.array(list(map(_normal_volatility, prices, self._moneyness, self.expiries)))
 
-    def _padded(self, column: Floats) -> Floats:
-        table = np.zeros((len(self._sizes), self._sizes.max()))
-        table[np.arange(table.shape[1]) < self._sizes[:, None]] = column
+    def _padded(self, columns: Floats) -> Floats:
+        table = np.zeros((*columns.shape[:-1], len(self._sizes), self._sizes.max()))
+        table[..., np.arange(table.shape[-1]) < self._sizes[:, None]] = columns
         return table
 
 

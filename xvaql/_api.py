@@ -7,6 +7,7 @@ from xvaql.calibration.public import (
     calibrate_default_curve,
     calibrate_equity,
     calibrate_fx,
+    calibrate_g2,
     calibrate_hull_white,
     calibrate_intensity,
 )
@@ -40,8 +41,10 @@ from xvaql.instruments.spot_options import EquityForward
 from xvaql.instruments.trade import Trade
 from xvaql.instruments.tranche import Tranche
 from xvaql.market.implied_curve import implied_default_curve
-from xvaql.market.models import CrossAssetModel, Equity, FxRate, HullWhite
+from xvaql.market.models import CrossAssetModel
 from xvaql.market.party import Party
+from xvaql.market.rates import G2, HullWhite
+from xvaql.market.spots import Equity, FxRate
 from xvaql.measures.nonlinear import Nonlinear
 from xvaql.methods.analytic.forward_equation import ForwardEquationEngine
 from xvaql.methods.analytic.normal import NormalEngine
@@ -83,6 +86,7 @@ from xvaql.risk.public import HedgeTables, allocation, cva_hedge, regulatory_cap
 from xvaql.valuation.claims.scripted.methods import GridBundling, LongstaffSchwartz
 
 __all__ = [
+    "G2",
     "Book",
     "BookResults",
     "Break",
@@ -180,6 +184,7 @@ __all__ = [
     "calibrate_default_curve",
     "calibrate_equity",
     "calibrate_fx",
+    "calibrate_g2",
     "calibrate_hull_white",
     "calibrate_intensity",
     "calibrate_ratings",

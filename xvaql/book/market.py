@@ -26,7 +26,7 @@ _NEEDS = {  # the families that mean nothing without another of the same name
     "dividend_yield": ("equity", "equity row"),
 }
 FUNDING_SPREADS = ("borrow_spread", "lend_spread")
-HULL_WHITE = "hull_white"  # a fit that `moved` can share, for one horizon and one run.toml
+RATES_MODEL = "rates_model"  # a fit that `moved` can share, for one horizon and one run.toml
 
 
 class Share(NamedTuple):
@@ -61,7 +61,7 @@ class BookMarket:
                 needs += [("curve", settings.discounting[settings.base_currency])] * on_curve
             elif kind in (self._curve.__name__, self._index.__name__):
                 needs = [("curve", name), ("curve", self._discounts_quotes_of(name))]
-            elif kind == HULL_WHITE:
+            elif kind == RATES_MODEL:
                 needs = [
                     ("swaption_vol", name),
                     *(("curve", one) for one in self._quotes["curve"] if one[:3] == name),

@@ -67,9 +67,7 @@ def _check_default_baskets(
 ) -> Iterator[str]:
     """A swap's exposure peaks after about a third of its life, and grows with the square of that life."""
     tables = {currency: market.settings.model_of(currency, RateModel) for currency in quoted.rates}
-    by_default = {
-        currency for currency, table in tables.items() if table.volatility is None and not table.basket
-    }
+    by_default = {currency for currency, table in tables.items() if table.fitted and not table.basket}
     swaps: dict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
     for row, payoff in trades:
         if isinstance(row, Swap) and row.currency in by_default and (life := payoff.maturity):

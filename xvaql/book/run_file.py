@@ -17,7 +17,7 @@ from xvaql.book.files import cells
 from xvaql.book.files.notation import Habits, Notation, plain
 from xvaql.book.files.tables import Folder
 from xvaql.book.problems import MARKET, SETTINGS, Place, Problem, Problems
-from xvaql.book.settings import FORMAT_VERSION, Files, RateModel, Settings, SpotModel, Table
+from xvaql.book.settings import FORMAT_VERSION, VOLATILITY_KEYS, Files, RateModel, Settings, SpotModel, Table
 from xvaql.errors import InputError, did_you_mean
 from xvaql.market.conventions import INDEXES
 from xvaql.models.correlation import Correlation
@@ -162,10 +162,14 @@ def _check_models(settings: Settings, problems: Problems) -> None:
 
 def _doubt_volatility(name: str, kind: type[Table], table: Any, problems: Problems) -> None:
     parser = {RateModel: cells.normal_volatility, SpotModel: cells.equity_volatility}.get(kind)
-    value = table.get("volatility") if isinstance(table, dict) else None
-    if parser and isinstance(value, float | int) and parser.usual < value <= parser.high:
-        trouble = f"{value:g} is unusually large for {parser.what}, and was taken as it stands"
-        problems.warn(_place("model", name, "volatility"), trouble, parser.remedy)
+    for key in VOLATILITY_KEYS if isinstance(table, dict) else ():
+        if (
+            parser
+            and isinstance(value := table.get(key), float | int)
+            and parser.usual < value <= parser.high
+        ):
+            trouble = f"{value:g} is unusually large for {parser.what}, and was taken as it stands"
+            problems.warn(_place("model", name, key), trouble, parser.remedy)
 
 
 def _with_valid_correlation(settings: Settings, problems: Problems) -> Settings:

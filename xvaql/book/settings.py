@@ -62,6 +62,8 @@ _ELASTICITY = cells.Number("an elasticity", "Use a power from 0.5 (cir) to 1 (lo
 
 FORMAT_VERSION = 1  # the latest that can be read
 
+RATE_KEYS = {"hull_white": ("mean_reversion", "volatility"), "g2": ("a", "sigma", "b", "eta", "rho")}
+VOLATILITY_KEYS, REVERSION_KEYS = ("volatility", "sigma", "eta"), ("mean_reversion", "a", "b")
 WRONG_WAY = ("none", "simulation", "expansion", "copula", "hazard")
 FACTORS: Mapping[str, Callable[..., Intensity]] = {
     "cir": Cir,
@@ -158,22 +160,47 @@ class CapitalTable(Table):
     sensitivities: bool = False  # those of KVA, which take a simulation for each bump
 
 
+_Reversion = Annotated[float, AfterValidator(_MEAN_REVERSION.check)]
+_RateVolatility = Annotated[float, AfterValidator(cells.normal_volatility.check)]
+
+
 class RateModel(Table):
     """[model.EUR]. What is left out is fitted to the swaption quotes."""
 
-    mean_reversion: Annotated[float, AfterValidator(_MEAN_REVERSION.check)] | None = None
-    volatility: Annotated[float, AfterValidator(cells.normal_volatility.check)] | None = None
+    type: Annotated[str, AfterValidator(cells.one_of("rates model", RATE_KEYS))] = "hull_white"
+    mean_reversion: _Reversion | None = None
+    volatility: _RateVolatility | None = None
+    a: _Reversion | None = None
+    sigma: _RateVolatility | None = None
+    b: _Reversion | None = None
+    eta: _RateVolatility | None = None
+    rho: float | None = Field(default=None, ge=-1, le=1)
     basket: Annotated[tuple[tuple[str, str], ...], BeforeValidator(_basket)] | None = None
 
     @model_validator(mode="after")
     def _given_or_fitted(self) -> Self:
-        if self.volatility is not None and self.mean_reversion is None:
-            raise Problem(
-                "a given volatility needs a mean_reversion", "Add it, or leave both out to fit them"
+        keys = RATE_KEYS[self.type]
+        if foreign := sorted(self.given.keys() - {*keys}):
+            other = next(name for name, own in RATE_KEYS.items() if foreign[0] in own)
+            raise Problem(f"a {self.type} model has no {foreign[0]}", f'Remove it, or use type = "{other}"')
+        if not self.fitted and (missing := [key for key in keys if key not in self.given]):
+            remedy = (
+                "Add it, or leave both out to fit them" if len(keys) == 2 else "Give all five, or fit them"
             )
-        if self.volatility is not None and self.basket:
+            raise Problem(
+                f"a given volatility needs {'a ' * (len(keys) == 2)}{' and '.join(missing)}", remedy
+            )
+        if not self.fitted and self.basket:
             raise Problem("a given volatility is not fitted to a basket", "Keep one of the two")
         return self
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return self.model_dump(exclude={"type", "basket"}, exclude_none=True)
+
+    @property
+    def fitted(self) -> bool:
+        return not self.given.keys() & VOLATILITY_KEYS
 
 
 class SpotModel(Table):
@@ -243,13 +270,20 @@ class Settings(Table):
         """The credit names and funding spreads with a model table, which its keys tell from a misspelt currency's."""
         market, own_keys = self.market_drivers, {"type", "initial", "mean"}
         tables = {name: table for name, table in self.model.items() if isinstance(table, dict)}
-        return [name for name, table in tables.items() if name not in market and own_keys & table.keys()]
+        named = (name for name, table in tables.items() if str(table.get("type")) not in RATE_KEYS)
+        return [name for name in named if name not in market and own_keys & tables[name].keys()]
 
     @property
     def market_drivers(self) -> dict[str, type[Table]]:
         base, currencies = self.base_currency, [self.base_currency, *self.discounting]
         spots = [*(currency + base for currency in currencies if currency != base), *self._equities]
-        return dict.fromkeys(currencies, RateModel) | dict.fromkeys(spots, SpotModel)
+        tables = {name: table for name, table in self.model.items() if isinstance(table, dict)}
+        slopes = [f"{c}.2" for c in currencies if str(tables.get(c, {}).get("type")).strip().lower() == "g2"]
+        return (
+            dict.fromkeys(currencies, RateModel)
+            | dict.fromkeys(spots, SpotModel)
+            | dict.fromkeys(slopes, Table)
+        )
 
     @property
     def shared_drivers(self) -> list[str]:

@@ -9,13 +9,14 @@ from xvaql.book.files.tables import Folder, columns_of
 from xvaql.book.inputs import Inputs
 from xvaql.book.problems import MARKET, NETTING, SETTINGS, Place, Problem, Problems
 from xvaql.book.quotes import QUOTE_TYPES, Quote, comparable
+from xvaql.book.settings import REVERSION_KEYS, VOLATILITY_KEYS
 from xvaql.collateral.csa import Csa
 from xvaql.errors import did_you_mean
 from xvaql.models.correlation import Correlation
 
 _CSA_TERMS = ("threshold_receive", "threshold_pay", "mta", "mta_pay", "independent_amount", "mpor_days")
 _SHARE = cells.Number("a shift", "Use a share such as 10% or 100bp", -100, 100)
-_PARAMETERS = ("volatility", "mean_reversion")
+_PARAMETERS = {"volatility": VOLATILITY_KEYS, "mean_reversion": REVERSION_KEYS}
 _MODES: Mapping[str, Callable[[float, float], float]] = {
     "add": lambda old, shift: old + shift,
     "relative": lambda old, shift: old * (1 + shift),
@@ -167,19 +168,24 @@ def _drivers(inputs: Inputs, shift: Shift) -> Iterator[str]:
 
 def _parameters(inputs: Inputs, shift: Shift) -> dict[str, Any]:
     settings, key = inputs.settings, shift.type
-    tables = {name: table for name, table in settings.model.items() if shift.names(name) and key in table}
-    if not tables:
+    moved = {
+        name: {one: shift.of(table[one]) for one in _PARAMETERS[key] if one in table}
+        for name, table in settings.model.items()
+        if shift.names(name)
+    }
+    if not any(moved.values()):
         raise Problem(
             f"{SETTINGS} gives no {key} for {shift.name or 'any driver'}",
             "Shift the quotes that it is fitted to",
         )
-    changed = {name: table | {key: shift.of(table[key])} for name, table in tables.items()}
+    changed = {name: settings.model[name] | values for name, values in moved.items()}
     for name, table in changed.items():
         try:
             settings.drivers[name].model_validate(table)
         except ValueError:
+            values = " and ".join(f"{value:g}" for value in moved[name].values())
             raise Problem(
-                f"it takes the {key} of {name} to {table[key]:g}, which is out of range",
+                f"it takes the {key} of {name} to {values}, which is out of range",
                 "Use a smaller shift",
             ) from None
     return {"model": settings.model | changed}

@@ -27,7 +27,7 @@ def normal_arguments(market: BookMarket, shared: Mapping[str, Any]) -> dict[str,
         "swaption_volatilities": {
             currency: {(one.expiry, one.tenor): one.value for one in market.quotes("swaption_vol", currency)}
             for currency in currencies
-            if settings.model_of(currency, RateModel).volatility is None
+            if settings.model_of(currency, RateModel).fitted
         },
         "fx_volatilities": {
             rate.pair: {

@@ -8,7 +8,8 @@ from xvaql.book.market import BookMarket
 from xvaql.book.problems import SETTINGS, Place, Problems
 from xvaql.book.settings import CreditPortfolio
 from xvaql.errors import did_you_mean
-from xvaql.market.models import CrossAssetModel, HullWhite
+from xvaql.market.models import CrossAssetModel
+from xvaql.market.rates import HullWhite
 from xvaql.methods.credit_portfolios.engine import CreditPortfolioResults
 from xvaql.methods.credit_portfolios.enumeration import StateEnumeration
 from xvaql.methods.credit_portfolios.joint_defaults import CommonShock, DynamicCopula
