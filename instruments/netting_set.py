@@ -18,7 +18,7 @@ from xvaql.instruments.lazy import LazyInstrument
 from xvaql.instruments.trade import Trade
 from xvaql.market.party import Party
 from xvaql.models.copula import Copula
-from xvaql.results.xva import ADJUSTMENT_SIGNS, XvaResults
+from xvaql.results.xva import XvaResults, signs
 from xvaql.valuation.claims.tranche import NEEDS_ITS_ENGINE, TrancheFlows
 from xvaql.valuation.trade import ResolvedTrade
 
@@ -71,10 +71,10 @@ class NettingSet(LazyInstrument[Engine, XvaResults]):
             raise InputError(f"{self.name} has a default copula but no own name for it to link. Give own")
         if self.ratings and self.ratings.own and self.own is None:
             raise InputError(f"{self.name} has terms for our own rating but no own name. Give own")
-        if self.ratings and self.default_copula:
+        if self.ratings and self.ratings.correlation and self.default_copula:
             raise InputError(
-                f"{self.name}: rating triggers cannot be combined with a default copula. "
-                "Use their own correlation"
+                f"{self.name}: a rating correlation cannot be combined with a default copula, as both link the "
+                "two defaults. Keep one"
             )
 
     def NPV(self) -> float:
@@ -132,7 +132,7 @@ class Portfolio(LazyInstrument[Engine, Sequence[XvaResults]]):
         """One row for each netting set, with its clean value, its adjustments and the error of its CVA."""
         import pandas as pd
 
-        columns = ["netting_set", "counterparty", "npv", *ADJUSTMENT_SIGNS, "cva_error"]
+        columns = ["netting_set", "counterparty", "npv", *signs(self._current()), "cva_error"]
         rows = [[getattr(results, column) for column in columns] for results in self._current()]
         return pd.DataFrame(rows, columns=columns).dropna(axis="columns", how="all").set_index("netting_set")
 

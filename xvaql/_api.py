@@ -80,6 +80,7 @@ from xvaql.models.ratings.chain import RatingChain
 from xvaql.models.ratings.fit import calibrate_ratings
 from xvaql.models.ratings.matrix import RatingMatrix
 from xvaql.models.volatility import PiecewiseVolatility
+from xvaql.results.plan import Plan
 from xvaql.results.tables import Table
 from xvaql.results.xva import XvaResults
 from xvaql.risk.public import HedgeTables, allocation, cva_hedge, regulatory_capital, sensitivities, what_if
@@ -150,6 +151,7 @@ __all__ = [
     "Obligor",
     "Party",
     "PiecewiseVolatility",
+    "Plan",
     "Portfolio",
     "QuadratureEngine",
     "RatingChain",

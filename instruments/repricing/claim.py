@@ -28,6 +28,8 @@ _LARGE = 5  # times the tolerance
 class RepricedClaim:
     """`times` are those of the instrument's payments, and its curves must be exact on `curve_days`."""
 
+    valued = "interpolated between prices from its own engine"
+
     instrument: Any
     follows: Mapping[str, Sequence[Any]]
     currency: str | None

@@ -113,16 +113,6 @@ GUMBEL = 'default_copula = "gumbel"'
         (["compare = 1"], None, "xva.compare: 1 cannot be used. It should be true or false"),
         (["kendall_tau = 0.3"], None, "xva.kendall_tau: it goes with default_copula. Give both or neither"),
         ([GUMBEL, "kendall_tau = -0.3"], None, "xva.kendall_tau: Gumbel's copula has no negative tau"),
-        (
-            [GUMBEL, "kendall_tau = 0.3", 'wwr = "hazard"', HAZARD],
-            None,
-            "cannot be combined with wwr or sweep",
-        ),
-        (
-            [GUMBEL, "kendall_tau = 0.3", "compare = true", COPULA],
-            None,
-            "xva.compare: a default_copula cannot",
-        ),
         (["compare = true"], 'engine = "tree"', 'xva.compare: it needs engine = "monte_carlo" or "cube"'),
         (['wwr = "expansion"'], 'engine = "tree"', 'xva.wwr: engine = "tree" takes only "hazard"'),
         (

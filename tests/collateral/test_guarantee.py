@@ -70,8 +70,3 @@ def test_nothing_covered_has_no_break_even_fee():
 def test_bad_terms_are_refused(terms, text):
     with pytest.raises(xq.InputError, match=text):
         xq.Guarantee(**terms)
-
-
-def test_nonlinear_valuation_refuses_a_guarantee():
-    with pytest.raises(xq.InputError, match="ACME: nonlinear valuation cannot be combined with a guarantee"):
-        value(own=BANK, guarantee=xq.Guarantee(), engine={"nonlinear": xq.Nonlinear()})

@@ -1,9 +1,8 @@
-"""Books with a seeded choice of features keep the identities, or are refused by name."""
+"""Books with a seeded choice of features keep the identities."""
 
 import pytest
 
 from tests.support import random_books
-from xvaql import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::xvaql.XvaqlWarning")
 IDENTITIES = [
@@ -16,10 +15,4 @@ IDENTITIES = [
 
 @pytest.mark.parametrize("seed", range(1, 13))
 def test_a_random_book(seed, tmp_path):
-    try:
-        IDENTITIES[seed % len(IDENTITIES)](random_books.random_draft(seed), tmp_path)
-    except InputError as error:
-        refusals = error.problems
-    else:
-        refusals = []
-    assert all("cannot be combined with" in problem for problem in refusals)
+    IDENTITIES[seed % len(IDENTITIES)](random_books.random_draft(seed), tmp_path)

@@ -166,11 +166,9 @@ def test_a_book_fits_it_and_its_vega_agrees_with_full_revaluation(tmp_path):
         "market.csv", *(f"swaption_vol,EUR,{e},{t},{v}" for e in ("1Y", "2Y") for t, v in by_tenor.items())
     )
     fast, full = (xq.read_book(tmp_path).risk(full=full).table("sensitivities") for full in (False, True))
-    moves = [
-        table.query("type == 'swaption_vol' and measure == 'cva'").value.to_numpy() for table in (fast, full)
-    ]
-    assert np.abs(moves[1]).max() > 0.1
-    assert moves[0] == pytest.approx(moves[1], abs=0.02 * np.abs(moves[1]).max())
+    fast, full = (table.query("type == 'swaption_vol' and measure == 'cva'") for table in (fast, full))
+    assert full.sensitivity.max() > 3 * full.sensitivity_error.max()
+    assert (np.abs(fast.sensitivity - full.sensitivity) < full.sensitivity_error).all()
 
 
 @pytest.mark.parametrize(

@@ -111,5 +111,3 @@ def test_netted_funding_pays_one_rate_on_the_total():
 def test_misuse_is_explained():
     with pytest.raises(xq.InputError, match=r"close_out cannot be 'replace'\. Did you mean replacement"):
         xq.Nonlinear(close_out="replace")
-    with pytest.raises(xq.InputError, match="nonlinear valuation cannot be combined with wrong_way"):
-        solved([gaussian_trade()], engine={"wrong_way": xq.Expansion()})

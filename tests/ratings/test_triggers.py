@@ -12,7 +12,6 @@ import xvaql as xq
 from support.margin import SCALE, YEARS, bachelier, deviation, gaussian_model, gaussian_trade, value
 from support.market import TODAY, flat_curve, party, swap
 from support.ratings import MATRIX, RATINGS, curves
-from support.wrong_way import risky
 
 # The expected values hold the independent amounts on top, which is the default.
 pytestmark = pytest.mark.filterwarnings("ignore:.*the independent amount is held in full")
@@ -219,13 +218,10 @@ def test_stochastic_funding_goes_with_ratings():
 @pytest.mark.parametrize(
     ("terms", "text"),
     [
-        ({"engine": {"nonlinear": xq.Nonlinear()}}, "nonlinear valuation cannot be combined with rating"),
-        ({"engine": {"wrong_way": xq.ExposureCopula(0.3)}}, "cannot be combined with wrong-way risk"),
         (
-            {"engine": {"wrong_way": xq.Expansion()}, "counterparty": risky(0.3, hazard=0.05)},
-            "with wrong-way risk",
+            {"default_copula": xq.GaussianCopula(0.3), "ratings": replace(TRIGGERS, correlation=0.2)},
+            "a rating correlation cannot be combined with a default copula, as both link the two defaults",
         ),
-        ({"default_copula": xq.GaussianCopula(0.3)}, "cannot be combined with a default copula"),
         ({"own": None}, "terms for our own rating but no own name"),
         ({"ratings": THEIRS}, "ratings must be an xq.RatingTriggers"),
         ({"own": party("BANK", 0.6)}, "ACME: for BANK, the rating calibration has no solution"),

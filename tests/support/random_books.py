@@ -129,6 +129,7 @@ class Draft:
             f"model.{'USDEUR' if base == 'EUR' else 'EURUSD'}.volatility": 0.1,
             "model.STOCK.volatility": 0.2,
         } | self.settings
+        settings = {key: value for key, value in settings.items() if value is not None}
         lines = [f"{key} = {json.dumps(value)}" for key, value in settings.items() if key != "asof"]
         (folder / "run.toml").write_text("\n".join([f"asof = {settings.get('asof', '2026-03-31')}", *lines]))
         market = [

@@ -137,12 +137,6 @@ def test_every_model_is_independent_at_zero_and_otherwise_between_the_bounds():
         (lambda: xq.GumbelCopula(0.5), r"Gumbel's theta is 0.5, outside \[1, 1000\]"),
         (lambda: xq.ExposureCopula(1.0), "the exposure copula's correlation is 1, outside"),
         (lambda: value(default_copula=xq.GaussianCopula(0.3)), "ACME has a default copula but no own name"),
-        (
-            lambda: value(
-                own=BANK, default_copula=xq.GaussianCopula(0.3), engine={"wrong_way": xq.Expansion()}
-            ),
-            "a default copula cannot be combined with a wrong-way method",
-        ),
     ],
 )
 def test_misuse_is_explained(build, message):

@@ -11,19 +11,22 @@ from xvaql.book.desk.risk import risk_tables
 from xvaql.book.desk.stress import Stress
 from xvaql.book.desk.what_if import what_if_tables
 from xvaql.book.engines.credit_portfolio import CREDIT_PORTFOLIO, tva_rows
+from xvaql.book.engines.table import MONTE_CARLO
 from xvaql.book.files.sources import is_workbook
 from xvaql.book.files.tables import Folder
 from xvaql.book.inputs import read_inputs
-from xvaql.book.problems import SETTINGS, Problems
+from xvaql.book.problems import SETTINGS, Place, Problems
 from xvaql.book.results import BookResults
 from xvaql.book.used_settings import used_settings
 from xvaql.book.valuation import Options, Valuation, build
+from xvaql.credit.costs import Adjustment
 from xvaql.engines.cube.format import check_target
 from xvaql.engines.cube.writer import write_cube
 from xvaql.errors import InputError, warn
 from xvaql.numerics.sampling import Workers
+from xvaql.results.plan import Plan
 from xvaql.results.tables import Table
-from xvaql.results.xva import XvaResults
+from xvaql.results.xva import XvaResults, check_adjustments
 from xvaql.risk.allocation import allocate
 from xvaql.risk.capital import capital_rows
 
@@ -52,6 +55,10 @@ class Book:
         """The warnings so far, or an `InputError` if the engine refuses the netting sets. No figure is produced."""
         self._valuation.check()
         return list(self._valuation.warnings)
+
+    def plan(self) -> Plan:
+        """How each netting set and trade will be valued. Nothing is simulated."""
+        return self._valuation.plan()
 
     def run(
         self,
@@ -134,7 +141,9 @@ class Book:
 
 
 @checked
-def read_book(folder: str | os.PathLike[str], *, strict: bool = False) -> Book:
+def read_book(
+    folder: str | os.PathLike[str], *, strict: bool = False, adjustments: Sequence[Adjustment] = ()
+) -> Book:
     """Read a book's folder or workbook, resolve its trades and fit its curves and model.
 
     One `InputError` lists every problem found, each with its file, row and field. QuantLib's evaluation date
@@ -147,13 +156,21 @@ def read_book(folder: str | os.PathLike[str], *, strict: bool = False) -> Book:
     strict
         Make an error of every warning about a file, also about the new trades of `Book.what_if` and the
         scenarios of `Book.stress`. Warnings about a fit or a simulation stay warnings.
+    adjustments
+        Further adjustments of your own, as in `MonteCarloEngine`.
     """
     path, problems = Path(folder), Problems(strict=strict)
     if not (os.path.isdir(path) or (is_workbook(path) and os.path.isfile(path))):
         raise InputError(
             f"{path} is not a folder. Name the one that holds {SETTINGS}, or an .xlsx workbook in it."
         )
-    return Book(build(read_inputs(Folder(path, problems)), problems))
+    check_adjustments(adjustments)
+    inputs = replace(read_inputs(Folder(path, problems)), adjustments=tuple(adjustments))
+    if adjustments and inputs.settings.simulation.engine != MONTE_CARLO:
+        problems.add(
+            Place(SETTINGS, (), "simulation.engine"), "it takes no further adjustments", "Remove the key"
+        )
+    return Book(build(inputs, problems))
 
 
 def _results(

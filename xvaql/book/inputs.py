@@ -18,6 +18,7 @@ from xvaql.book.settings import Settings
 from xvaql.book.trades.table import read_trades
 from xvaql.book.trades.terms import BookTrade
 from xvaql.capital.rules import Capital
+from xvaql.credit.costs import Adjustment
 from xvaql.errors import did_you_mean
 
 
@@ -33,6 +34,7 @@ class Inputs:
     default_times: Mapping[str, Sequence[float]]
     hashes: Mapping[str, str]
     capital: Capital | None = None
+    adjustments: Sequence[Adjustment] = ()
     warnings: Sequence[str] = ()  # about the way in which the files are written
     cube: Path | None = None  # the file that gives the values, if the trades do not
     strict: bool = False  # for the files that are read later: new trades and scenarios

@@ -12,7 +12,7 @@ from xvaql.display.results import Results, given
 from xvaql.display.tables import Display
 from xvaql.errors import InputError, did_you_mean
 from xvaql.results.tables import Table, sets_table
-from xvaql.results.xva import MEASURES, XvaResults, totals, value_chart
+from xvaql.results.xva import XvaResults, measure_names, totals, value_chart
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,7 +64,7 @@ class BookResults(Results):
 
     @property
     def errors(self) -> Mapping[str, float]:
-        total = totals(self.netting_sets.values(), errors=MEASURES)
+        total = totals(self.netting_sets.values(), errors=measure_names(self.netting_sets.values()))
         return given({name: total.get(f"{name}_error") for name in total})
 
     @property

@@ -27,6 +27,7 @@ from xvaql.errors import InputError
 from xvaql.instruments.netting_set import Engine, NettingSet
 from xvaql.models.cross_asset import ModelParameters
 from xvaql.numerics.sampling import Workers
+from xvaql.results.plan import Plan
 from xvaql.results.xva import XvaResults
 from xvaql.valuation.trade import ResolvedTrade
 
@@ -81,6 +82,7 @@ class Valuation:
             "currency": base,
             "file": inputs.cube,
             "capital": inputs.capital,
+            "adjustments": inputs.adjustments,
         }
         given = {name: value for name, value in options._asdict().items() if value is not None}
         return build_engine(market, arguments | given)
@@ -115,6 +117,14 @@ class Valuation:
             engine.prepare(snapshot)
         elif name != CREDIT_PORTFOLIO:
             self.results(Options())
+
+    def plan(self) -> Plan:
+        if (name := self.inputs.settings.simulation.engine) != MONTE_CARLO:
+            raise engine_error(
+                f'"{name}" values every trade in the same way, so it has no plan. Remove the key.'
+            )
+        with self.borrowed():
+            return self.engine(market := self.market(), Options()).plan(self.netting_sets(market))
 
     def prepare(self, options: Options) -> Run:
         """On a fixed number of paths."""

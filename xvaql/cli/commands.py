@@ -82,14 +82,23 @@ def example(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The fold
 
 
 @app.command()
-def check(book: BookFolder, strict: Strict = False) -> None:
+def check(
+    book: BookFolder,
+    strict: Strict = False,
+    plan: Annotated[
+        bool, typer.Option("--plan", help="Also show how each netting set will be valued.")
+    ] = False,
+) -> None:
     """List what is wrong with a book, without simulating it."""
     from xvaql.book import read_book
     from xvaql.cli import terminal
 
     with terminal.plain_errors(), terminal.Status("Reading and calibrating"):
         warnings = (opened := read_book(book, strict=strict)).check()
+        planned = f"{opened.plan()}\n" if plan else ""
     terminal.show_warnings(warnings)
+    for line in planned.split("\n") if plan else ():
+        terminal.say(line)
     terminal.say(f"{opened}: no errors{', but see the warnings' if warnings else ''}.")
 
 

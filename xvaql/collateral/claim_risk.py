@@ -1,8 +1,9 @@
 """Dynamic initial margin by regression, for netting sets whose next move has no known law."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -49,28 +50,52 @@ class _DateFit:
         return np.outer(self.multiples, np.maximum(self.size(state), self.smallest))
 
 
-class RegressedMargin:
-    """Fitted on paths of its own, in the netted value and the market's state."""
+class MarginLaw(NamedTuple):
+    """The `level` quantile of the gain over `horizon` years, and its formula for the netting set's linear flows."""
 
-    def __init__(
-        self, margined: MarginedTrades, market: Market, seed: int, level: float, horizon: float
-    ) -> None:
+    level: float
+    horizon: float
+    of_flows: Callable[[NettedValues], Margins]
+
+
+class RegressedMargin:
+    """Fitted on paths of its own, in the netted value and the market's state.
+
+    The linear flows alone get the same fit, and their formula shows its error on each path. That error is taken out in
+    full where the claims add nothing to the gain, and not at all where they add as much as the flows have. So a small
+    claim changes the margin by little.
+    """
+
+    def __init__(self, margined: MarginedTrades, market: Market, seed: int, law: MarginLaw) -> None:
         self._times, self._rows = np.unique(margined.called, return_inverse=True)
-        samples = zip(*self._samples(margined, market, seed, horizon), strict=True)
-        states, gains = map(join_blocks, samples)
-        self._fits = [_DateFit.of(*pair, level) for pair in zip(states, gains, strict=True)]
+        samples = zip(*self._samples(margined, market, seed, law.horizon), strict=True)
+        states, gains, linear = map(join_blocks, samples)
+        self._of_flows, self._shares = law.of_flows, np.maximum(1 - _size(gains - linear) / _size(linear), 0)
+        self._fits = [_DateFit.of(*pair, law.level) for pair in zip(states, gains, strict=True)]
+        self._linear = {
+            k: _DateFit.of(states[k], linear[k], law.level) for k in np.flatnonzero(self._shares).tolist()
+        }
 
     def __call__(self, netted: NettedValues) -> Margins:
         states = self._state(netted.value(self._times), netted.market, netted.paths)
-        pairs = zip(self._fits, states, strict=True)
-        received, posted = np.stack([fit.margins(state) for fit, state in pairs], axis=1)[:, self._rows]
-        return Margins(received, posted)
+        margins = np.stack(
+            [fit.margins(state) for fit, state in zip(self._fits, states, strict=True)], axis=1
+        )
+        if self._linear:
+            exact = np.array(self._of_flows(netted))[:, np.unique(self._rows, return_index=True)[1]]
+            for k, fit in self._linear.items():
+                fitted = fit.margins(states[k])
+                ratio = np.divide(exact[:, k], fitted, out=np.ones_like(fitted), where=fitted > 0)
+                margins[:, k] *= 1 + self._shares[k] * (ratio - 1)
+        return Margins(*margins[:, self._rows])
 
     @property
     def fit_errors(self) -> Margins:
         """Shaped (grid, scrambles): see `FittedRule`."""
-        received, posted = np.stack([fit.errors for fit in self._fits], axis=1)[:, self._rows]
-        return Margins(received, posted)
+        errors = np.stack([fit.errors for fit in self._fits], axis=1)
+        for k, fit in self._linear.items():
+            errors[:, k] -= self._shares[k] * fit.errors
+        return Margins(*errors[:, self._rows])
 
     def _state(self, values: Floats, market: Market, paths: Paths) -> Floats:
         value, market_state = values[:, None], paths.markov_state(market, self._times)
@@ -79,18 +104,26 @@ class RegressedMargin:
 
     def _samples(
         self, margined: MarginedTrades, market: Market, seed: int, horizon: float
-    ) -> Iterator[tuple[Floats, Floats]]:
-        """By block, the state and the gain that follows, with the flows paid meanwhile."""
+    ) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """By block, the state and the gain that follows, with the flows paid meanwhile: of all, and of linear flows."""
         starts, ends = self._times, np.rint((self._times + horizon) * 365) / 365
         payments = PeriodPayments.of(margined.trades, starts, ends)
         times = np.unique(np.concatenate([starts, ends, payments.times]))
         generator = PathGenerator(market.dynamics, times[-1], seed ^ 2**63)
-        netted = TradeValues([ResolvedTrade.join(margined.trades)], market, times, generator)
+        whole = ResolvedTrade.join(margined.trades)
+        parts = TradeValues([replace(whole, holdings=()), replace(whole, flows={})], market, times, generator)
         for paths in map(generator.paths, blocks(_PATHS)):
-            values = netted.values(paths)[0] / paths.deflated_unit(market, market.dynamics.base, times)
-            value = partial(_at, times, values)
-            gains = value(ends) - value(starts) + payments.by_period(payments.amounts(value))
-            yield self._state(value(starts), market, paths), gains
+            values = parts.values(paths) / paths.deflated_unit(market, market.dynamics.base, times)
+            flows, claims = (partial(_at, times, part) for part in values)
+            linear, other = (
+                value(ends) - value(starts) + payments.by_period(payments.amounts(value))
+                for value in (flows, claims)
+            )
+            yield self._state(flows(starts) + claims(starts), market, paths), linear + other, linear
+
+
+def _size(gains: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.mean(gains**2, axis=-1)) + 1e-100)
 
 
 def _at(times: Floats, values: Floats, wanted: Floats) -> Floats:

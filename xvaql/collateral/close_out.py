@@ -9,7 +9,7 @@ the initial margin received and posted:
 where x- = (-x)+. Funding looks at the value alone: it runs while both parties still pay.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import NamedTuple, Protocol, Self, runtime_checkable
 
@@ -59,6 +59,8 @@ class CloseOut:
         The exposures given the default, where the terms depend on the ratings from which a party defaults.
     on_downgrade : mapping of str to ndarray
         By column of the exposure profile, what a downgrade would make a party post or settle.
+    regimes : sequence of CloseOut
+        The close-outs under each set of rating-dependent terms, of which this one is the mean.
     """
 
     value: Floats
@@ -81,6 +83,7 @@ class CloseOut:
     epe_at_default: Floats | None = None
     ene_at_default: Floats | None = None
     on_downgrade: Mapping[str, Floats] = field(default_factory=dict)
+    regimes: Sequence["CloseOut"] = ()
 
     @classmethod
     def of(cls, value: Floats) -> Self:
@@ -112,7 +115,7 @@ class CloseOut:
 
     def amounts(self) -> dict[str, Floats]:
         """By name, those that are worth averaging: `epe`, `ene`, and all that a clause has made differ from them."""
-        repeats = {"value", "on_downgrade"}
+        repeats = {"value", "on_downgrade", "regimes"}
         if self.epe_gross is self.epe and self.ene_gross is self.ene:
             repeats |= {"epe_gross", "ene_gross"}
         if self.borrowed is self.epe and self.lent is self.ene:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from xvaql.arguments import checked
-from xvaql.collateral.claim_risk import RegressedMargin
+from xvaql.collateral.claim_risk import MarginLaw, RegressedMargin
 from xvaql.collateral.close_out import CloseOut, Margins, NettedValues
 from xvaql.collateral.margin_calls import MarginedTrades
 from xvaql.errors import InputError, require_non_negative
@@ -114,7 +114,8 @@ class DynamicMargin:
     The gain is the change in value with the flows paid meanwhile. For linear flows, with z the normal quantile, h
     the horizon and the value's volatility s and convexity c on that path, it is z s sqrt(h) +- (z^2 - 1) c h / 2.
     With options, breaks or resets, the size of the gain is regressed on the state, and scaled on each date so
-    that it is exceeded as often as `level` says.
+    that it is exceeded as often as `level` says. The smaller those trades are beside the linear ones, the more of the
+    regression's error is removed by comparing it with the formula on the linear flows alone.
     """
 
     level: float = 0.99
@@ -130,7 +131,8 @@ class DynamicMargin:
 
     def prepare(self, margined: MarginedTrades, market: Market, generator: PathGenerator) -> MarginRule:
         if any(payoff.holdings for payoff in margined.trades):
-            return RegressedMargin(margined, market, generator.seed, self.level, self.horizon_days / 365)
+            law = MarginLaw(self.level, self.horizon_days / 365, self._from_conditional_law)
+            return RegressedMargin(margined, market, generator.seed, law)
         return self._from_conditional_law
 
     def _from_conditional_law(self, netted: NettedValues) -> Margins:

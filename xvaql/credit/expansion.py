@@ -32,9 +32,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xvaql.arguments import checked
+from xvaql.credit.events import Product
 from xvaql.credit.on_dates import OnDates
 from xvaql.credit.party import Parties
-from xvaql.credit.state import Product
 from xvaql.credit.weights import BlockWeights, Weight
 from xvaql.errors import InputError
 from xvaql.exposure.netting_set import ResolvedNettingSet

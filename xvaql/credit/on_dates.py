@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from xvaql.credit.state import Product
+from xvaql.credit.events import Product
 from xvaql.credit.weights import BlockWeights, Weight
 from xvaql.exposure.periods import MIDDLE, Periods
 from xvaql.numerics.arrays import Floats

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from xvaql.credit.migration import Migration
 from xvaql.models.copula import Copula
 from xvaql.models.correlation import Correlation
 from xvaql.models.curve import Curve
@@ -41,7 +42,7 @@ class Parties:
     """The two parties to a netting set, and whether only the first default counts.
 
     `correlation` links their factors to each other and to the market's drivers, and includes the market's own.
-    `copula` links the two default times.
+    `copula` links the two default times, and `migration` moves the ratings behind any triggers.
     """
 
     counterparty: Credit
@@ -49,6 +50,7 @@ class Parties:
     first_to_default: bool = True
     correlation: Correlation = field(default_factory=Correlation)
     copula: Copula | None = None
+    migration: Migration | None = None
 
     @property
     def both(self) -> list[Credit]:

@@ -1,14 +1,13 @@
-"""From the parties' rating chains to the weight of each set of collateral terms.
+"""From a netting set's rating triggers to its sets of collateral terms, and the weight of each.
 
-The ratings at the start of a period set the terms at its end. A weight is the chance of those ratings, with no
-termination so far, together with the event that an adjustment pays for, over the chance that `costs` gives the
-event. So the usual sums hold, on the weighted amounts.
+A weight is the chance of the ratings that set those terms, with no termination so far, given the event that an
+adjustment pays for. So the usual sums hold, on the weighted amounts.
 
-In an integral over time the chains are still fitted quarter by quarter, since a short period leaves a good rating no
-time to default. The ratings on each date then set its terms, and its weights lie between those of two quarters' starts.
+On a given grid, the ratings at the start of a period set the terms at its end. In an integral over time the chains are
+fitted quarter by quarter, since a short period leaves a good rating no time to default. The ratings on each date then
+set its terms, and its weights lie between those of two quarters' starts.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import product
@@ -18,17 +17,21 @@ import numpy as np
 
 from xvaql.collateral.csa import Csa
 from xvaql.collateral.rating_terms import Posting, RatingTerms
+from xvaql.credit.events import Event
+from xvaql.credit.migration import Migration
 from xvaql.credit.party import Parties
 from xvaql.credit.rating_triggers import RatingTriggers
+from xvaql.credit.state import CreditState
 from xvaql.errors import InputError
 from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.exposure.rating_mix import Downgrade, RatedTerms, RatingMix
 from xvaql.models.ratings.chain import RatingChain
+from xvaql.models.ratings.clock import RatingClock
 from xvaql.numerics.arrays import Floats
 
 
-class _Side(NamedTuple):
-    """`postings` covers every rating of the full matrix, and "" for a chain without ratings."""
+class _RatedParty(NamedTuple):
+    """One party's chain and triggers. `postings` covers every rating of the full matrix."""
 
     chain: RatingChain
     terms: RatingTerms
@@ -39,10 +42,27 @@ class _Side(NamedTuple):
         return self.postings[self.terms.rating]
 
     @property
-    def shares(self) -> Floats:
-        """The chance of each rating with no termination so far, given survival."""
-        ended = self.terms.termination if self.terms.termination in self.chain.ratings else None
-        return np.asarray(self.chain.alive(ended) / self.chain.alive().sum(axis=1, keepdims=True))
+    def termination(self) -> str | None:
+        return self.terms.termination if self.terms.termination in self.chain.ratings else None
+
+    @property
+    def by_rating(self) -> list[Posting]:
+        """What it posts under each of the chain's ratings."""
+        return [self.postings[rating or self.terms.rating] for rating in self.chain.ratings]
+
+    @property
+    def distinct(self) -> list[Posting]:
+        """The different terms under which it may post, with today's first."""
+        return list(dict.fromkeys([self.today, *self.by_rating]))
+
+    @property
+    def groups(self) -> Floats:
+        """By the chain's rating and by `distinct` terms, 1 where they hold."""
+        return np.array([[own == one for one in self.distinct] for own in self.by_rating], dtype=float)
+
+    def clock(self, proxy: bool) -> RatingClock:
+        clock = RatingClock.of(self.chain, self.termination, self.groups)
+        return replace(clock, defaulting=clock.alive, surviving=clock.alive) if proxy else clock
 
     def downgrades(self) -> Iterator[tuple[str, Posting | None]]:
         """Each trigger below today's rating, down to the termination, which has no terms."""
@@ -55,93 +75,101 @@ class _Side(NamedTuple):
                 yield rating, self.postings[rating]
 
 
-def rating_mix(
-    triggers: RatingTriggers, position: ResolvedNettingSet, parties: Parties
-) -> tuple[RatingMix, list[str]]:
-    """The regimes of a netting set, and the warnings of their calibration."""
+def with_ratings(
+    triggers: RatingTriggers, netting_set: ResolvedNettingSet, parties: Parties
+) -> tuple[ResolvedNettingSet, Parties, list[str]]:
+    """The netting set with its sets of terms, the parties with their migration, and the calibration's warnings."""
+    csa = netting_set.csa or Csa(threshold_receive=None, threshold_pay=None)
+    times = _quarters(netting_set.grid[-1]) if netting_set.integration else netting_set.grid
     try:
-        return _mix(triggers, position, parties)
+        counterparty, own = _rated_parties(triggers, csa, times, parties)
     except InputError as error:
-        raise InputError(*(f"{position.name}: {problem}" for problem in error.problems)) from None
+        raise InputError(*(f"{netting_set.name}: {problem}" for problem in error.problems)) from None
+    clocks = counterparty.clock(triggers.proxy), own.clock(triggers.proxy)
+    reached = (np.flatnonzero(clock.alive.any(axis=0)).tolist() for clock in clocks)
+    migration = Migration(clocks, [(first, second) for first, second in product(*reached)])
+    if triggers.correlation and len(times) > 1:
+        factors = _correlation_factors(counterparty, own, triggers.correlation)
+        firsts, seconds = np.array(migration.pairs).T
+        by_period = np.moveaxis(factors[:, :, firsts, seconds], 1, -1)
+        dates = netting_set.grid if netting_set.integration else np.append(0.0, times[:-1])
+        by_date = np.apply_along_axis(lambda row: np.interp(dates, times[:-1], row), -1, by_period)
+        migration = replace(migration, correlated=by_date)
+    parties = replace(parties, migration=migration)
+    mix = _mix(csa, counterparty, own, CreditState(parties, netting_set.periods))
+    warnings = [f"{netting_set.name}: {text}" for text in _warnings(triggers, counterparty.chain, own.chain)]
+    return replace(netting_set, ratings=mix), parties, warnings
 
 
-def _mix(
-    triggers: RatingTriggers, position: ResolvedNettingSet, parties: Parties
-) -> tuple[RatingMix, list[str]]:
-    csa = position.csa or Csa(threshold_receive=None, threshold_pay=None)
+def _quarters(horizon: float) -> Floats:
+    """The starts of quarters from today, of which the last lies after `horizon`."""
+    return np.arange(int(4 * horizon) + 3) / 4
+
+
+def _rated_parties(triggers: RatingTriggers, csa: Csa, times: Floats, parties: Parties) -> list[_RatedParty]:
     (paid_above, received_above), held = csa.thresholds, csa.independent_amount
-    times = _quarters(position.grid[-1]) if position.integration else position.grid
+    untriggered = Posting(received_above, max(held, 0)), Posting(paid_above, max(-held, 0))
+    given = (terms or RatingTerms("") for terms in (triggers.counterparty, triggers.own))
     chains = triggers.chains(times, parties.counterparty, parties.own)
-    theirs = _side(triggers, chains[0], triggers.counterparty, Posting(received_above, max(held, 0)))
-    ours = _side(triggers, chains[1], triggers.own, Posting(paid_above, max(-held, 0)))
-    today = theirs.today, ours.today
+    return [
+        _RatedParty(chain, terms, terms.postings(["", *triggers.matrix.ratings], plain))
+        for chain, terms, plain in zip(chains, given, untriggered, strict=True)
+    ]
 
+
+def _mix(csa: Csa, counterparty: _RatedParty, own: _RatedParty, credit: CreditState) -> RatingMix:
     def terms(received: Posting, paid: Posting) -> Csa:
+        unchanged = (received, paid) == (counterparty.today, own.today)
         return replace(
             csa,
             threshold_receive=received.threshold,
             threshold_pay=paid.threshold,
             independent_amount=received.independent_amount - paid.independent_amount,
-            collateral_balance=csa.collateral_balance if (received, paid) == today else None,
+            collateral_balance=csa.collateral_balance if unchanged else None,
         )
 
-    by_terms = defaultdict[tuple[Posting, Posting], Floats](lambda: np.zeros((3, len(times))))
-    by_terms[today][:, 0] = 1
-    weights = _weights(triggers, theirs, ours, parties.first_to_default)
-    for (row, first), (column, second) in product(*(enumerate(chain.ratings) for chain in chains)):
-        if weights[..., row, column].any():
-            by_terms[theirs.postings[first], ours.postings[second]][:, 1:] += weights[..., row, column]
+    assert credit.parties.migration is not None
+    weights = np.array([credit.rating_weights(event) for event in Event])[..., 0]
+    regimes = [
+        RatedTerms(terms(counterparty.distinct[first], own.distinct[second]), *weights[:, number])
+        for number, (first, second) in enumerate(credit.parties.migration.pairs)
+    ]
     downgrades = {
-        f"downgrade_counterparty_{rating}": Downgrade(1, posting and terms(posting, ours.today))
-        for rating, posting in theirs.downgrades()
+        f"downgrade_counterparty_{rating}": Downgrade(1, posting and terms(posting, own.today))
+        for rating, posting in counterparty.downgrades()
     } | {
-        f"downgrade_own_{rating}": Downgrade(-1, posting and terms(theirs.today, posting))
-        for rating, posting in ours.downgrades()
+        f"downgrade_own_{rating}": Downgrade(-1, posting and terms(counterparty.today, posting))
+        for rating, posting in own.downgrades()
     }
-    if position.integration:
-        for pair, found in by_terms.items():
-            by_terms[pair] = np.array([np.interp(position.grid, times[:-1], row[1:]) for row in found])
-    regimes = [RatedTerms(terms(*pair), *found) for pair, found in by_terms.items()]
-    warnings = [f"{position.name}: {text}" for chain in chains for text in chain.warnings]
-    if any(chain.rating and len(chain.ratings) < len(triggers.matrix.ratings) for chain in chains):
-        warnings.append(
-            f"{position.name}: ratings were merged, which can move CVA and DVA by tens of percent. "
-            "Check the figures without reduce"
+    return RatingMix(regimes, downgrades)
+
+
+def _correlation_factors(counterparty: _RatedParty, own: _RatedParty, correlation: float) -> Floats:
+    """By event, period and the two parties' groups: the chance of that event under `correlation`, over that at 0."""
+
+    def first_default(defaulter: _RatedParty, survivor: _RatedParty) -> Floats:
+        starts = [one.chain.alive(one.termination)[:, :, None] * one.groups for one in (defaulter, survivor)]
+        linked, apart = (
+            np.einsum(
+                "kjl,kjg,klh->kgh",
+                defaulter.chain.defaults_first(survivor.chain, rho),
+                *starts,
+                optimize=True,
+            )
+            for rho in (correlation, 0.0)
         )
-    return RatingMix(regimes, downgrades), warnings
+        factors = np.divide(linked, apart, out=np.ones_like(apart), where=apart > 0)
+        if len(factors) > 1:  # groups that cannot be reached today take the factor of the next period
+            factors[0] = np.where(apart[0] > 0, factors[0], factors[1])
+        return np.asarray(factors)
+
+    first = first_default(counterparty, own)
+    return np.array([np.ones_like(first), first, first_default(own, counterparty).swapaxes(1, 2)])
 
 
-def _quarters(horizon: float) -> Floats:
-    """The last of them starts after `horizon`."""
-    return np.arange(int(4 * horizon) + 3) / 4
-
-
-def _side(triggers: RatingTriggers, chain: RatingChain, terms: RatingTerms | None, plain: Posting) -> _Side:
-    terms = terms or RatingTerms("")
-    return _Side(chain, terms, terms.postings(["", *triggers.matrix.ratings], plain))
-
-
-def _weights(triggers: RatingTriggers, theirs: _Side, ours: _Side, first_to_default: bool) -> Floats:
-    """Those of a `RatedTerms`, shaped (3, periods, their ratings, our ratings)."""
-    surviving = theirs.shares[:, :, None] * ours.shares[:, None, :]
-    if triggers.proxy:
-        return np.array([surviving] * 3)
-    correlation = triggers.correlation if first_to_default else None
-    their_default = _likelihood(theirs.chain, ours.chain, correlation)
-    our_default = _likelihood(ours.chain, theirs.chain, correlation).swapaxes(1, 2)
-    return np.array([surviving, surviving * their_default, surviving * our_default])
-
-
-def _likelihood(defaulter: RatingChain, other: RatingChain, correlation: float | None) -> Floats:
-    """How much likelier each pair of ratings makes the default. Without a `correlation` the other need not survive."""
-    usual = _period_default(defaulter)
-    if correlation is None:
-        chances = defaulter.steps[:, :-1, -1, None]
-    else:
-        chances, usual = defaulter.defaults_first(other, correlation), usual * (1 - _period_default(other))
-    return np.asarray(np.divide(chances, usual, out=np.ones_like(chances), where=usual > 0))
-
-
-def _period_default(chain: RatingChain) -> Floats:
-    """Given survival to the period's start."""
-    return np.asarray(chain.defaults().sum(axis=1) / chain.alive().sum(axis=1))[:, None, None]
+def _warnings(triggers: RatingTriggers, *chains: RatingChain) -> Iterator[str]:
+    yield from (text for chain in chains for text in chain.warnings)
+    if any(chain.rating and len(chain.ratings) < len(triggers.matrix.ratings) for chain in chains):
+        yield (
+            "ratings were merged, which can move CVA and DVA by tens of percent. Check the figures without reduce"
+        )

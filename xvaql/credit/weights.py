@@ -1,20 +1,18 @@
 """Wrong-way risk as weights on the paths of the ordinary simulation."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from xvaql.credit.costs import AdjustmentWeights
+from xvaql.credit.events import Product
 from xvaql.credit.party import Parties
-from xvaql.credit.state import Product
 from xvaql.exposure.cube import Cube
 from xvaql.exposure.netting_set import ResolvedNettingSet
-from xvaql.exposure.profile import Profile
 from xvaql.models.paths import PathGenerator, Paths
 from xvaql.numerics.arrays import Floats
-from xvaql.numerics.sampling import Estimate, scramble_products, scramble_sums
+from xvaql.numerics.sampling import join_blocks
 
 
 class Weight(NamedTuple):
@@ -71,51 +69,12 @@ def product_weights(relative_survival: Callable[[str, float], Floats]) -> BlockW
     return weight
 
 
-class Shift(NamedTuple):
-    """By grid date, what dependence adds to an adjustment, and what the method leaves out of that."""
+def joined_weights(blocks: Sequence[BlockWeights]) -> BlockWeights:
+    """Those of several blocks, as those of one."""
 
-    add_on: Estimate
-    neglected: Estimate | None
+    @cache
+    def weight(product: Product) -> Weight:
+        excess, control, _ = zip(*(one(product) for one in blocks), strict=True)
+        return Weight(join_blocks(excess), join_blocks(control))
 
-    @property
-    def total_neglected(self) -> float:
-        return float(self.neglected.total().value) if self.neglected else 0.0
-
-
-def tally_weights(
-    weight_of: BlockWeights, charges: Iterable[AdjustmentWeights], amounts: Mapping[str, Floats]
-) -> dict[tuple[str, Product], Floats]:
-    """One block's sums by scramble behind each E[amount x weight], from its discounted amounts."""
-    sums = {}
-    wanted = {(one.amount, term.product) for one in charges for term in one.terms if term.product}
-    for amount, product in wanted:
-        weight = weight_of(product)
-        parts = [weight] if weight.neglected is None else [weight, weight.neglected]
-        sums[amount, product] = np.array([_moments(amounts[amount], part) for part in parts])
-    return sums
-
-
-def path_costs(charge: AdjustmentWeights, weight_of: BlockWeights | None) -> Floats:
-    """What a unit of the charge's amount costs, by grid date and, with weights, by path."""
-    costs = charge.cost[:, None]
-    if weight_of is None:
-        return costs
-    for coefficients, product, _ in (term for term in charge.terms if term.product):
-        weight = weight_of(product)
-        centred = weight.excess - weight.control.mean(axis=1, keepdims=True)
-        costs = costs + coefficients[:, None] * centred
-    return costs
-
-
-def shift(charge: AdjustmentWeights, means: Callable[[str, Product], Floats], profile: Profile) -> Shift:
-    """From the means of those sums over each scramble's paths."""
-    amount = profile.means[charge.amount]
-    total = np.zeros((1, *amount.replicates.shape))
-    for coefficients, product, _ in (term for term in charge.terms if term.product):
-        weighted, control = means(charge.amount, product).swapaxes(0, 1)
-        total = total + coefficients[:, None] * (weighted - amount.value[:, None] * control)
-    return Shift(Estimate(total[0], profile.periods.error), Estimate(total[1]) if len(total) > 1 else None)
-
-
-def _moments(exposure: Floats, weight: Weight) -> Floats:
-    return np.array([scramble_products(exposure, weight.excess), scramble_sums(weight.control)])
+    return weight

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from xvaql.capital import projection
-from xvaql.credit.costs import AdjustmentWeights, adjustment_weights, break_even_fee
+from xvaql.credit.costs import STANDARD, AdjustmentWeights, adjustment_weights, break_even_fee, measures
 from xvaql.credit.state import CreditState
 from xvaql.engines.portfolio import PortfolioEntry, ResolvedPortfolio
 from xvaql.engines.unused import extrapolated_volatilities, unused_dependence
@@ -60,7 +60,7 @@ def assemble(
         warnings += doubts
     warnings += lone_leg_warnings(one.position)
     credit = CreditState(one.parties, profile.periods)
-    charges = adjustment_weights(credit, market.discount, profile.means)
+    charges = adjustment_weights(credit, market.discount, profile.means, one.position.adjustments)
     adjustments = {measure: charge.independent(profile) for measure, charge in charges.items()}
     coarse = _far_from_integral(one, market, trades, charges, adjustments)
     if profile.periods.days is None:
@@ -70,12 +70,6 @@ def assemble(
         warnings += [f"{name}: {text}" for text in findings.warnings]
     if not all(np.isfinite(column).all() for column in columns.values()):
         raise InputError(f"{name}: the exposure overflows. Check the units of the volatilities and notionals")
-    figures: dict[str, Any] = {}
-    for measure, estimate in adjustments.items():
-        figures |= {
-            measure: float(estimate.value),
-            f"{measure}_error": float(estimate.error) if profile.paths else None,
-        }
     return XvaResults(
         netting_set=name,
         counterparty=one.parties.counterparty.name,
@@ -89,8 +83,23 @@ def assemble(
         diagnostics=trades.diagnostics,
         dates=tuple(snapshot.asof + datetime.timedelta(days) for days in to_days(profile.times).tolist()),
         profile=columns,
-        **figures,
+        **_figures(adjustments, one.position, simulated=bool(profile.paths)),
     )
+
+
+def _figures(
+    adjustments: Mapping[str, Estimate], position: ResolvedNettingSet, *, simulated: bool
+) -> dict[str, Any]:
+    """The fields of `XvaResults` that hold them. One of the engine's own that does not apply is 0."""
+    figures: dict[str, Any] = {"_further": {}}
+    for name, measure in measures(position.adjustments).items():
+        found = adjustments.get(name)
+        value, error = (float(found.value), float(found.error)) if found else (0.0, 0.0)
+        if name not in STANDARD:
+            figures["_further"][name] = measure.sign, value, error
+        elif found:
+            figures |= {name: value, f"{name}_error": error if simulated else None}
+    return figures
 
 
 def _far_from_integral(

@@ -45,7 +45,9 @@ def simulation_needs(
 
 def cube_needs(positions: Sequence[ResolvedNettingSet], paths: int, together: bool) -> dict[str, float]:
     """For the methods that hold a netting set on all paths, or all of them `together`."""
-    dates = [len(one.grid) for one in positions] or [0]
+    dates = [
+        len(one.grid) * (1 + len(one.ratings.regimes) / 2 if one.ratings else 1) for one in positions
+    ] or [0]
     return {
         "fewer paths or dates, since this method holds all at once": _CUBE
         * paths

@@ -8,12 +8,14 @@ from xvaql.arguments import checked
 from xvaql.capital.projection import CapitalTerms
 from xvaql.capital.rules import Capital
 from xvaql.credit.comparison import Comparison
+from xvaql.credit.costs import Adjustment
 from xvaql.credit.sweep import CorrelationSweep
 from xvaql.credit.weights import Method
 from xvaql.engines.accuracy import refine
 from xvaql.engines.cube.format import FileName, check_target
 from xvaql.engines.cube.writer import write_cube
-from xvaql.engines.portfolio import ResolvedPortfolio, resolve_portfolio
+from xvaql.engines.plan import plan_of
+from xvaql.engines.portfolio import PortfolioEntry, ResolvedPortfolio, resolve_portfolio
 from xvaql.engines.run import Run, Sampling
 from xvaql.errors import InputError, require_whole, warn
 from xvaql.exposure.integration.dates import TOLERANCE
@@ -25,7 +27,8 @@ from xvaql.market.models import Model, as_cross_asset
 from xvaql.measures.nonlinear import Nonlinear
 from xvaql.measures.wrong_way import Request
 from xvaql.numerics.sampling import BLOCK_SIZE, Workers, check_sampling
-from xvaql.results.xva import XvaResults
+from xvaql.results.plan import Plan
+from xvaql.results.xva import XvaResults, check_adjustments
 
 
 @checked
@@ -62,6 +65,8 @@ class MonteCarloEngine:
         It also solves for funding and close-out together.
     capital : Capital, optional
         It adds regulatory exposure and KVA.
+    adjustments : list, optional
+        Further adjustments of your own, which the manual's page on extending describes.
     exact_fixings : bool, optional
         Whether current coupons are simulated on their fixing dates, or interpolated. By default they are
         interpolated only in a netting set of over 200 floating coupons, and only if that moves it little.
@@ -84,14 +89,15 @@ class MonteCarloEngine:
     comparison: Comparison | None = None
     nonlinear: Nonlinear | None = None
     capital: Capital | None = None
+    adjustments: Sequence[Adjustment] = ()
     exact_fixings: bool | None = None
     workers: Workers = None
     progress: Callable[[int, int], None] | None = None
     _grid: Grid = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        if self.nonlinear and self.wrong_way:
-            raise InputError("nonlinear valuation cannot be combined with wrong_way. Run each on its own")
+        object.__setattr__(self, "adjustments", tuple(self.adjustments))
+        check_adjustments(self.adjustments)
         check_sampling(self.paths, self.seed, self.workers)
         require_whole("max_paths", self.max_paths, BLOCK_SIZE, 2**28)
         if self.target_error is not None and not 0 < self.target_error < 0.5:
@@ -106,6 +112,10 @@ class MonteCarloEngine:
     def calculate(self, netting_sets: Sequence[NettingSet]) -> list[XvaResults]:
         """Each netting set's results, all from one simulation."""
         return self.simulate(self.snapshot(netting_sets)).results()
+
+    def plan(self, netting_sets: Sequence[NettingSet]) -> Plan:
+        """How each netting set and trade will be valued. Nothing is simulated."""
+        return plan_of(self.snapshot(netting_sets), self._sampling, self._request, self.nonlinear)
 
     def write_cube(self, netting_sets: Sequence[NettingSet], file: FileName) -> list[XvaResults]:
         """`calculate`, and write the values on every path and date to a Parquet file that `CubeEngine` reads."""
@@ -143,13 +153,21 @@ class MonteCarloEngine:
         """The netting sets and the market as arrays: the only step that reads QuantLib. See `resolve_portfolio`."""
         dates = self.accuracy if dates is None else dates
         snapshot = resolve_portfolio(netting_sets, self.model, self._grid, self.first_to_default, dates)
-        if self.capital is None:
+        if self.capital is None and not self.adjustments:
             return snapshot
-        terms = (CapitalTerms(self.capital, one.parties.counterparty.name) for one in snapshot.sets)
-        pairs = zip(snapshot.sets, terms, strict=True)
-        sets = [replace(one, position=replace(one.position, capital=capital)) for one, capital in pairs]
-        return replace(snapshot, sets=sets)
+        return replace(snapshot, sets=list(map(self._with_measures, snapshot.sets)))
+
+    def _with_measures(self, one: PortfolioEntry) -> PortfolioEntry:
+        capital = CapitalTerms(self.capital, one.parties.counterparty.name) if self.capital else None
+        return replace(one, position=replace(one.position, capital=capital, adjustments=self.adjustments))
 
     def prepare(self, snapshot: ResolvedPortfolio) -> Run:
-        sampling = Sampling(self.paths, self.seed, self.exact_fixings, self.workers, self.progress)
-        return Run(snapshot, sampling, Request(self.wrong_way, self.sweep, self.comparison), self.nonlinear)
+        return Run(snapshot, self._sampling, self._request, self.nonlinear)
+
+    @property
+    def _sampling(self) -> Sampling:
+        return Sampling(self.paths, self.seed, self.exact_fixings, self.workers, self.progress)
+
+    @property
+    def _request(self) -> Request:
+        return Request(self.wrong_way, self.sweep, self.comparison)

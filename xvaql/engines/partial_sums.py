@@ -45,13 +45,14 @@ class BlockTask:
         }
 
     def tally(self, number: int, netted: NettedPaths) -> PartialSums:
-        amounts, deflator = self.simulation.amounts(number, netted), netted.deflator(netted.position.grid)
+        analysis, deflator = self.wrong_way[number], netted.deflator(netted.position.grid)
+        amounts = self.simulation.amounts(number, netted, regimes=analysis is not None)
         sums: dict[Any, Floats] = {name: scramble_products(one, deflator) for name, one in amounts.items()}
         if isinstance(rule := self.simulation.margins[number], FittedRule):
             add_margin_errors(sums, rule.fit_errors, amounts, deflator)
         for errors in self.simulation.trades[number].fit_errors:
             add_value_errors(sums, errors * netted.paths.block.size / SCRAMBLES, netted.position)
-        if analysis := self.wrong_way[number]:
+        if analysis:
             sums |= analysis.tally(netted.paths, {name: one * deflator for name, one in amounts.items()})
         tail = UpperQuantile(PFE_LEVEL).tail(amounts["epe"]) if self.pfe else None
         return PartialSums(netted.paths.block.size, sums, tail)

@@ -9,7 +9,7 @@ import numpy as np
 
 from xvaql.collateral.csa import Csa
 from xvaql.credit.party import Parties
-from xvaql.credit.rating_weights import rating_mix
+from xvaql.credit.rating_weights import with_ratings
 from xvaql.errors import InputError, collect, did_you_mean
 from xvaql.exposure.integration.dates import Calendar
 from xvaql.exposure.integration.grid_error import GridError
@@ -228,8 +228,8 @@ def _read(
             )
         correlation.check([*drivers, *dynamics.references])
     if netting_set.ratings:
-        mix, doubts = rating_mix(netting_set.ratings, position, parties)
-        position, warnings = replace(position, ratings=mix), warnings + doubts
+        position, parties, doubts = with_ratings(netting_set.ratings, position, parties)
+        warnings += doubts
     return PortfolioEntry(position, parties, tuple(warnings))
 
 

@@ -62,6 +62,8 @@ class _Replay:
         amounts, deflator = {}, np.empty((len(self.grid), block.size))
         for number, netted in self.simulation.netted(paths, self.numbers):
             grid = netted.position.grid
-            amounts[number] = self.simulation.amounts(number, netted) | {_VALUE: netted.value(grid)}
+            amounts[number] = self.simulation.amounts(number, netted, regimes=True) | {
+                _VALUE: netted.value(grid)
+            }
             deflator[_rows(self.grid, grid)] = netted.deflator(grid)
         return deflator, paths.markov_state(market, self.grid), amounts

@@ -12,10 +12,10 @@ from xvaql.credit.state import CreditState
 from xvaql.engines.assembly import assemble, with_nonlinear
 from xvaql.engines.memory import cube_needs, require_memory, simulation_needs
 from xvaql.engines.partial_sums import BlockTask, PartialSums, Totals
-from xvaql.engines.portfolio import PortfolioEntry, ResolvedPortfolio
+from xvaql.engines.portfolio import ResolvedPortfolio
 from xvaql.engines.replay import batch_size, cubes
 from xvaql.engines.workers import local_threads, map_blocks, map_locally
-from xvaql.errors import InputError
+from xvaql.exposure.cube import Cube
 from xvaql.exposure.profile import Profile
 from xvaql.exposure.simulation import ExposureSimulation
 from xvaql.measures.nonlinear import Adjustments, Nonlinear, solve
@@ -53,8 +53,6 @@ class Run:
         request: Request,
         nonlinear: Nonlinear | None = None,
     ) -> None:
-        if problems := [text for one in snapshot.sets for text in _conflicts(one, request, nonlinear)]:
-            raise InputError(*problems)
         self.snapshot, self.sampling, self.request, self.nonlinear = snapshot, sampling, request, nonlinear
         if not sampling.rerun:
             require_memory(self.needs(sampling.paths))
@@ -135,14 +133,27 @@ class Run:
         size = None if terms.net_funding else batch_size(self.simulation, self.paths)
         found: dict[int, Adjustments] = {}
         while batch := dict(islice(replayed, size)):
-            chosen = ((cube, self.snapshot.sets[number]) for number, cube in batch.items())
-            sets = [(cube, one.parties, one.position.periods) for cube, one in chosen]
+            sets = [(cube, partial(self._credit_on_all, number, cube)) for number, cube in batch.items()]
             funded_together = [sets] if terms.net_funding else [[one] for one in sets]
             task = partial(solve, terms, discount=self.snapshot.market.discount)
             found |= zip(
                 batch, chain(*map_locally(task, funded_together, self.sampling.workers)), strict=True
             )
         return [found[number] for number in sorted(found)]
+
+    def _credit_on_all(self, number: int, cube: Cube) -> CreditState:
+        one, analysis = self.snapshot.sets[number], self.analyses[number]
+        if analysis is None:
+            return CreditState(one.parties, one.position.periods)
+        return analysis.credit_on_all(cube, map(self.simulation.generator.paths, self.blocks))
+
+    def keep_survival(self, numbers: Collection[int]) -> None:
+        """Keep what a wrong-way method that needs all paths gives for these netting sets, for a reverse pass."""
+        cells = sum(len(self.snapshot.sets[number].position.grid) for number in numbers) * self.paths
+        require_memory(self.needs(self.paths) | {"fewer paths, on which survival is kept": 16 * cells})
+        for number, cube in cubes(self.simulation, self.blocks, self.sampling.workers, numbers):
+            if analysis := self.analyses[number]:
+                analysis.keep(cube, self.blocks)
 
     def charges(
         self, number: int, parties: Parties | None = None, discount: Curve | None = None
@@ -156,7 +167,9 @@ class Run:
         credit = CreditState(
             parties or one.parties, one.position.periods, analysis.random_drivers if analysis else ()
         )
-        return adjustment_weights(credit, discount or self.snapshot.market.discount, amounts)
+        return adjustment_weights(
+            credit, discount or self.snapshot.market.discount, amounts, one.position.adjustments
+        )
 
     def value(self, number: int, charge: AdjustmentWeights) -> Estimate:
         profile, analysis = self.profile(number), self.analyses[number]
@@ -165,18 +178,4 @@ class Run:
             independent + analysis.add_on(charge, self._totals[number].means(), profile)
             if analysis
             else independent
-        )
-
-
-def _conflicts(one: PortfolioEntry, request: Request, nonlinear: Nonlinear | None) -> Iterator[str]:
-    position, parties = one.position, one.parties
-    if nonlinear and position.guarantee:
-        yield f"{position.name}: nonlinear valuation cannot be combined with a guarantee"
-    if nonlinear and position.ratings:
-        yield f"{position.name}: nonlinear valuation cannot be combined with rating triggers"
-    stochastic = any(party and party.intensity for party in (parties.counterparty, parties.own))
-    if position.ratings and (request.needs_all_paths or (stochastic and any(request))):
-        yield (
-            f"{position.name}: rating triggers cannot be combined with wrong-way risk, as ratings and defaults "
-            "are then independent of the market. Value the netting set with one or the other"
         )

@@ -24,8 +24,14 @@ class Cube:
     state: Floats = field(default_factory=lambda: np.zeros((0, 0, 0)))
 
     def by_bound(self, periods: Periods) -> "Cube":
-        """Without its state, and with each row at the end of the period that it stands for."""
-        amounts = {name: periods.by_bound(self.amounts[name]) for name in ("epe", "ene")}
+        """Without its state, and with each row at the end of the period that it stands for.
+
+        Under rating triggers, its exposures are those given a default.
+        """
+        at_risk = {
+            name: self.amounts.get(f"{name}_at_default", self.amounts[name]) for name in ("epe", "ene")
+        }
+        amounts = {name: periods.by_bound(amount) for name, amount in at_risk.items()}
         return Cube(periods.bounds, periods.by_bound(self.value), periods.by_bound(self.deflator), amounts)
 
     def discounted(self) -> dict[str, Floats]:

@@ -14,6 +14,7 @@ from xvaql.collateral.initial_margin import InitialMargin
 from xvaql.collateral.margin_calls import MarginCalls, before
 from xvaql.collateral.payments import PeriodPayments
 from xvaql.collateral.variation_margin import VariationMargin
+from xvaql.exposure.adjustment import PaidOnCloseOut
 from xvaql.exposure.periods import Integration, Periods
 from xvaql.exposure.rating_mix import RatingClause, RatingMix
 from xvaql.models.cross_asset import Market
@@ -22,6 +23,7 @@ from xvaql.valuation.legs.flows import Flows
 from xvaql.valuation.trade import ResolvedTrade, joined_flows
 
 _FEW_COUPONS = 200  # up to this many floating coupons, bridging every fixing costs little
+_NEGLIGIBLE = 1e-4  # a claim's notional, over that of the average coupon
 
 
 class CapitalDates(Protocol):
@@ -51,12 +53,15 @@ class ResolvedNettingSet:
     integration: Integration | None = None
     fixings_matter: bool = False
     own_clauses: Sequence[Clause] = ()
+    adjustments: Sequence[PaidOnCloseOut] = ()
 
     @property
     def extras(self) -> list[str]:
         """The names of what it has besides trades and a CSA."""
         names = [
-            name for name in ("initial_margin", "guarantee", "ratings", "capital") if getattr(self, name)
+            name
+            for name in ("initial_margin", "guarantee", "ratings", "capital", "adjustments")
+            if getattr(self, name)
         ]
         return names + ["clauses"] * bool(self.own_clauses)
 
@@ -104,9 +109,24 @@ class ResolvedNettingSet:
 
     @property
     def needs_exact_fixings(self) -> bool:
-        """By default. Options see exact fixings, so the swaps that hedge them must too."""
-        few = np.count_nonzero(self._flows.floating) <= _FEW_COUPONS
-        return bool(few or self.fixings_matter) or any(payoff.holdings for payoff in self.payoffs)
+        """Whether, by default, those of all its floating coupons are simulated."""
+        return bool(np.count_nonzero(self._flows.floating) <= _FEW_COUPONS or self.fixings_matter)
+
+    def shared_fixings(self, market: Market) -> Floats:
+        """The times of the fixings that its flows share with a claim. Claims see exact ones, so their hedges must."""
+        holders = [one for one in self.payoffs if one.holdings]
+        if not holders or self.needs_exact_fixings:
+            return np.zeros(0)
+        flows = Flows.join(list(self.present_flows(market).values()))
+        coupons, paid, fixed = flows[flows.floating], [np.zeros(0)], [np.zeros(0)]
+        least = _NEGLIGIBLE * np.abs(coupons.amount).mean()
+        for trade in holders:
+            replica = Flows.join([part for _, part in trade.replica_of_claims(market)])
+            if not len(replica) or np.abs(replica.amount).max() > least:
+                paid += [claim.times for _, claim in trade.holdings]
+                fixed.append(replica.fixing[replica.floating])
+        shared = np.isin(coupons.pay, np.concatenate(paid)) | np.isin(coupons.fixing, np.concatenate(fixed))
+        return np.unique(coupons.fixing[shared])
 
     @property
     def payment_days(self) -> Ints:

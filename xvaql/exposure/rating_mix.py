@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import count, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -63,24 +64,18 @@ class RatingClause:
         mixed: dict[str, Floats] = {}
         passed = np.zeros((len(netted.grid), 1))
         draws = np.random.default_rng([paths.generator.seed, paths.block.number]).random(paths.block.size)
-        for regime, clauses in zip(self.mix.regimes, self.following, strict=True):
-            amounts, surviving = (
-                apply_clauses(clauses, netted, close_out).amounts(),
-                regime.surviving[:, None],
-            )
+        regimes = [apply_clauses(clauses, netted, close_out) for clauses in self.following]
+        for regime, own in zip(self.mix.regimes, regimes, strict=True):
+            surviving = regime.surviving[:, None]
             drawn, passed = (passed <= draws) & (draws < passed + surviving), passed + surviving
-            amounts = {
-                "borrowed": amounts["epe"],
-                "lent": amounts["ene"],
-                "epe_at_default": amounts["epe"],
-                "ene_at_default": amounts["ene"],
-            } | amounts
+            amounts = _rated_amounts(own)
             weights = dict.fromkeys(("epe", "ene"), drawn.astype(float))
             weights["ene_at_default"] = regime.our_default[:, None]
             weights |= dict.fromkeys(("epe_at_default", "not_lost"), regime.their_default[:, None])
             for name in (name for name in amounts if name not in _UNMIXED):
                 mixed[name] = mixed.get(name, 0) + weights.get(name, surviving) * amounts[name]
-        return replace(close_out, **mixed, on_downgrade=self._due_on_downgrade(close_out.value))
+        due = self._due_on_downgrade(close_out.value)
+        return replace(close_out, **mixed, on_downgrade=due, regimes=regimes)
 
     def _due_on_downgrade(self, value: Floats) -> dict[str, Floats]:
         def due(csa: Csa | None) -> Floats:
@@ -91,3 +86,27 @@ class RatingClause:
             name: np.maximum(sign * (due(csa) - today), 0)
             for name, (sign, csa) in self.mix.downgrades.items()
         }
+
+
+def regime_key(name: str, number: int) -> str:
+    return f"{name} under {number}"
+
+
+def regime_amounts(close_out: CloseOut) -> dict[str, Floats]:
+    """Those under each set of terms, for ratings that follow a hazard on the path."""
+    return {
+        regime_key(name, number): amount
+        for number, regime in enumerate(close_out.regimes)
+        for name, amount in _rated_amounts(regime).items()
+        if name not in ("epe", "ene", "epe_gross", "ene_gross")
+    }
+
+
+def by_regime(amounts: Mapping[str, Floats], name: str) -> list[Floats]:
+    """One of those amounts under each set of terms. There are none if it does not depend on the ratings."""
+    return [amounts[key] for key in takewhile(amounts.__contains__, (regime_key(name, k) for k in count()))]
+
+
+def _rated_amounts(regime: CloseOut) -> dict[str, Floats]:
+    funded = {"borrowed": regime.borrowed, "lent": regime.lent}
+    return regime.amounts() | funded | {"epe_at_default": regime.epe, "ene_at_default": regime.ene}

@@ -10,9 +10,11 @@ from xvaql.collateral.close_out import CloseOut, apply_clauses
 from xvaql.collateral.initial_margin import MarginRule
 from xvaql.collateral.margin_calls import MarginedTrades
 from xvaql.errors import collect
+from xvaql.exposure.adjustment import own_amount
 from xvaql.exposure.grouping import groups_of
 from xvaql.exposure.netted_paths import NettedPaths
 from xvaql.exposure.netting_set import ResolvedNettingSet
+from xvaql.exposure.rating_mix import regime_amounts
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator, Paths
 from xvaql.numerics.arrays import Floats
@@ -69,7 +71,10 @@ class ExposureSimulation:
             for members in groups_of(positions):
                 chosen = [positions[k] for k in members]
                 self.groups[members] = Group(chosen, market, self.generator, exact_fixings)
-        second_passes = (one.needs_exact_fixings or one.extras for one in positions)
+        second_passes = (
+            one.needs_exact_fixings or one.extras or own.claims
+            for one, own in zip(positions, self.trades, strict=True)
+        )
         self.generator.drivers_reread = bool(len(self.groups) > 1 or exact_fixings or any(second_passes))
 
     def _nets_like(self, other: "ExposureSimulation") -> bool:
@@ -126,10 +131,12 @@ class ExposureSimulation:
         """What is at risk, funded and posted under the netting set's clauses."""
         return apply_clauses(netted.position.clauses, netted)
 
-    def amounts(self, number: int, netted: NettedPaths) -> dict[str, Floats]:
-        """Those of its close-out and of any capital, by name."""
+    def amounts(self, number: int, netted: NettedPaths, *, regimes: bool = False) -> dict[str, Floats]:
+        """Those of its close-out, of any capital and of its own adjustments, by name; and perhaps by regime too."""
         close_out, capital = self.close_out(netted), self._capital[number]
-        return close_out.amounts() | (capital(netted, close_out) if capital else {})
+        found = close_out.amounts() | (capital(netted, close_out) if capital else {})
+        found |= {one.name: own_amount(one, close_out, netted) for one in netted.position.adjustments}
+        return found | (regime_amounts(close_out) if regimes else {})
 
 
 class Group:
@@ -146,7 +153,10 @@ class Group:
         self.times = np.unique(np.concatenate([position.times for position in positions]))
         self._margin_times = np.unique(np.concatenate([position.margin_times for position in positions]))
         flows = [position.present_flows(market) for position in positions]
-        bridged = np.array([one.needs_exact_fixings if exact is None else exact for one in positions])
+        bridged = [
+            (one.needs_exact_fixings or one.shared_fixings(market)) if exact is None else exact
+            for one in positions
+        ]
         needed = np.column_stack([np.isin(self.times, position.times) for position in positions])
         self.linear = LinearValuation(flows, bridged, self.times, generator, needed)
 

@@ -8,8 +8,8 @@ import numpy as np
 from xvaql.credit.costs import AdjustmentWeights
 from xvaql.credit.expansion import LARGE_TRUNCATION
 from xvaql.credit.party import BORROW, LEND, Parties
+from xvaql.credit.path_sums import Shift
 from xvaql.credit.results import WrongWayResults
-from xvaql.credit.weights import Shift
 from xvaql.exposure.profile import Profile
 from xvaql.models.intensities.shift import report_shift
 from xvaql.numerics.arrays import Floats

@@ -10,27 +10,35 @@ X and X' are what each party would lose before the floor at 0, and F is the amou
 close-out, and 0 for risk-free. With a = 0 on the right this is the sum of the first-to-default adjustments.
 Margin is called on the clean value. In an integral over time each date lies inside its period, so its a also holds half
 of that period's own gain.
+
+Under wrong-way risk S and the costs depend on the path. Under rating triggers each set of terms has its own X and F,
+at its weight, and a is the mean over the ratings that have not ended the trades.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from xvaql.arguments import checked
 from xvaql.credit.costs import adjustment_weights
-from xvaql.credit.party import Parties
+from xvaql.credit.events import Event
+from xvaql.credit.party import BORROW, LEND, Parties
 from xvaql.credit.state import CreditState
 from xvaql.errors import require_choices
 from xvaql.exposure.cube import Cube
-from xvaql.exposure.periods import END, START, Periods
+from xvaql.exposure.periods import END, START
+from xvaql.exposure.rating_mix import by_regime, regime_key
 from xvaql.models.curve import Curve
 from xvaql.numerics.arrays import Bools, Floats
 from xvaql.numerics.regression import fit_polynomial
 from xvaql.numerics.sampling import Estimate, mean_of
 
 CloseOut = Literal["risk_free", "replacement"]
+
+_LEAST_SURVIVAL = 0.01  # of the market's; a path with less tells the regression nothing
 
 
 @checked
@@ -58,35 +66,50 @@ class Adjustments(NamedTuple):
 
 
 def solve(
-    terms: Nonlinear, netting_sets: Sequence[tuple[Cube, Parties, Periods]], discount: Curve
+    terms: Nonlinear, netting_sets: Sequence[tuple[Cube, Callable[[], CreditState]]], discount: Curve
 ) -> list[Adjustments]:
     """For netting sets that are funded together. They must share their dates for as long as they last."""
-    recursions = [_Recursion(*one, discount, terms.close_out == "replacement") for one in netting_sets]
+    replacement = terms.close_out == "replacement"
+    recursions = [_Recursion(cube, credit(), discount, replacement) for cube, credit in netting_sets]
     for time in sorted({time for one in recursions for time in one.dates}, reverse=True):
         running = [(one, one.dates[time]) for one in recursions if time in one.dates]
         found = [one.adjustment(date) for one, date in running]
-        # A counterparty that has defaulted leaves nothing to fund, so each netting set counts by its survival.
-        funded = [
-            one.before[date] * one.funded(date, a)[0] for (one, date), a in zip(running, found, strict=True)
-        ]
-        borrowing = np.sum(funded, axis=0) > 0
-        for (one, date), adjustment in zip(running, found, strict=True):
-            one.step(date, adjustment, borrowing)
+        funded = [one.expected_funding(date, a) for (one, date), a in zip(running, found, strict=True)]
+        total = np.sum(funded, axis=0)
+        for (one, date), adjustment, own in zip(running, found, funded, strict=True):
+            one.step(date, adjustment, total - own)
     return [one.adjustments() for one in recursions]
+
+
+class _Regime(NamedTuple):
+    """One set of terms on one date: its amounts, and its weights by `Event`."""
+
+    amounts: Mapping[str, Floats]
+    weights: Sequence[Floats]
+
+    def funded(self, adjustment: Floats) -> Floats:
+        return np.asarray(self.amounts["borrowed"] - self.amounts["lent"] + adjustment)
 
 
 class _Recursion:
     """Y for one netting set: row 0 in full, and row 1 linearised."""
 
-    def __init__(
-        self, cube: Cube, parties: Parties, periods: Periods, discount: Curve, replacement: bool
-    ) -> None:
-        self._cube, self._periods, self._replacement = cube, periods, replacement
-        parties = replace(parties, first_to_default=True)
-        self._costs = _costs(parties, cube, periods, discount)
-        self._mean_costs = _costs(_at_mean_spread(parties), cube, periods, discount)
-        credit, lengths = CreditState(parties, periods), periods.by_date(np.diff(periods.bounds))
-        self.before, self._after = credit.survival(START).coefficients, credit.survival(END).coefficients
+    def __init__(self, cube: Cube, credit: CreditState, discount: Curve, replacement: bool) -> None:
+        self._cube, self._periods, self._replacement = cube, credit.periods, replacement
+        periods, parties = credit.periods, replace(credit.parties, first_to_default=True)
+        credit = replace(credit, parties=parties)
+        self._costs = _costs(credit, cube, discount)
+        self._mean_costs = _costs(replace(credit, parties=_at_mean_spread(parties)), cube, discount)
+        if {BORROW, LEND} & {*credit.random}:  # each spread keeps its own factor
+            self._mean_costs["fca"] = (self._costs["fca"] + self._costs["fba"]) / 2
+        self._before, self._after = (credit.on_paths([credit.survival(lag)]) for lag in (START, END))
+        self._least = _LEAST_SURVIVAL * credit.survival(END).coefficients
+        self._weights = [credit.rating_weights(event) for event in Event]
+        self._amounts = list(_amounts_by_regime(cube.amounts))
+        self._recoveries = [
+            party.recovery for party in (parties.counterparty, parties.own or parties.counterparty)
+        ]
+        lengths = periods.by_date(np.diff(periods.bounds))
         self.dates = {float(cube.times[date]): date for date in np.flatnonzero(lengths).tolist()}
         self.sums = np.zeros((2, cube.value.shape[1]))
 
@@ -94,51 +117,96 @@ class _Recursion:
         return Adjustments(*(Estimate(mean_of(row).replicates, self._periods.error) for row in self.sums))
 
     def adjustment(self, date: int) -> Floats:
-        """a on each path, from a quadratic in the market's state, the value and what is exposed."""
+        """a on each path, from a quadratic in the market's state, the value, what is exposed and any hazard rate."""
         if not self.sums.any():
             return self.sums.copy()
-        cube = self._cube
-        exposed = cube.amounts["epe"][date] - cube.amounts["ene"][date]
-        # The kink of the exposure is what the quadratic lacks.
-        regressors = np.vstack([cube.state[date], cube.value[date], np.abs(exposed)])
-        return fit_polynomial(regressors, self.sums / (cube.deflator[date] * self._after[date]), 2)(
-            regressors
+        cube, regimes = self._cube, self._regimes(date)
+        exposed = sum(
+            one.weights[Event.SURVIVAL] * (one.amounts["epe"] + one.amounts["ene"]) for one in regimes
         )
+        # The kink of the exposure is what the quadratic lacks.
+        regressors = np.vstack([cube.state[date], cube.value[date], exposed])
+        if self._before.shape[1] > 1:
+            hazard = (self._before[date] - self._after[date]) / np.maximum(
+                self._before[date], self._least[date]
+            )
+            regressors = np.vstack([regressors, hazard])
+        alive = np.maximum(self._after[date] * self._open(date), self._least[date])
+        return fit_polynomial(regressors, self.sums / (cube.deflator[date] * alive), 2)(regressors)
 
-    def funded(self, date: int, adjustment: Floats) -> Floats:
-        amounts = self._cube.amounts
-        borrowed = amounts.get("borrowed", amounts["epe"])[date]
-        lent = amounts.get("lent", amounts["ene"])[date]
-        return np.asarray(borrowed - lent + adjustment)
+    def expected_funding(self, date: int, adjustment: Floats) -> Floats:
+        """A counterparty that has defaulted leaves nothing to fund, so each netting set counts by its survival."""
+        funded = sum(one.weights[Event.SURVIVAL] * one.funded(adjustment[0]) for one in self._regimes(date))
+        return np.asarray(self._before[date] * funded)
 
-    def step(self, date: int, adjustment: Floats, borrowing: Bools) -> None:
-        gain = self._gain(date, adjustment, borrowing)
+    def step(self, date: int, adjustment: Floats, others: Floats) -> None:
+        """`others` is what the other netting sets are expected to fund."""
+        regimes = self._regimes(date)
+        borrowing = [others + self._before[date] * one.funded(adjustment[0]) > 0 for one in regimes]
+
+        def gain(adjustment: Floats) -> Floats:
+            return np.asarray(sum(map(partial(self._gain, date, adjustment), regimes, borrowing)))
+
+        found = gain(adjustment)
         if self._periods.days is not None:
-            before, after = self.before[date], self._after[date]
-            gain = self._gain(date, (2 * after * adjustment + gain) / (before + after), borrowing)
-        self.sums += self._cube.deflator[date] * gain
+            before, after = (
+                np.maximum(one[date] * self._open(date), self._least[date])
+                for one in (self._before, self._after)
+            )
+            found = gain((2 * after * adjustment + found) / (before + after))
+        self.sums += self._cube.deflator[date] * found
 
-    def _gain(self, date: int, adjustment: Floats, borrowing: Bools) -> Floats:
-        amounts = {name: amount[date] for name, amount in self._cube.amounts.items()}
-        costs = self._costs
+    def _regimes(self, date: int) -> list[_Regime]:
+        return [
+            _Regime(
+                {name: one[date] for name, one in amounts.items()}, [one[k][date] for one in self._weights]
+            )
+            for k, amounts in enumerate(self._amounts)
+        ]
+
+    def _open(self, date: int) -> Floats:
+        """The chance that no downgrade has ended the trades."""
+        return np.asarray(sum(weights[date] for weights in self._weights[Event.SURVIVAL]))
+
+    def _gain(self, date: int, adjustment: Floats, regime: _Regime, borrowing: Bools) -> Floats:
+        amounts, (surviving, their_default, our_default) = regime
+        costs, linear = (
+            {name: cost[date] for name, cost in one.items()} for one in (self._costs, self._mean_costs)
+        )
         settled = adjustment * np.array([[self._replacement], [0]])
         theirs = amounts.get("uncovered", amounts["epe"] - amounts["ene"])
-        gain = costs["dva"][date] * np.maximum(amounts.get("owed", -theirs) - settled, 0)
-        gain -= costs["cva"][date] * np.maximum(theirs + settled, 0)
-        gain += (self.before[date] - self._after[date]) * settled
-        funded = self.funded(date, adjustment)
-        gain[0] -= np.where(borrowing, costs["fca"][date], costs["fba"][date]) * funded[0]
-        gain[1] -= self._mean_costs["fca"][date] * funded[1]
+        gain = our_default * costs["dva"] * np.maximum(amounts.get("owed", -theirs) - settled, 0)
+        gain -= their_default * costs["cva"] * np.maximum(theirs + settled, 0)
+        if self._replacement:
+            first, second = (
+                np.abs(costs[name]) / (1 - r)
+                for name, r in zip(("cva", "dva"), self._recoveries, strict=True)
+            )
+            share = their_default + (our_default - their_default) * second / (first + second + 1e-300)
+            gain += (self._before[date] - self._after[date]) * share * settled
+        funded = surviving * regime.funded(adjustment)
+        gain[0] -= np.where(borrowing, costs["fca"], costs["fba"]) * funded[0]
+        gain[1] -= linear["fca"] * funded[1]
         for name, amount in (("colva", "collateral_interest"), ("mva", "im_posted")):
             if amount in amounts and name in costs:
-                gain -= np.outer([costs[name][date], self._mean_costs[name][date]], amounts[amount])
+                gain -= np.array([costs[name], linear[name]]) * surviving * amounts[amount]
         return np.asarray(gain)
 
 
-def _costs(parties: Parties, cube: Cube, periods: Periods, discount: Curve) -> Mapping[str, Floats]:
-    charges = adjustment_weights(CreditState(parties, periods), discount, cube.amounts)
-    found = {name: charge.cost for name, charge in charges.items()}
-    return dict.fromkeys(("dva", "fca", "fba"), np.zeros(len(cube.times))) | found
+def _amounts_by_regime(amounts: Mapping[str, Floats]) -> Iterator[dict[str, Floats]]:
+    """What the equation reads, under each set of rating-dependent terms, or under the only one."""
+    if not (exposures := by_regime(amounts, "epe_at_default")):
+        yield {"borrowed": amounts["epe"], "lent": amounts["ene"], **amounts}
+    for k, epe in enumerate(exposures):
+        names = ("borrowed", "lent", "uncovered", "owed", "collateral_interest", "im_posted")
+        found = {name: amounts[key] for name in names if (key := regime_key(name, k)) in amounts}
+        yield found | {"epe": epe, "ene": amounts[regime_key("ene_at_default", k)]}
+
+
+def _costs(credit: CreditState, cube: Cube, discount: Curve) -> dict[str, Floats]:
+    charges = adjustment_weights(credit, discount, cube.amounts)
+    found = {name: credit.on_paths(charge.terms) for name, charge in charges.items()}
+    return dict.fromkeys(("dva", "fca", "fba"), np.zeros((len(cube.times), 1))) | found
 
 
 def _at_mean_spread(parties: Parties) -> Parties:

@@ -1,6 +1,6 @@
 """All that is asked about one netting set's wrong-way risk, gathered over the paths of a simulation."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -11,19 +11,11 @@ from xvaql.credit.comparison import Comparison
 from xvaql.credit.costs import AdjustmentWeights, adjustment_weights
 from xvaql.credit.expansion import Expansion
 from xvaql.credit.party import Parties
+from xvaql.credit.path_sums import Key, Shift, shift, weighted_sums
 from xvaql.credit.results import ComparisonRow
-from xvaql.credit.state import CreditState, Product
+from xvaql.credit.state import CreditState
 from xvaql.credit.sweep import CorrelationSweep
-from xvaql.credit.weights import (
-    BlockWeights,
-    Method,
-    PathSurvival,
-    Shift,
-    product_weights,
-    shift,
-    tally_weights,
-)
-from xvaql.errors import InputError
+from xvaql.credit.weights import BlockWeights, Method, PathSurvival, joined_weights, product_weights
 from xvaql.exposure.cube import Cube
 from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.exposure.periods import Periods
@@ -32,10 +24,9 @@ from xvaql.exposure.simulation import ExposureSimulation
 from xvaql.measures.add_ons import WrongWayAddOn, summarise
 from xvaql.models.paths import Paths
 from xvaql.numerics.arrays import Floats
-from xvaql.numerics.sampling import SCRAMBLES, Estimate
+from xvaql.numerics.sampling import SCRAMBLES, Block, Estimate, split_blocks
 
-# Keyed by the variant, the amount and the product.
-Sums = dict[tuple[Hashable, str, Product], Floats]
+Sums = dict[tuple[Hashable, Key], Floats]  # by variant
 
 _MAIN = None  # the variant of the engine's own method; a sweep's are numbers, and a comparison's are labels
 
@@ -63,16 +54,12 @@ class WrongWayAnalysis:
     def __init__(
         self, request: Request, parties: Parties, position: ResolvedNettingSet, simulation: ExposureSimulation
     ) -> None:
-        if parties.copula and parties.own and (request.methods or request.sweep):
-            raise InputError(
-                f"{position.name}: a default copula cannot be combined with a wrong-way method, which has its own "
-                "dependence between the defaults. Correlate the two intensities instead"
-            )
         market, generator = simulation.market, simulation.generator
         self._request, self._parties, self._periods = request, parties, position.periods
         self._discount = market.curves[market.dynamics.base]
         self._by_block: dict[Hashable, Callable[[Paths], BlockWeights]] = {}
         self._means: Sums = {}
+        self._further, self._kept = position.adjustments, dict[Block, dict[str, Floats]]()
         self._bounds: list[ComparisonRow] = []
         self._matured = len(position.grid) < 2
         stochastic = parties.factors and not self._matured
@@ -98,21 +85,16 @@ class WrongWayAnalysis:
 
     def weigh(self, cube: Cube) -> None:
         amounts, parties, periods = cube.discounted(), self._parties, self._periods
-        cube = cube.by_bound(periods)
-        curves = {party.name: party.survival for party in (parties.counterparty, parties.own) if party}
         for variant, method in self._request.methods.items():
             if isinstance(method, PathSurvival):
-                relative = {
-                    name: alive / curves[name](cube.times)[:, None]
-                    for name, alive in method.survival(cube, parties).items()
-                }
+                relative = self._relative_survival(method, cube)
                 self._drivers[variant] = list(relative)
                 sums = self._tally(variant, product_weights(partial(_at, periods, relative)), amounts)
                 self._means |= {key: total * SCRAMBLES / cube.value.shape[1] for key, total in sums.items()}
         if comparison := self._request.comparison:
             charges = adjustment_weights(CreditState(parties, periods), self._discount).items()
             costs = {name: periods.by_bound(charge.cost) for name, charge in charges}
-            self._bounds = comparison.bound_rows(cube, parties, costs, periods.error)
+            self._bounds = comparison.bound_rows(cube.by_bound(periods), parties, costs, periods.error)
 
     def findings(self, means: Sums, profile: Profile) -> WrongWayAddOn:
         """From the tallies' means over each scramble's paths."""
@@ -137,30 +119,56 @@ class WrongWayAnalysis:
         """Whose survival or spread the engine's own method makes depend on the path."""
         return self._drivers.get(_MAIN, ())
 
-    def weights(self, paths: Paths) -> BlockWeights | None:
-        """That method's on one block, if it works block by block."""
-        return self._by_block[_MAIN](paths) if _MAIN in self._by_block else None
+    def keep(self, cube: Cube, blocks: Sequence[Block]) -> None:
+        """Remember by block what a method that needs all paths gives, so that `credit` has it."""
+        assert isinstance(self._request.method, PathSurvival)
+        for name, relative in self._relative_survival(self._request.method, cube).items():
+            for block, part in zip(blocks, split_blocks(relative, blocks), strict=True):
+                self._kept.setdefault(block, {})[name] = part
+
+    def credit(self, paths: Paths) -> CreditState:
+        """The credit state on one block under that method, if it works block by block or was kept."""
+        if kept := self._kept.get(paths.block):
+            return self._credit(_MAIN, product_weights(partial(_at, self._periods, kept)))
+        return self._credit(_MAIN, self._by_block[_MAIN](paths) if _MAIN in self._by_block else None)
+
+    def credit_on_all(self, cube: Cube, blocks: Iterable[Paths]) -> CreditState:
+        """The same on all paths at once."""
+        if isinstance(method := self._request.method, PathSurvival):
+            relative = self._relative_survival(method, cube)
+            return self._credit(_MAIN, product_weights(partial(_at, self._periods, relative)))
+        if _MAIN not in self._by_block:
+            return self._credit(_MAIN)
+        return self._credit(_MAIN, joined_weights([self._by_block[_MAIN](paths) for paths in blocks]))
 
     def add_on(self, charge: AdjustmentWeights, means: Sums, profile: Profile) -> Estimate:
         """What that method adds to any charge on the tallied amounts and products."""
         return self._shift(_MAIN, charge, means, profile).add_on.total()
 
     def _shift(self, variant: Hashable, charge: AdjustmentWeights, means: Sums, profile: Profile) -> Shift:
-        means = means | self._means
-        return shift(charge, lambda amount, product: means[variant, amount, product], profile)
+        known = means | self._means
+        return shift(charge, lambda key: known.get((variant, key)), profile)
 
     def _charges(self, variant: Hashable, amounts: Mapping[str, object]) -> dict[str, AdjustmentWeights]:
-        charges = adjustment_weights(
-            CreditState(self._parties, self._periods, self._drivers.get(variant, ())), self._discount, amounts
-        )
+        charges = adjustment_weights(self._credit(variant), self._discount, amounts, self._further)
         if variant is _MAIN:
             return charges
         wanted = ("cva",) if isinstance(variant, int) else ("cva", "dva")
         return {name: charge for name, charge in charges.items() if name in wanted}
 
     def _tally(self, variant: Hashable, weights: BlockWeights, amounts: Mapping[str, Floats]) -> Sums:
-        sums = tally_weights(weights, self._charges(variant, amounts).values(), amounts)
-        return {(variant, *key): total for key, total in sums.items()}
+        sums = weighted_sums(
+            self._credit(variant, weights), self._charges(variant, amounts).values(), amounts
+        )
+        return {(variant, key): total for key, total in sums.items()}
+
+    def _credit(self, variant: Hashable, hazards: BlockWeights | None = None) -> CreditState:
+        return CreditState(self._parties, self._periods, self._drivers.get(variant, ()), hazards)
+
+    def _relative_survival(self, method: PathSurvival, cube: Cube) -> dict[str, Floats]:
+        curves = {party.name: party.survival(self._periods.bounds)[:, None] for party in self._parties.both}
+        found = method.survival(cube.by_bound(self._periods), self._parties)
+        return {name: alive / curves[name] for name, alive in found.items()}
 
     def _swept(
         self, independent: Estimate, shifts: Callable[[Hashable], dict[str, Shift]]

@@ -1,6 +1,7 @@
 """Dependence between two default times: P(both survive to s and t) = C(Q1(s), Q2(t)) for a copula C."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
@@ -69,3 +70,23 @@ def first_to_default(copula: Copula, defaulter: Curve, survivor: Curve, times: F
     hazards, alive = -np.diff(defaulter.log(edges)) / np.diff(edges), defaulter(nodes)
     pieces = hazards * (weights * alive * copula.conditional(alive, survivor(nodes))).sum(axis=1)
     return np.asarray(np.bincount(np.searchsorted(times, edges[1:]) - 1, pieces, len(times) - 1), dtype=float)
+
+
+def joint_survival(copula: Copula, first: Floats, second: Floats) -> Floats:
+    """C(u, v) for two survival probabilities, by a short quadrature of dC/du from the larger one up to 1."""
+    low, high = np.minimum(first, second), np.maximum(first, second)
+    nodes = zip(*gauss_legendre(0.0, 1.0, 6), strict=True)
+    lost = sum(weight * copula.conditional(high + node * (1 - high), low) for node, weight in nodes)
+    return np.asarray(np.maximum(low - (1 - high) * lost, 0))
+
+
+def first_default_ratio(copula: Copula, defaulter: Sequence[Floats], survivor: Sequence[Floats]) -> Floats:
+    """The chance of a first default in a period, over that under independence, by a short quadrature.
+
+    Each party comes as its survival probabilities at the period's start and end.
+    """
+    linked = np.zeros(())
+    for node, weight in zip(*gauss_legendre(0.0, 1.0, 3), strict=True):
+        u, v = np.broadcast_arrays(*(start + node * (end - start) for start, end in (defaulter, survivor)))
+        linked = linked + weight * copula.conditional(u, v)
+    return np.asarray(2 * linked / (survivor[0] + survivor[1]))

@@ -76,6 +76,12 @@ def join_blocks(parts: Sequence[Floats]) -> Floats:
     return joined.reshape(*joined.shape[:-2], -1)
 
 
+def split_blocks(joined: Floats, parts: Sequence[Block]) -> list[Floats]:
+    """The reverse of `join_blocks`."""
+    ends = np.cumsum([block.size // SCRAMBLES for block in parts])[:-1]
+    return [part.reshape(*joined.shape[:-1], -1) for part in np.split(_by_scramble(joined), ends, axis=-1)]
+
+
 def _by_scramble(samples: Floats) -> Floats:
     return samples.reshape(*samples.shape[:-1], SCRAMBLES, samples.shape[-1] // SCRAMBLES)
 

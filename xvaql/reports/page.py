@@ -11,7 +11,7 @@ from xvaql.display.charts import Figure
 from xvaql.display.tables import amounts, label
 from xvaql.errors import by_kind
 from xvaql.reports.sections import SECTIONS
-from xvaql.results.xva import MEASURES, totals
+from xvaql.results.xva import measure_names, totals
 
 _MEANINGS = {
     "npv": "before adjustments",
@@ -64,18 +64,21 @@ def render_page(results: BookResults) -> bytes:
 
 def _headlines(results: BookResults) -> tuple[list[_Headline], list[_Headline]]:
     """The two values with what lies between them, and then each adjustment."""
-    total = totals(results.netting_sets.values(), errors=MEASURES)
+    names = measure_names(results.netting_sets.values())
+    total = totals(results.netting_sets.values(), errors=names)
     bound = "at most " if len(results.netting_sets) > 1 else ""
 
     def headline(measure: str, name: str) -> _Headline:
         # An error is rounded like its figure, unless that would leave it one digit.
         value, error = total[measure], total.get(f"{measure}_error")
         spread = amounts([value if error and error >= 10 else None, error])[1]
-        return _Headline(name, _MEANINGS[measure], amounts([value])[0], spread and f"error {bound}{spread}")
+        return _Headline(
+            name, _MEANINGS.get(measure, ""), amounts([value])[0], spread and f"error {bound}{spread}"
+        )
 
     between = _Headline("Adjustments", "in all", amounts([total["adjusted_npv"] - total["npv"]])[0])
     values = [headline("npv", "Clean value"), between, headline("adjusted_npv", "Adjusted value")]
-    return values, [headline(measure, label(measure)) for measure in MEASURES[1:-1] if measure in total]
+    return values, [headline(measure, label(measure)) for measure in names[1:-1] if measure in total]
 
 
 class _SharedAxes:

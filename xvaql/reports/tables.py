@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from xvaql.book import BookResults
 from xvaql.calibration.fit import FitRow
 from xvaql.results.tables import Table
-from xvaql.results.xva import ADJUSTMENT_SIGNS
+from xvaql.results.xva import ADJUSTMENT_SIGNS, signs
 
 Cell = str | float | datetime.date | None
 
@@ -76,7 +76,8 @@ def xva_table(results: BookResults) -> Table:
     columns = ("netting_set", "counterparty", "npv", *ADJUSTMENT_SIGNS, *errors, "adjusted_npv")
     sets = results.netting_sets.values()
     asked = [name for name in _WHEN_ASKED if any(getattr(one, name) is not None for one in sets)]
-    names = (*columns, *asked, "peak_pfe", "peak_pfe_date", "peak_pfe_error")
+    further = [name + end for name in signs(sets) if name not in ADJUSTMENT_SIGNS for end in ("", "_error")]
+    names = (*columns, *asked, "peak_pfe", "peak_pfe_date", "peak_pfe_error", *further)
     return Table(names, [[getattr(one, name) for name in names] for one in sets])
 
 

@@ -2,13 +2,16 @@
 
 import datetime
 import math
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from xvaql.arguments import checked
 from xvaql.capital.results import CapitalResults
+from xvaql.collateral.close_out import CloseOut
+from xvaql.credit.costs import STANDARD, Adjustment
 from xvaql.credit.results import WrongWayResults
 from xvaql.display.charts import Figure, to_plotly, waterfall_chart
 from xvaql.display.results import Results
@@ -21,11 +24,8 @@ if TYPE_CHECKING:
     import pandas as pd
     import plotly.graph_objects as go
 
-# The sign with which each adjustment enters the adjusted value.
-ADJUSTMENT_SIGNS = MappingProxyType(
-    {"cva": -1, "dva": 1, "fca": -1, "fba": 1, "colva": -1, "mva": -1, "kva": -1}
-)
-MEASURES = ("npv", *ADJUSTMENT_SIGNS, "nva", "adjusted_npv")
+# The sign with which each standard adjustment enters the adjusted value.
+ADJUSTMENT_SIGNS = MappingProxyType({name: one.sign for name, one in STANDARD.items() if one.sign})
 
 
 @checked
@@ -38,6 +38,7 @@ class XvaResults(Results):
     `collateral_floor` is the part of `colva` that is due to a floor on the collateral rate.
     `break_even_fee` is the fee at which a guarantee costs what it saves.
     `diagnostics` tells, for each trade that is valued by an approximation, how good that is.
+    An engine's further `adjustments` are attributes too, under their names, and count in `adjusted_npv`.
     """
 
     netting_set: str
@@ -72,6 +73,15 @@ class XvaResults(Results):
     diagnostics: Mapping[str, Mapping[str, float]] = field(default_factory=dict, repr=False)
     dates: tuple[datetime.date, ...] = field(repr=False)
     profile: Mapping[str, Floats] = field(repr=False)
+    _further: Mapping[str, tuple[int, float, float]] = field(
+        default_factory=dict, repr=False
+    )  # sign, value, error
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            found = name != "_further" and self._further.get(name.removesuffix("_error"))
+            return found[1 + name.endswith("_error")] if found else object.__getattribute__(self, name)
 
     @property
     def value(self) -> float:
@@ -79,18 +89,15 @@ class XvaResults(Results):
 
     @property
     def figures(self) -> Mapping[str, float]:
-        return self._fields(
-            "npv", *ADJUSTMENT_SIGNS, "nva", "adjusted_npv", "collateral_floor", "break_even_fee"
-        )
+        return self._fields(*measure_names([self]), "collateral_floor", "break_even_fee")
 
     @property
     def adjusted_npv(self) -> float:
         """npv - cva + dva - fca + fba - colva - mva - kva, or `nonlinear_value` less KVA if that was asked for."""
-        if self.nonlinear_value is not None:
-            return self.nonlinear_value - (self.kva or 0)
-        return self.npv + sum(
-            sign * float(getattr(self, name) or 0) for name, sign in ADJUSTMENT_SIGNS.items()
-        )
+        steps = {name: sign * float(getattr(self, name) or 0) for name, sign in signs([self]).items()}
+        if self.nonlinear_value is None:
+            return self.npv + sum(steps.values())
+        return self.nonlinear_value + sum(steps[name] for name in ("kva", *self._further))
 
     @property
     def peak_pfe(self) -> float:
@@ -150,6 +157,39 @@ class XvaResults(Results):
             yield from self.wrong_way._tables()
 
 
+def signs(sets: Iterable[XvaResults]) -> dict[str, int]:
+    """By adjustment, the standard ones and then any others that these results have, its sign in the adjusted value."""
+    return {**ADJUSTMENT_SIGNS, **{name: found[0] for one in sets for name, found in one._further.items()}}
+
+
+def measure_names(sets: Iterable[XvaResults]) -> list[str]:
+    """From the clean value to the adjusted one."""
+    return ["npv", *signs(sets), "nva", "adjusted_npv"]
+
+
+def check_adjustments(adjustments: Sequence[Adjustment]) -> None:
+    """Refuse a name that would hide another figure or amount."""
+    taken = {
+        *dir(XvaResults),
+        *(one.name for one in fields(CloseOut)),
+        "capital_cost",
+        "ead",
+        "spread",
+        "upfront",
+    }
+    for one in adjustments:
+        name = one.name
+        if name in taken or not re.fullmatch("[a-z][a-z0-9_]*", name) or name.endswith("_error"):
+            raise InputError(
+                f"an adjustment cannot be named {name!r}. Use a new word in lower case, such as 'levy'"
+            )
+        if one.sign not in (-1, 0, 1):
+            raise InputError(
+                f"the sign of {name} is {one.sign}. Use -1 for a cost, 1 for a benefit, or else 0"
+            )
+        taken.add(name)
+
+
 def profile_table(results: XvaResults) -> ProfileTable:
     return ProfileTable(
         f"{results.netting_set}, facing {results.counterparty}", results.dates, results.profile
@@ -162,7 +202,7 @@ def totals(sets: Collection[XvaResults], errors: Collection[str] = ("cva",)) -> 
     Netting sets share their paths, so the sum of their errors is an upper bound on the total's error.
     """
     summed = {}
-    for measure in MEASURES:
+    for measure in measure_names(sets):
         for name in (measure, f"{measure}_error") if measure in errors else (measure,):
             if given := [value for one in sets if (value := getattr(one, name, None)) is not None]:
                 summed[name] = math.fsum(given)
@@ -172,7 +212,7 @@ def totals(sets: Collection[XvaResults], errors: Collection[str] = ("cva",)) -> 
 def value_chart(title: str, sets: Collection[XvaResults], currency: str = "") -> Figure:
     """A waterfall from the clean value of these netting sets to the adjusted one."""
     total = totals(sets)
-    steps = {label(name): sign * total[name] for name, sign in ADJUSTMENT_SIGNS.items() if name in total}
+    steps = {label(name): sign * total[name] for name, sign in signs(sets).items() if sign and name in total}
     if any(one.nonlinear_value is not None for one in sets):
         steps["Nonlinear"] = total["adjusted_npv"] - total["npv"] - sum(steps.values())
     return waterfall_chart(title, ("Clean", "Adjusted"), total["npv"], steps, currency)

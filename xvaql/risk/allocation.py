@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Literal, get_args
 
+from xvaql.credit.exposure_copula import ExposureCopula
 from xvaql.credit.weights import PathSurvival
 from xvaql.engines.run import Run
 from xvaql.errors import InputError
 from xvaql.results.tables import Table
-from xvaql.results.xva import ADJUSTMENT_SIGNS
 from xvaql.risk.euler import MEASURES, EulerSweep, euler_shares
 from xvaql.risk.reverse import Reversed, has_plain_terms, simulate_with
 from xvaql.risk.subsets import Parts, Shares
@@ -32,8 +32,11 @@ class Allocator:
                 f"{method!r} is not a method of allocation. Use one of {', '.join(get_args(Allocation))}"
             )
         self._run, self._method, self._warnings = run, method, list[str]()
-        reversible = method == "euler" and not isinstance(run.request.method, PathSurvival)
-        self.sweeps = [EulerSweep(run)] if reversible else []
+        self._by_block = not isinstance(run.request.method, PathSurvival)
+        large = [k for k, one in enumerate(run.snapshot.sets) if len(one.position.payoffs) > MOST_RESIZED]
+        self.sweeps = [EulerSweep(run)] if method == "euler" and (self._by_block or large) else []
+        if self.sweeps and not self._by_block:
+            run.keep_survival(large)
         shared = bool(run.nonlinear and run.nonlinear.net_funding and len(run.snapshot.sets) > 1)
         self._parts = Parts(run, run.nonlinear if nva and not shared else None)
         if shared:
@@ -54,7 +57,7 @@ class Allocator:
             reversed_shares = euler_shares(self._run, *swept) if swept else [{} for _ in sets]
             by_set = [self._completed(number, shares) for number, shares in enumerate(reversed_shares)]
         found = {name for by_trade in by_set for shares in by_trade.values() for name in shares}
-        columns = [name for name in (*ADJUSTMENT_SIGNS, "nva") if name in MEASURES or name in found]
+        columns = [name for name in (*self._parts.names, "nva") if name in MEASURES or name in found]
         rows = [
             (trade, one.position.name, *map(shares.get, columns))
             for one, by_trade in zip(sets, by_set, strict=True)
@@ -65,15 +68,23 @@ class Allocator:
     def _completed(self, number: int, shares: Shares) -> Shares:
         """What the reverse pass does not follow comes from resizing each trade."""
         one = self._run.snapshot.sets[number]
-        exact = MEASURES if self.sweeps and has_plain_terms(one.position) else ()
+        few = len(one.position.payoffs) <= MOST_RESIZED
+        # Ranks do not move with a trade's size, to first order, so holding a copula's weights loses nothing.
+        followed = self._by_block or (not few and isinstance(self._run.request.method, ExposureCopula))
+        exact = MEASURES if followed and has_plain_terms(one.position) else ()
         if not (wanted := [name for name in self._parts.measures(number) if name not in exact]):
             return shares
-        if len(one.position.payoffs) <= MOST_RESIZED:
-            resized = self._parts.resized(one, wanted, shares)
+        if few:
+            resized = self._parts.resized(one, wanted, shares if self._by_block else {})
             return {trade: shares.get(trade, {}) | own for trade, own in resized.items()}
-        by_value = [name.upper() for name in wanted if name in MEASURES and self.sweeps]
+        by_value = [name.upper() for name in wanted if name in MEASURES]
         left_out = [name.upper() for name in wanted if name.upper() not in by_value]
-        outcomes = [f"shares {', '.join(by_value)} by the trades' values"] * bool(by_value)
+        how = (
+            "with the hazard on each path held fixed"
+            if has_plain_terms(one.position)
+            else "by the trades' values"
+        )
+        outcomes = [f"shares {', '.join(by_value)} {how}"] * bool(by_value)
         outcomes += [f"leaves {', '.join(left_out)} out"] * bool(left_out)
         self._warnings.append(
             f"{one.position.name}: with over {MOST_RESIZED} trades under these terms, Euler's allocation "

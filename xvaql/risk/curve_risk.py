@@ -61,7 +61,7 @@ class CurveSweep:
     def seed(self, task: BlockTask, number: int, netted: NettedPaths) -> tuple[Floats, dict[str, Floats]]:
         analysis, position = task.wrong_way[number], netted.position
         adjoint = ExposureAdjoint(
-            netted, self.charges[number], analysis.weights(netted.paths) if analysis else None
+            netted, self.charges[number], analysis.credit(netted.paths) if analysis else None
         )
         on_values = adjoint.on_values(jumps=True)
         # With the deflated value fixed, a higher discount factor lowers the value and raises what a loss is worth.

@@ -53,17 +53,17 @@ class EulerSweep:
     def _derivatives(self, task: BlockTask, number: int, netted: NettedPaths) -> tuple[Floats, Floats | None]:
         position, analysis, plain = netted.position, task.wrong_way[number], has_plain_terms(netted.position)
         amounts = {} if plain else task.simulation.amounts(number, netted)
-        drivers, weights = (
-            (analysis.random_drivers, analysis.weights(netted.paths)) if analysis else ((), None)
+        credit = (
+            analysis.credit(netted.paths)
+            if analysis
+            else CreditState(self._parties[number], position.periods)
         )
-        given = adjustment_weights(
-            CreditState(self._parties[number], position.periods, drivers), netted.market.discount, amounts
-        )
+        given = adjustment_weights(credit, netted.market.discount, amounts)
         charges = [given.get(name, given["cva"]) for name in MEASURES]
         if plain:
-            adjoint = ExposureAdjoint(netted, charges, weights)
+            adjoint = ExposureAdjoint(netted, charges, credit)
             return adjoint.on_values(jumps=False), adjoint.constant_losses
-        rest = discounted_costs(netted, charges, weights) * [amounts[charge.amount] for charge in charges]
+        rest = discounted_costs(netted, charges, credit) * [amounts[charge.amount] for charge in charges]
         return np.zeros((len(charges), *netted.values.shape)), rest
 
 

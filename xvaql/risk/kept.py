@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from xvaql.engines.run import Run
@@ -59,9 +58,7 @@ class KeptFlows:
         return self._pricers[key]
 
     def _pricer(self, market: Market, times: Floats, generator: PathGenerator) -> Pricer:
-        linear = LinearValuation(
-            [joined_flows([self._whole], market)], np.array([self.bridged]), times, generator
-        )
+        linear = LinearValuation([joined_flows([self._whole], market)], [self.bridged], times, generator)
         known: dict[Block, Floats] = {}
 
         def values(paths: Paths) -> Floats:

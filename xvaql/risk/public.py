@@ -16,14 +16,13 @@ from xvaql.market.dates import QUANTLIB_LOCK
 from xvaql.market.models import CrossAssetModel, Model
 from xvaql.models.volatility import PiecewiseVolatility
 from xvaql.numerics.sampling import Estimate
-from xvaql.results.tables import Table
 from xvaql.results.xva import XvaResults
 from xvaql.risk.allocation import Allocation, allocate
 from xvaql.risk.capital import capital_rows, eligible_hedges
 from xvaql.risk.hedge import hedge_rows, hedgeable, spread_deltas
 from xvaql.risk.sensitivities import Bump, Scenario, Sensitivities
 from xvaql.risk.tables import Bumped, sensitivity_rows
-from xvaql.risk.what_if import COLUMNS, WhatIf
+from xvaql.risk.what_if import WhatIf, what_if_table
 from xvaql.valuation.trade import ResolvedTrade
 
 if TYPE_CHECKING:
@@ -131,7 +130,7 @@ def what_if(netting_set: NettingSet, trades: Iterable[Instrument], *, spread: bo
         annuity = ResolvedTrade.join([trade.annuity() for trade in new.trades]) if spread else None
         results, row = kept[1].row(added, annuity)
     warn(text for text in results.warnings if text not in valued.warnings)
-    return Table(COLUMNS, [row]).frame().dropna(axis="columns").set_index("netting_set")
+    return what_if_table([(results, row)]).frame().dropna(axis="columns").set_index("netting_set")
 
 
 @checked

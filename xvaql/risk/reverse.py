@@ -10,7 +10,7 @@ import numpy as np
 from xvaql.collateral.adjoint import Loss, MarginAdjoint
 from xvaql.collateral.csa import Csa
 from xvaql.credit.costs import AdjustmentWeights
-from xvaql.credit.weights import BlockWeights, path_costs
+from xvaql.credit.state import CreditState
 from xvaql.engines.memory import require_memory
 from xvaql.engines.partial_sums import BlockTask, PartialSums
 from xvaql.engines.run import Run
@@ -38,7 +38,7 @@ _PLAIN_TERMS = (
 def has_plain_terms(position: ResolvedNettingSet) -> bool:
     """Whether collateral is only cash under thresholds and minimum transfers, which `ExposureAdjoint` follows."""
     csa = position.csa or Csa()
-    return not csa.terms_beyond(_PLAIN_TERMS) and position.extras in ([], ["capital"])
+    return not csa.terms_beyond(_PLAIN_TERMS) and {*position.extras} <= {"capital", "adjustments"}
 
 
 class ExposureAdjoint:
@@ -48,11 +48,11 @@ class ExposureAdjoint:
     """
 
     def __init__(
-        self, netted: NettedPaths, charges: Sequence[AdjustmentWeights], weights: BlockWeights | None
+        self, netted: NettedPaths, charges: Sequence[AdjustmentWeights], credit: CreditState | None
     ) -> None:
         self._netted, position = netted, netted.position
         self._signs = np.array([1.0 if charge.amount == "epe" else -1.0 for charge in charges])
-        self._weights = discounted_costs(netted, charges, weights)
+        self._weights = discounted_costs(netted, charges, credit)
         self._uncalled = exposure = netted.value(position.grid)
         self._margin = None
         if position.csa:
@@ -93,13 +93,13 @@ class ExposureAdjoint:
 
 
 def discounted_costs(
-    netted: NettedPaths, charges: Sequence[AdjustmentWeights], weights: BlockWeights | None
+    netted: NettedPaths, charges: Sequence[AdjustmentWeights], credit: CreditState | None
 ) -> Floats:
     """What a unit of each charge's amount costs, shaped (charges, grid, paths)."""
     deflator = netted.deflator(netted.position.grid)
     costs = np.empty((len(charges), *deflator.shape))
     for row, charge in zip(costs, charges, strict=True):
-        np.multiply(path_costs(charge, weights), deflator, out=row)
+        np.multiply(credit.on_paths(charge.terms) if credit else charge.cost[:, None], deflator, out=row)
     return costs
 
 

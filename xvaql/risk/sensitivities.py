@@ -52,7 +52,9 @@ Bump = Callable[[float, Sequence[int]], Scenario]
 def is_reversible(run: Run, number: int) -> bool:
     """Whether the reverse pass covers the netting set."""
     position = run.snapshot.sets[number].position
-    linear = not (position.capital or any(payoff.holdings for payoff in position.payoffs))
+    linear = not (
+        position.capital or position.adjustments or any(payoff.holdings for payoff in position.payoffs)
+    )
     return linear and has_plain_terms(position) and not isinstance(run.request.method, PathSurvival)
 
 
@@ -249,9 +251,10 @@ def _first_that_builds(
 def _dependence(parties: Parties) -> object:
     """What the wrong-way weights depend on, besides the market's dynamics."""
     factors = {name: factor.model for name, factor in parties.factors.items()}
-    return factors, {
-        pair: value for pair, value in parties.correlation.pairs.items() if pair & factors.keys()
-    }
+    pairs = {pair: value for pair, value in parties.correlation.pairs.items() if pair & factors.keys()}
+    # A copula reads survival itself, and not only its ratio to the market's.
+    curves = [party.survival.logs.tobytes() for party in parties.both if parties.copula and factors]
+    return factors, pairs, curves
 
 
 def _with_correlation(one: PortfolioEntry, pairs: Mapping[frozenset[str], float]) -> PortfolioEntry:

@@ -28,8 +28,14 @@ class Parts:
     run: Run
     nonlinear: Nonlinear | None
 
+    @property
+    def names(self) -> list[str]:
+        """Those of all adjustments, whether or not a netting set has them."""
+        further = (one.name for entry in self.run.snapshot.sets for one in entry.position.adjustments)
+        return list(dict.fromkeys([*ADJUSTMENT_SIGNS, *further]))
+
     def measures(self, number: int) -> list[str]:
-        return [name for name in self.run.charges(number) if name in ADJUSTMENT_SIGNS] + ["nva"] * bool(
+        return [name for name in self.run.charges(number) if name in self.names] + ["nva"] * bool(
             self.nonlinear
         )
 
@@ -93,8 +99,6 @@ class Parts:
             solved = batch.solve_nonlinear(nonlinear) if nonlinear else None
             for number in range(len(snapshot.sets)):
                 charges = batch.charges(number).items()
-                figures = {
-                    name: batch.value(number, one) for name, one in charges if name in ADJUSTMENT_SIGNS
-                }
+                figures = {name: batch.value(number, one) for name, one in charges if name in self.names}
                 figures |= {"nva": solved[number].nonlinear - solved[number].linearised} if solved else {}
                 yield {name: float(one.value) for name, one in figures.items()}

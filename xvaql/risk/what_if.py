@@ -13,12 +13,12 @@ from xvaql.exposure.integration.plan import on_dates_of
 from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.numerics.sampling import Estimate
-from xvaql.results.xva import ADJUSTMENT_SIGNS, XvaResults
+from xvaql.results.tables import Table
+from xvaql.results.xva import XvaResults, signs
 from xvaql.risk.kept import KeptFlows, KeptPaths, can_keep
 from xvaql.valuation.regulatory_terms import RegulatoryTerms
 from xvaql.valuation.trade import ResolvedTrade
 
-COLUMNS = ("netting_set", "npv", *ADJUSTMENT_SIGNS, "cva_error", "upfront", "spread")
 _SECANT_STEPS = 3
 _MOST_WATCHED = 128  # days on which the new trades make exposure jump
 
@@ -48,7 +48,7 @@ class WhatIf:
     def row(
         self, added: Sequence[ResolvedTrade], annuity: ResolvedTrade | None = None
     ) -> tuple[XvaResults, tuple[object, ...]]:
-        """The results with the trades, and their row under `COLUMNS`. `annuity` pays 1 a year on their coupons."""
+        """The results with the trades, and their row of `what_if_table`. `annuity` pays 1 a year on their coupons."""
         engine, warnings = self._settled(added)
         # Both sides take the dates that suit the netting set with the new trades, and their own payments.
         watched = jump_days(ResolvedNettingSet("", added, np.zeros(1), self._netting_set.csa))[:_MOST_WATCHED]
@@ -57,7 +57,7 @@ class WhatIf:
         after = self._after(engine, snapshot, before)
         figures = [
             (getattr(after.results, name), getattr(before.results, name))
-            for name in ("npv", *ADJUSTMENT_SIGNS)
+            for name in ("npv", *signs([after.results]))
         ]
         changes = [None if new is None else new - (old or 0) for new, old in figures]
         error = (after.cva - before.cva).error
@@ -118,6 +118,19 @@ class WhatIf:
         after = Valued.of(self._paths.simulate(run), 0)
         new = {payoff.id: after.results.trade_npvs[payoff.id] for payoff in position.payoffs[count:]}
         return replace(after, results=replace(after.results, trade_npvs={**before.results.trade_npvs, **new}))
+
+
+def what_if_table(found: Sequence[tuple[XvaResults, tuple[object, ...]]]) -> Table:
+    """From what `WhatIf.row` gives for some netting sets."""
+    columns = (
+        "netting_set",
+        "npv",
+        *signs(results for results, _ in found),
+        "cva_error",
+        "upfront",
+        "spread",
+    )
+    return Table(columns, [row for _, row in found])
 
 
 def _secant(shortfall: Callable[[float], float], at_zero: float) -> float:

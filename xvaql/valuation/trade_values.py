@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-import numpy as np
-
 from xvaql.errors import InputError
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator, Paths
@@ -96,7 +94,7 @@ class TradeValues:
         self.times = times
         self._npvs = [payoff.linear_npv(market) for payoff in payoffs]
         flows = [joined_flows([payoff], market) for payoff in payoffs]
-        self._linear = LinearValuation(flows, np.ones(len(flows), dtype=bool), times, generator)
+        self._linear = LinearValuation(flows, [True] * len(flows), times, generator)
         self._claims = [
             [(quantity, claim.prepare(market, times, generator)) for quantity, claim in payoff.holdings]
             for payoff in payoffs

@@ -10,10 +10,9 @@ from xvaql.book.valuation import Valuation, build
 from xvaql.engines.assembly import COARSE_GRID
 from xvaql.errors import InputError
 from xvaql.results.tables import Table
-from xvaql.results.xva import ADJUSTMENT_SIGNS, XvaResults
+from xvaql.results.xva import XvaResults, signs
 
 BASE = "base"
-_FIGURES = ("npv", *ADJUSTMENT_SIGNS, "cva_error", "adjusted_npv")
 _CHANGES = ("npv", "cva", "adjusted_npv")
 
 
@@ -44,7 +43,13 @@ class Stress:
             found = [*valuation.warnings, *(text for one in sets for text in one.warnings)]
             self.warnings += [f"in the scenario {name}: {text}" for text in found if _gist(text) not in known]
             rows += _rows(name, sets, base)
-        return Table(("scenario", "netting_set", *_FIGURES, *(f"{name}_change" for name in _CHANGES)), rows)
+        return Table(
+            ("scenario", "netting_set", *_figures(base), *(f"{name}_change" for name in _CHANGES)), rows
+        )
+
+
+def _figures(sets: Sequence[XvaResults]) -> list[str]:
+    return ["npv", *signs(sets), "cva_error", "adjusted_npv"]
 
 
 def _gist(warning: str) -> str:
@@ -57,4 +62,4 @@ def _rows(
 ) -> Iterator[tuple[object, ...]]:
     for one, before in zip(sets, base, strict=True):
         changes = (getattr(one, name) - getattr(before, name) for name in _CHANGES)
-        yield scenario, one.netting_set, *(getattr(one, name) for name in _FIGURES), *changes
+        yield scenario, one.netting_set, *(getattr(one, name) for name in _figures([one])), *changes

@@ -11,7 +11,7 @@ from xvaql.book.valuation import Options, Valuation, build
 from xvaql.errors import InputError
 from xvaql.results.tables import Table
 from xvaql.results.xva import XvaResults
-from xvaql.risk.what_if import COLUMNS, WhatIf
+from xvaql.risk.what_if import WhatIf, what_if_table
 from xvaql.valuation.trade import ResolvedTrade
 
 
@@ -43,4 +43,4 @@ def what_if_tables(
             found.append(
                 WhatIf(one, extended.engine(market, options)).row(added, ResolvedTrade.join(annuities))
             )
-    return extended, [results for results, _ in found], {"what_if": Table(COLUMNS, [row for _, row in found])}
+    return extended, [results for results, _ in found], {"what_if": what_if_table(found)}

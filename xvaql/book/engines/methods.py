@@ -74,14 +74,11 @@ def _missing_keys(settings: Settings) -> Troubles:
 
 def _conflicts(settings: Settings) -> Troubles:
     xva = settings.xva
-    if xva.default_copula and (xva.wwr != "none" or xva.sweep or not settings.own_name):
-        trouble = "it needs own_name, and cannot be combined with wwr or sweep"
-        yield "xva.default_copula", f"{trouble}. Remove it, or change those"
-    if xva.compare and xva.default_copula and _wrong_way_methods(settings):
-        trouble = "a default_copula cannot be combined with the wrong-way methods that it would compare"
-        yield "xva.compare", f"{trouble}. Remove one"
-    if xva.nonlinear and xva.wwr != "none":
-        yield "xva.nonlinear", "it cannot be combined with wwr. Run each on its own"
+    if xva.default_copula and not settings.own_name:
+        yield (
+            "xva.default_copula",
+            "it needs own_name, whose default it links to the counterparty's. Add that",
+        )
     if xva.default_copula == "gumbel" and (xva.kendall_tau or 0) < 0:
         yield "xva.kendall_tau", 'Gumbel\'s copula has no negative tau. Use "gaussian"'
 

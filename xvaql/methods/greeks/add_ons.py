@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from xvaql.credit.costs import adjustment_weights
 from xvaql.credit.expansion import Expansion
 from xvaql.credit.party import Parties
+from xvaql.credit.path_sums import Shift
 from xvaql.credit.state import CreditState
-from xvaql.credit.weights import Shift
 from xvaql.errors import InputError
 from xvaql.exposure.profile import Profile
 from xvaql.measures.add_ons import WrongWayAddOn, summarise
@@ -23,7 +23,9 @@ def greek_findings(
     discount: Curve,
 ) -> WrongWayAddOn:
     if parties.copula is not None:
-        raise InputError("a default copula cannot be combined with a wrong-way method")
+        raise InputError(
+            "without simulation, a default copula cannot be combined with a wrong-way method. Use a MonteCarloEngine"
+        )
     charges = adjustment_weights(CreditState(parties, profile.periods, parties.factors), discount)
     shifts = {}
     resummed = method.resummed and method.order == 3

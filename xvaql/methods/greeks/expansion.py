@@ -23,8 +23,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from xvaql.credit.events import Term
 from xvaql.credit.party import Parties
-from xvaql.credit.state import Term
 from xvaql.exposure.periods import Periods, lagged
 from xvaql.models.correlation import Correlation
 from xvaql.models.hull_white import decay_integral

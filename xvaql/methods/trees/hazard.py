@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from xvaql.credit.costs import AdjustmentWeights
-from xvaql.credit.state import Product
+from xvaql.credit.events import Product
+from xvaql.credit.path_sums import Shift
 from xvaql.credit.value_hazard import default_chance, fit_level
-from xvaql.credit.weights import Shift
 from xvaql.methods.trees.tree import Tree
 from xvaql.models.curve import Curve
 from xvaql.numerics.arrays import Floats

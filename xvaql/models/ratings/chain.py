@@ -15,7 +15,7 @@ import numpy as np
 
 from xvaql.arguments import checked
 from xvaql.errors import InputError
-from xvaql.numerics.arrays import Floats
+from xvaql.numerics.arrays import Bools, Floats
 from xvaql.numerics.normal import joint_probability
 
 
@@ -49,8 +49,7 @@ class RatingChain:
 
     def alive(self, termination: str | None = None) -> Floats:
         """The chance of each rating as a period starts, with no start so far at `termination` or below."""
-        size = len(self.ratings)
-        kept = np.arange(size) < (size if termination is None else self.ratings.index(termination))
+        size, kept = len(self.ratings), above(self.ratings, termination)
         chances = np.eye(size)[self.ratings.index(self.rating)]
         found = np.zeros((len(self.steps), size))
         for period, step in enumerate(self.steps):
@@ -72,6 +71,11 @@ class RatingChain:
             raise InputError("the two chains must be calibrated on the same times")
         ours, theirs = self.steps[:, :-1, -1, None], survivor.steps[:, None, :-1, -1]
         return np.asarray(ours - joint_probability(ours, theirs, correlation))
+
+
+def above(ratings: tuple[str, ...], termination: str | None) -> Bools:
+    """Which of `ratings` are better than `termination`."""
+    return np.arange(len(ratings)) < (len(ratings) if termination is None else ratings.index(termination))
 
 
 def require_correlation(correlation: float) -> None:

@@ -60,6 +60,8 @@ class EarlyExercise:
     The holder ignores default.
     """
 
+    valued = "valued by backward induction"
+
     option: SpotContract
     exercises: Floats
 

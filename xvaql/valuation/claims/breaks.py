@@ -51,6 +51,8 @@ class _Settled:
 class Terminable(_Settled):
     """It ends at the first event on which its value, in the base currency, is outside (`low`, `high`)."""
 
+    valued = "valued alone, up to a break"
+
     low: float = math.inf
     high: float = -math.inf
 
@@ -79,6 +81,8 @@ class Restruck(_Settled):
 
     A is the value of `annuity`, the flows that a change of the rate adds.
     """
+
+    valued = "valued alone, and reset to par"
 
     annuity: ResolvedTrade
 

@@ -25,6 +25,8 @@ class Caplets:
     the short rate's integral over the rest of the period for an overnight rate.
     """
 
+    valued = "valued in closed form"
+
     currency: str
     floating: Flows
     known: Floats

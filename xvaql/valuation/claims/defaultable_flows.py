@@ -40,6 +40,8 @@ class DefaultableFlows:
     A flow on default that is dated within its period is paid on the day of the default, at what it is then worth.
     """
 
+    valued = "weighted by the reference name's survival"
+
     rows: CreditFlows
     reference: Reference
     correlation: Correlation

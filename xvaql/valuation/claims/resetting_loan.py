@@ -31,6 +31,8 @@ class ResettingLoan:
     whose convexity is left out. That is about 1e-6 of the notional a year for a spread of 50 bp.
     """
 
+    valued = "valued in closed form"
+
     currency: str
     pegged_to: str
     periods: Sequence[Period]

@@ -24,6 +24,8 @@ class SpotContract:
     exchanges two assets whose deflated values are lognormal, so Black's formula is exact with stochastic rates.
     """
 
+    valued = "valued in closed form"
+
     underlying: str
     strike: float
     expiry: float

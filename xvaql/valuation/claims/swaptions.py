@@ -44,6 +44,14 @@ class Swaption:
     physical: bool = True
 
     @property
+    def valued(self) -> str:
+        return (
+            "valued by backward induction"
+            if len(self.exercises) > 1
+            else "valued by an integral over the rates"
+        )
+
+    @property
     def currencies(self) -> set[str]:
         return {self.currency}
 

@@ -29,14 +29,15 @@ class LinearValuation:
     """Deflated values in the base currency, on `times` (increasing, from 0), of each netting set's flows.
 
     `flows` holds each set's flows by currency, with today's values as amounts. `bridged` tells for each set
-    whether its current coupons are valued exactly or from their conditional law. `needed`, shaped (times, sets),
+    whether its current coupons are valued exactly or from their conditional law, or lists the fixing times of those
+    that are valued exactly. `needed`, shaped (times, sets),
     tells which values are wanted, by default all.
     """
 
     def __init__(
         self,
         flows: Sequence[Mapping[str, Flows]],
-        bridged: Bools,
+        bridged: Sequence[bool | Floats],
         times: Floats,
         generator: PathGenerator,
         needed: Bools | None = None,
@@ -141,7 +142,16 @@ def split_flows(
 class _Wanted(NamedTuple):
     times: Floats
     needed: Bools
-    bridged: Bools
+    bridged: Sequence[bool | Floats]
+
+    def exact(self, coupons: CurrentCoupons) -> Bools:
+        chosen = np.array([not isinstance(one, np.ndarray) and bool(one) for one in self.bridged])[
+            coupons.owner
+        ]
+        for owner, fixings in enumerate(self.bridged):
+            if isinstance(fixings, np.ndarray) and len(fixings):
+                chosen |= (coupons.owner == owner) & np.isin(coupons.fixing, fixings)
+        return np.asarray(chosen | (coupons.linearisation_error > _LINEARISATION_TOLERANCE))
 
 
 class _Weights(NamedTuple):
@@ -180,7 +190,7 @@ class _CurrencyFlows:
         factor, owners = generator.dynamics.rates[currency], len(by_owner)
         times, unfixed, current, _ = split_flows(by_owner, currency, wanted.times, factor, wanted.needed)
         self.currency, self._times, self._factor, self._needed = currency, times, factor, wanted.needed
-        exact = wanted.bridged[current.owner] | (current.linearisation_error > _LINEARISATION_TOLERANCE)
+        exact = wanted.exact(current)
         self._exact, netted = exact, current[~exact]
 
         self.key_bonds = KeyBonds(factor, times, owners, unfixed, netted.as_bonds())

@@ -37,6 +37,8 @@ _LARGE_MISFIT, _LARGE_ERROR = 0.05, 0.02  # as shares of the value's peak root m
 class RegressionClaim:
     """`outline` comes from a rehearsal of `script`. Each of the two sets for fitting has `paths` paths."""
 
+    valued = "valued by regression"
+
     script: Script
     outline: Outline
     method: RegressionMethod
