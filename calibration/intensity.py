@@ -16,7 +16,8 @@ from xvaql.market.dates import QUANTLIB_LOCK, to_days, to_years, today, years
 from xvaql.market.handles import Quoted, YieldCurve, read_curve, value_of, yield_handle
 from xvaql.market.party import Party
 from xvaql.models.intensities.cds_option import ForwardCds
-from xvaql.models.intensities.factors import Cir, Intensity
+from xvaql.models.intensities.factors import Cir
+from xvaql.models.intensities.intensity import Intensity
 from xvaql.models.intensities.shift import report_shift
 from xvaql.numerics.arrays import Floats
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xvaql.models.curve import Curve
-from xvaql.models.intensities.factors import Intensity
+from xvaql.models.intensities.intensity import Intensity
 from xvaql.numerics.arrays import Floats
 
 CURVE_PARAMETERS = ("initial", "mean", "mean_reversion")

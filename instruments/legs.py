@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import QuantLib as ql
 
@@ -14,6 +14,14 @@ from xvaql.market.dates import today
 from xvaql.market.handles import date_warnings
 from xvaql.valuation.legs.flows import Flows
 from xvaql.valuation.trade import BASE, ResolvedTrade
+
+
+class OwnCoupon(Protocol):
+    """What a Python subclass of a QuantLib coupon adds, to pay something else than its parent would."""
+
+    def resolve(self, currency: str) -> ResolvedTrade:
+        """Its flows and any claim. It is asked only while the coupon is unpaid."""
+        ...
 
 
 class Leg(NamedTuple):
@@ -29,10 +37,14 @@ class Leg(NamedTuple):
             with suppress(CappedCouponError):
                 list(read_leg([self.cash_flows[-1]]))
         owed, warnings = _without_ex_coupons(self.cash_flows)
+        own: list[OwnCoupon] = [flow for flow in owed if hasattr(flow, "resolve") and flow.date() > today()]
+        owed = [flow for flow in owed if not hasattr(flow, "resolve")]
         try:
             payoff = ResolvedTrade(flows={self.currency: Flows.of(read_leg(owed))})
         except CappedCouponError:
             payoff = resolve_capped_leg(owed, self.currency)
+        if own:
+            payoff = ResolvedTrade.join([payoff, *(coupon.resolve(self.currency) for coupon in own)])
         return replace(payoff.scaled(self.sign), warnings=[*payoff.warnings, *warnings])
 
     def curve_warnings(self) -> list[str]:

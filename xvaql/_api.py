@@ -74,7 +74,8 @@ from xvaql.methods.vulnerable.model import VulnerableResults
 from xvaql.methods.vulnerable.option import VulnerableOption
 from xvaql.models.copula import GaussianCopula, GumbelCopula
 from xvaql.models.correlation import nearest_correlation
-from xvaql.models.intensities.factors import Cev, Cir, Intensity, Lognormal, Vasicek
+from xvaql.models.intensities.factors import Cev, Cir, Lognormal, Vasicek
+from xvaql.models.intensities.intensity import Intensity
 from xvaql.models.intensities.shift import ShiftReport
 from xvaql.models.ratings.chain import RatingChain
 from xvaql.models.ratings.fit import calibrate_ratings

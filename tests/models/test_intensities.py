@@ -11,7 +11,7 @@ from scipy.special import ndtr
 import xvaql as xq
 from support.wrong_way import HIGH, MID, risky, value
 from xvaql.models.curve import Curve
-from xvaql.models.intensities.factors import expected_integral, expected_level
+from xvaql.models.intensities.intensity import expected_integral, expected_level
 from xvaql.models.intensities.paths import FactorPaths
 from xvaql.models.intensities.pde import conditional_survival, tilt_coefficients, tilted_survival
 from xvaql.models.intensities.shift import report_shift

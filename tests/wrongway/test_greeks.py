@@ -18,7 +18,7 @@ from xvaql.methods.greeks.expansion import GaussianState, Survival, expand
 from xvaql.methods.vulnerable.contingent_claim import expand_surviving_value
 from xvaql.methods.vulnerable.transform import LognormalClaim, surviving_value
 from xvaql.models.correlation import Correlation
-from xvaql.models.intensities.factors import expected_integral
+from xvaql.models.intensities.intensity import expected_integral
 from xvaql.models.intensities.pde import tilted_survival
 from xvaql.numerics.panels import Panels
 

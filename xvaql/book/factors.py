@@ -13,7 +13,7 @@ from xvaql.calibration.intensity import calibrate_intensity
 from xvaql.errors import did_you_mean
 from xvaql.market.party import Party
 from xvaql.models.correlation import Correlation
-from xvaql.models.intensities.factors import Intensity
+from xvaql.models.intensities.intensity import Intensity
 
 
 @dataclass(frozen=True, eq=False)

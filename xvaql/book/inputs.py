@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from xvaql.book.capital import read_capital
+from xvaql.book.cube import CUBE, find_cube
 from xvaql.book.default_times import read_default_times
-from xvaql.book.engines.cube import CUBE, find_cube
 from xvaql.book.files.tables import Folder
 from xvaql.book.fixings import Fixings, by_index, read_fixings
 from xvaql.book.netting import Agreement, read_agreements

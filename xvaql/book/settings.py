@@ -19,7 +19,8 @@ from xvaql.book.files.notation import Habits
 from xvaql.book.problems import MARKET, SETTINGS, Place, Problem, Problems
 from xvaql.credit.rating_triggers import Calibration
 from xvaql.methods.trees.engine import MOST_STEPS
-from xvaql.models.intensities.factors import Cev, Cir, Intensity, Lognormal, Vasicek
+from xvaql.models.intensities.factors import Cev, Cir, Lognormal, Vasicek
+from xvaql.models.intensities.intensity import Intensity
 from xvaql.models.ratings.matrix import Regularisation
 from xvaql.models.ratings.premiums import StepModel
 

@@ -5,9 +5,9 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from xvaql.book.cube import CUBE, require_same_cube
 from xvaql.book.engines.analytic import check_named_drivers
 from xvaql.book.engines.credit_portfolio import CREDIT_PORTFOLIO, check_credit, still_rates
-from xvaql.book.engines.cube import CUBE, require_same_cube
 from xvaql.book.engines.methods import check_methods, default_copula, engine_arguments
 from xvaql.book.engines.table import MONTE_CARLO, build_engine, check_engine, engine_error
 from xvaql.book.factors import Factors, read_factors

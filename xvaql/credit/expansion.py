@@ -40,7 +40,7 @@ from xvaql.errors import InputError
 from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.exposure.periods import lagged
 from xvaql.models.hull_white import decay_integral
-from xvaql.models.intensities.factors import Intensity, expected_level
+from xvaql.models.intensities.intensity import Intensity, expected_level
 from xvaql.models.intensities.paths import even_times
 from xvaql.models.paths import PathGenerator, Paths
 from xvaql.numerics.arrays import Floats

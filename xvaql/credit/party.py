@@ -7,7 +7,7 @@ from xvaql.credit.migration import Migration
 from xvaql.models.copula import Copula
 from xvaql.models.correlation import Correlation
 from xvaql.models.curve import Curve
-from xvaql.models.intensities.factors import Intensity
+from xvaql.models.intensities.intensity import Intensity
 
 BORROW, LEND = "borrow_spread", "lend_spread"  # the drivers of the funding spreads
 

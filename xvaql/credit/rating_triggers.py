@@ -28,7 +28,7 @@ _reduced = lru_cache(maxsize=64)(
 @checked
 @dataclass(frozen=True, slots=True, eq=False)
 class RatingTriggers:
-    """The `counterparty`'s and our `own` terms by rating. Ratings migrate independently of the market.
+    """The `counterparty`'s and our `own` terms by rating. Ratings follow the hazard of any wrong-way method.
 
     Each party's chain is `matrix` with risk premiums, of the given `model`, that reprice its default curve. With the
     `calibration` "fixed", its gamma spreads that over the ratings; "adaptive" chooses gamma to reprice the other

@@ -6,7 +6,7 @@ import QuantLib as ql
 from xvaql.arguments import checked
 from xvaql.errors import InputError
 from xvaql.market.dates import to_days, to_years, today
-from xvaql.models.intensities.factors import Intensity
+from xvaql.models.intensities.intensity import Intensity
 
 
 @checked

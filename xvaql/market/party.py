@@ -22,7 +22,7 @@ from xvaql.market.handles import (
     value_of,
 )
 from xvaql.models.correlation import Correlation
-from xvaql.models.intensities.factors import Intensity
+from xvaql.models.intensities.intensity import Intensity
 
 
 @checked

@@ -14,7 +14,8 @@ import numpy as np
 from scipy.special import chndtr
 
 from xvaql.errors import InputError, require_finite
-from xvaql.models.intensities.factors import Cir, affine_terms, expected_level
+from xvaql.models.intensities.factors import Cir, affine_terms
+from xvaql.models.intensities.intensity import expected_level
 from xvaql.models.intensities.paths import FactorPaths
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.brownian import BrownianPaths, BrownianSource, to_ticks

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from xvaql.errors import InputError, did_you_mean
 from xvaql.models.correlation import Correlation
 from xvaql.models.curve import Curve
-from xvaql.models.intensities.factors import Intensity
+from xvaql.models.intensities.intensity import Intensity
 from xvaql.models.rates import RateFactor, rate_drivers
 from xvaql.models.volatility import PiecewiseVolatility
 from xvaql.numerics.arrays import Floats

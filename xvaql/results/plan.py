@@ -4,10 +4,12 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from xvaql.arguments import checked
 from xvaql.display.tables import Display, notebook_html
 from xvaql.results.tables import Table
 
 
+@checked
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
 class Plan:
     """The decisions of a simulation, before any path is drawn. Printing it gives a summary by netting set.

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields
 from typing import Any, get_type_hints
 
+from xvaql.book.cube import CUBE
 from xvaql.book.engines.analytic import forward_equation_arguments, normal_arguments
 from xvaql.book.engines.credit_portfolio import CREDIT_PORTFOLIO, credit_arguments
-from xvaql.book.engines.cube import CUBE
 from xvaql.book.engines.methods import WRONG_WAY_METHODS
 from xvaql.book.market import BookMarket
 from xvaql.book.problems import SETTINGS, Place, Problems

@@ -26,7 +26,8 @@ from xvaql.methods.credit_portfolios.states import (
     expected_outstanding,
 )
 from xvaql.models.curve import Curve
-from xvaql.models.intensities.factors import Cir, Intensity, affine_loading, expected_integral, expected_level
+from xvaql.models.intensities.factors import Cir, affine_loading
+from xvaql.models.intensities.intensity import Intensity, expected_integral, expected_level
 from xvaql.models.intensities.shift import report_shift
 from xvaql.numerics.arrays import Bools, Floats, Ints
 from xvaql.numerics.draws import Draw

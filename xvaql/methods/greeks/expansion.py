@@ -28,7 +28,7 @@ from xvaql.credit.party import Parties
 from xvaql.exposure.periods import Periods, lagged
 from xvaql.models.correlation import Correlation
 from xvaql.models.hull_white import decay_integral
-from xvaql.models.intensities.factors import Intensity, expected_level
+from xvaql.models.intensities.intensity import Intensity, expected_level
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.panels import Panels
 

@@ -9,7 +9,7 @@ import numpy as np
 from xvaql.methods.greeks.expansion import GREEKS, GaussianState, Series, Survival, expand
 from xvaql.methods.vulnerable.transform import LognormalClaim
 from xvaql.models.correlation import Correlation
-from xvaql.models.intensities.factors import Intensity, expected_integral
+from xvaql.models.intensities.intensity import Intensity, expected_integral
 from xvaql.numerics.arrays import Floats
 
 

@@ -11,7 +11,8 @@ from xvaql.credit.expansion import LARGE_TRUNCATION
 from xvaql.errors import InputError
 from xvaql.methods.vulnerable.model import VulnerableModel, VulnerableResults
 from xvaql.methods.vulnerable.transform import surviving_value
-from xvaql.models.intensities.factors import Cir, affine_loading, expected_integral, expected_level
+from xvaql.models.intensities.factors import Cir, affine_loading
+from xvaql.models.intensities.intensity import expected_integral, expected_level
 from xvaql.models.intensities.pde import tilted_survival
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.quadrature import gauss_legendre

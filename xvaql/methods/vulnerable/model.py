@@ -24,7 +24,7 @@ from xvaql.models.correlation import Correlation
 from xvaql.models.curve import Curve
 from xvaql.models.forward_variance import Kernel, bond_kernels, variance
 from xvaql.models.hull_white import HullWhiteFactor, decay_integral
-from xvaql.models.intensities.factors import Intensity, expected_level
+from xvaql.models.intensities.intensity import Intensity, expected_level
 from xvaql.models.volatility import PiecewiseVolatility
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.quadrature import gauss_legendre

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from xvaql.errors import InputError, require_non_negative
-from xvaql.models.intensities.factors import Intensity
+from xvaql.models.intensities.intensity import Intensity
 from xvaql.models.intensities.pde import tilted_survival
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.normal import density, exercise_chances

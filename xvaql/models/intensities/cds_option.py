@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from xvaql.models.curve import Curve
-from xvaql.models.intensities.factors import Intensity
+from xvaql.models.intensities.intensity import Intensity
 from xvaql.models.intensities.law import distributions
 from xvaql.models.intensities.pde import conditional_survival
 from xvaql.numerics.arrays import Floats

@@ -6,7 +6,6 @@ psi is whatever makes E[exp(-int lambda)] the market's survival curve, so the CD
 
 import math
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,51 +14,11 @@ from scipy.special import chndtr, log_ndtr, ndtr
 from xvaql.arguments import checked
 from xvaql.errors import InputError, require_finite, require_non_negative
 from xvaql.models.hull_white import HullWhiteFactor, decay_integral
+from xvaql.models.intensities.intensity import Intensity, expected_integral, expected_level
+from xvaql.models.intensities.law import distributions
+from xvaql.models.intensities.pde import tilted_survival
 from xvaql.models.volatility import PiecewiseVolatility
 from xvaql.numerics.arrays import Floats
-
-
-@runtime_checkable
-class Intensity(Protocol):
-    """The factor y of an intensity: `initial` is y(0), `mean` is theta and `mean_reversion` is kappa."""
-
-    @property
-    def initial(self) -> float: ...
-    @property
-    def mean(self) -> float: ...
-    @property
-    def mean_reversion(self) -> float: ...
-
-    def diffusion(self, level: Floats) -> tuple[Floats, Floats, Floats]:
-        """v, v' and v'' at each level of y."""
-        ...
-
-    def survival(self, times: ArrayLike) -> Floats:
-        """E[exp(-int y)] from 0 to each time."""
-        ...
-
-    def probability_below(self, levels: Floats, times: Floats) -> Floats:
-        """P(y(t) < level) for each pair of a level and a positive time."""
-        ...
-
-    def step(self, level: Floats, span: float, shocks: Floats) -> Floats:
-        """y after `span` years, given the increments of W over them, divided by sqrt(span)."""
-        ...
-
-
-def expected_level(factor: Intensity, times: ArrayLike) -> Floats:
-    """E[y(t)] = theta + (y(0) - theta) exp(-kappa t), the path about which the expansions are taken."""
-    return np.asarray(
-        factor.mean + (factor.initial - factor.mean) * np.exp(-factor.mean_reversion * np.asarray(times))
-    )
-
-
-def expected_integral(factor: Intensity, times: ArrayLike) -> Floats:
-    """The integral of `expected_level` from 0 to each time."""
-    spans = np.asarray(times, dtype=float)
-    return np.asarray(
-        factor.mean * spans + (factor.initial - factor.mean) * decay_integral(factor.mean_reversion, spans)
-    )
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -149,14 +108,10 @@ class _Power(_Positive):
     """A factor without closed forms."""
 
     def survival(self: Intensity, times: ArrayLike) -> Floats:
-        from xvaql.models.intensities.pde import tilted_survival
-
         return tilted_survival(self, times)
 
     def probability_below(self: Intensity, levels: Floats, times: Floats) -> Floats:
         """By quadrature: to about 0.005, but worse where y piles up at 0."""
-        from xvaql.models.intensities.law import distributions
-
         chances = np.zeros(len(levels))
         wanted = np.flatnonzero(levels > 0)
         wanted = wanted[np.argsort(times[wanted])]

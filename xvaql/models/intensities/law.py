@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtr
 
-from xvaql.models.intensities.factors import Intensity
+from xvaql.models.intensities.intensity import Intensity
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.quadrature import gauss_hermite
 

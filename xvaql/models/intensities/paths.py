@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from xvaql.models.intensities.factors import Intensity
+from xvaql.models.intensities.intensity import Intensity
 from xvaql.numerics.arrays import Floats
 
 

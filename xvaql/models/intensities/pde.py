@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from xvaql.errors import InputError, require_non_negative
 from xvaql.models.hull_white import HullWhiteFactor, decay_integral
-from xvaql.models.intensities.factors import Intensity, expected_integral
+from xvaql.models.intensities.intensity import Intensity, expected_integral
 from xvaql.models.volatility import PiecewiseVolatility
 from xvaql.numerics.arrays import Floats
 

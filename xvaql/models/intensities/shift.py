@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xvaql.models.curve import Curve
-from xvaql.models.intensities.factors import Intensity
+from xvaql.models.intensities.intensity import Intensity
 from xvaql.numerics.arrays import Floats
 
 _WORRYING_PROBABILITY = 0.01

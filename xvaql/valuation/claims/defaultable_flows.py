@@ -18,7 +18,7 @@ from xvaql.errors import InputError
 from xvaql.models.correlation import Correlation
 from xvaql.models.cross_asset import Market, ModelParameters
 from xvaql.models.hull_white import decay_integral
-from xvaql.models.intensities.factors import Intensity, expected_level
+from xvaql.models.intensities.intensity import Intensity, expected_level
 from xvaql.models.intensities.pde import tilt_coefficients
 from xvaql.models.intensities.shift import report_shift
 from xvaql.models.paths import PathGenerator, Paths

@@ -14,7 +14,8 @@ import numpy as np
 
 from xvaql.errors import InputError
 from xvaql.models.curve import Curve
-from xvaql.models.intensities.factors import Cev, Cir, Intensity, Lognormal, Vasicek, affine_terms
+from xvaql.models.intensities.factors import Cev, Cir, Lognormal, Vasicek, affine_terms
+from xvaql.models.intensities.intensity import Intensity
 from xvaql.models.intensities.pde import conditional_survival
 from xvaql.models.paths import Paths
 from xvaql.numerics import chebyshev

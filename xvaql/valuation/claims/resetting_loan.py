@@ -82,7 +82,7 @@ class _LoanValues:
         self.npv = float(sum(margins))
         resets = np.array([period.reset for period in loan.periods])
         waiting = {loan.pegged_to: Flows.known(np.array(margins), resets)[resets > 0]}
-        self._waiting = LinearValuation([waiting], np.ones(1, dtype=bool), times, generator)
+        self._waiting = LinearValuation([waiting], [True], times, generator)
 
     def __call__(self, paths: Paths) -> Floats:
         values: Floats = self._waiting.values(paths)[0]
