@@ -20,6 +20,7 @@ from xvaql.instruments.credit_flows import (
     resolve_on_default,
 )
 from xvaql.instruments.lazy import LazyInstrument
+from xvaql.instruments.legs import has_legs
 from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.grid import Grid, GridLike
 from xvaql.market.party import Party
@@ -202,12 +203,13 @@ class ContingentCds(CreditInstrument):
 
     It is worth the swap's unilateral CVA: the integral of (1 - R) E[D V+] over the time of default, or with a `grid`
     the sum of (1 - R) E[D(k) V(k)+ (S(k-1) - S(k))] over its dates.
-    `swap` is anything in one currency that a netting set takes as a trade.
+    `swap` is anything in one currency that a netting set takes as a trade, or a list of such trades, which are netted.
     """
 
     def __init__(self, swap: Instrument, reference: Party, *, grid: GridLike | None = None) -> None:
         super().__init__(reference)
-        self._netting_set = NettingSet([swap], reference)
+        portfolio = isinstance(swap, list | tuple) and not has_legs(swap)
+        self._netting_set = NettingSet(swap if portfolio else [swap], reference)
         self._grid = list(grid) if isinstance(grid, Iterable) and not isinstance(grid, str) else grid
         Grid(self._grid)
 

@@ -81,7 +81,8 @@ class RepricedClaim:
         alive = times[times < self.maturity]
         # An instant before a payment is that day, with the payment still to come.
         early = np.isin(to_days(alive), to_days(self.times)) & (alive < to_days(alive) / 365)
-        dates = list(zip(to_days(alive).tolist(), early.tolist(), strict=True))
+        # The value just after a default today is read off tomorrow's prices, as today has only one.
+        dates = list(zip(np.maximum(to_days(alive), alive > 0).tolist(), early.tolist(), strict=True))
         with QUANTLIB_LOCK:
             factors, npv = self.factors(market), engine_price(self.instrument)
             with self.repricer(factors, alive) as repricer:
@@ -103,7 +104,7 @@ class RepricedClaim:
                 f"interpolation misses the engine's price by {fitter.error / fitter.size:.2%} of its size at "
                 "check points. Use an engine with less noise, or a RegressionTrade for a kink in several factors"
             )
-        values = _RepricedValues(factors, npv, len(times), [slices.get(date) for date in dates])
+        values = _RepricedValues(factors, npv, times, [slices.get(date) for date in dates])
         return Pricer(npv * scale, values, warnings, diagnostics)
 
 
@@ -111,15 +112,15 @@ class RepricedClaim:
 class _RepricedValues:
     factors: Factors
     npv: float
-    rows: int
+    times: Floats
     slices: list[Slice | None]
 
     def __call__(self, paths: Paths) -> Floats:
-        values = np.zeros((self.rows, paths.block.size))
+        values = np.zeros((len(self.times), paths.block.size))
         factors = self.factors
         for row, one in enumerate(self.slices):
-            values[row] = one(factors.states(paths, one.time)) if one else self.npv
+            values[row] = one(factors.states(paths.as_of(self.times[row]), one.time)) if one else self.npv
         if self.slices:
-            times = np.array([one.time if one else 0.0 for one in self.slices])
+            times = self.times[: len(self.slices)]
             values[: len(times)] *= paths.deflated_unit(factors.market, factors.currency, times)
         return values

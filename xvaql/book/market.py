@@ -1,5 +1,6 @@
 """A book's quotes built into QuantLib's curves, each when it is first asked for."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
@@ -57,7 +58,7 @@ class BookMarket:
         for (kind, name), built in self._built.items():
             if kind == self._party.__name__:
                 on_curve = any(quote.type == "cds" for quote in self.quotes("credit", name))
-                needs = [(family, name) for family in ("credit", "recovery", *FUNDING_SPREADS)]
+                needs = [(family, name) for family in ("credit", "recovery", "jump", *FUNDING_SPREADS)]
                 needs += [("curve", settings.discounting[settings.base_currency])] * on_curve
             elif kind in (self._curve.__name__, self._index.__name__):
                 needs = [("curve", name), ("curve", self._discounts_quotes_of(name))]
@@ -200,7 +201,17 @@ class BookMarket:
             raise self._no_recovery(name)
         recovery, own = recoveries[0].value, name == self.settings.own_name
         spreads = {family: self._spread(family, name) for family in FUNDING_SPREADS if own}
-        return Party(name, self._default_curve(name, quotes, recovery), recovery, **spreads)
+        jumps = {self._what_jumps(quote): quote.value for quote in self.quotes("jump", name)}
+        return Party(name, self._default_curve(name, quotes, recovery), recovery, jumps=jumps, **spreads)
+
+    def _what_jumps(self, quote: Quote) -> str:
+        base, others = self.settings.base_currency, self.settings.discounting.keys() - {self.settings.base_currency}
+        known = [*self._quotes["equity"], *(pair for c in sorted(others) for pair in (c + base, base + c))]
+        for name in (given := str(quote.tenor), re.sub("[-/. ]", "", given.upper())):
+            if name in known:
+                return name
+        trouble = f"{given} is neither an equity nor a pair against {base}, so it cannot jump"
+        raise Problem(trouble, did_you_mean(given, known), _place([quote], "tenor"))
 
     def _default_curve(self, name: str, quotes: Sequence[Quote], recovery: float) -> Any:
         if len(types := {quote.type: quote for quote in quotes}) > 1:

@@ -49,10 +49,17 @@ _CSA = _optional(
     mpor_flows=cells.one_of("choice of who pays", get_args(MporFlows)),
     reuse=cells.boolean,
 )
-_MARGIN = _optional("im_", received=_margin, posted=_margin)
+_MARGIN = _optional(
+    "im_", received=_margin, posted=_margin, received_spread=cells.spread, posted_spread=cells.spread
+)
 _GUARANTEE = _optional("guarantee_", share=cells.fraction, cap=cells.size, fee=cells.spread)
 _ELIGIBLE = _optional(
-    "", currency=cells.currency, haircut=cells.fraction, spread=cells.spread, floor=cells.rate
+    "",
+    currency=cells.currency,
+    haircut=cells.fraction,
+    spread=cells.spread,
+    floor=cells.rate,
+    posted_spread=cells.spread,
 )
 
 

@@ -13,6 +13,7 @@ from xvaql.book.problems import MARKET, Place
 from xvaql.calibration.quotes import tenor_years
 
 _COLUMNS = ("type", "name", "expiry", "tenor", "value")
+_JUMP = cells.Number("a jump", "Use a fraction above -1, such as -0.3 for a fall of 30%", -0.9999, 10)
 
 
 class QuoteType(NamedTuple):
@@ -45,6 +46,7 @@ QUOTE_TYPES = {
         "cds_option_vol", str, cells.spread_volatility, cells.tenor, cells.tenor_or_date
     ),
     "recovery": QuoteType("recovery", str, cells.recovery),
+    "jump": QuoteType("jump", str, _JUMP, str),
     "borrow_spread": QuoteType("borrow_spread", str, cells.spread, cells.tenor_or_date),
     "lend_spread": QuoteType("lend_spread", str, cells.spread, cells.tenor_or_date),
 }
@@ -105,6 +107,8 @@ def _pillar(quote: Quote) -> tuple[object, ...]:
     name = quote.name
     if QUOTE_TYPES[quote.type].name is cells.pair:
         name = min(name, inverse(name))
+    if quote.type == "jump":  # its tenor holds what jumps
+        return quote.family, name, quote.tenor
     terms = () if quote.type == "equity" else (quote.expiry, quote.tenor)  # its tenor holds a currency
     return quote.family, name, *map(comparable, terms)
 

@@ -49,14 +49,19 @@ class CloseOut:
         `epe` and `ene` before their floor at 0, where they are not each other's negative. Read them by `claims`.
     collateral : ndarray, optional
         The market value of the variation margin and the independent amount that we hold, negative if posted.
-    collateral_interest, floor_interest : ndarray, optional
-        What we pay on collateral in a year over the discount rate: in all, and because of a floor.
+    collateral_jump : ndarray, optional
+        What the collateral that counts against their default gains when the market jumps at that default.
+    collateral_interest, held_interest, posted_interest, floor_interest : ndarray, optional
+        What collateral costs us in a year over the discount rate: in all, on what we hold, on what we have posted,
+        and because of a floor. Add to them by `with_interest`.
     im_received, im_posted : ndarray, optional
         The initial margin.
     guaranteed, not_lost, not_borrowed : ndarray, optional
         A guarantor's cash, and by how much it lowers the loss at default and the borrowing.
     epe_at_default, ene_at_default : ndarray, optional
-        The exposures given the default, where the terms depend on the ratings from which a party defaults.
+        The exposures given the default, where the market jumps then, or the terms depend on the ratings.
+    uncovered_at_default : ndarray, optional
+        `uncovered` after such a jump.
     on_downgrade : mapping of str to ndarray
         By column of the exposure profile, what a downgrade would make a party post or settle.
     regimes : sequence of CloseOut
@@ -73,7 +78,10 @@ class CloseOut:
     uncovered: Floats | None = None
     owed: Floats | None = None
     collateral: Floats | None = None
+    collateral_jump: Floats | None = None
     collateral_interest: Floats | None = None
+    held_interest: Floats | None = None
+    posted_interest: Floats | None = None
     floor_interest: Floats | None = None
     im_received: Floats | None = None
     im_posted: Floats | None = None
@@ -82,6 +90,7 @@ class CloseOut:
     not_borrowed: Floats | None = None
     epe_at_default: Floats | None = None
     ene_at_default: Floats | None = None
+    uncovered_at_default: Floats | None = None
     on_downgrade: Mapping[str, Floats] = field(default_factory=dict)
     regimes: Sequence["CloseOut"] = ()
 
@@ -113,9 +122,17 @@ class CloseOut:
         borrowed, lent = _parts(amount)
         return replace(self, borrowed=borrowed, lent=lent)
 
+    def with_interest(self, held: Floats, posted: Floats) -> Self:
+        """With further costs a year, on what we hold and on what we have posted. They are part of ColVA."""
+        held, posted = (
+            new if old is None else old + new
+            for old, new in ((self.held_interest, held), (self.posted_interest, posted))
+        )
+        return replace(self, held_interest=held, posted_interest=posted, collateral_interest=held + posted)
+
     def amounts(self) -> dict[str, Floats]:
         """By name, those that are worth averaging: `epe`, `ene`, and all that a clause has made differ from them."""
-        repeats = {"value", "on_downgrade", "regimes"}
+        repeats = {"value", "on_downgrade", "regimes", "collateral_jump"}
         if self.epe_gross is self.epe and self.ene_gross is self.ene:
             repeats |= {"epe_gross", "ene_gross"}
         if self.borrowed is self.epe and self.lent is self.ene:

@@ -22,7 +22,8 @@ class Collateral:
     """What may be posted as variation margin: cash or securities in `currency`, by default the base.
 
     It counts for 1 - `haircut` of its market value. Its holder pays the currency's discount rate plus `spread`,
-    and at least `floor`; giving either asks for ColVA.
+    and at least `floor`. `posted_spread` replaces `spread` while it is we who have posted. Any of the three asks for
+    ColVA.
     """
 
     currency: str | None = None
@@ -30,6 +31,7 @@ class Collateral:
     haircut: float = 0.0
     spread: float | None = None
     floor: float | None = None
+    posted_spread: float | None = None
 
     def __post_init__(self) -> None:
         if self.currency is not None:
@@ -38,7 +40,7 @@ class Collateral:
             raise InputError(
                 f"the haircut is {self.haircut:g}, outside [0, 1). Use a decimal, such as 0.02 for 2%"
             )
-        require_finite(spread=self.spread, floor=self.floor)
+        require_finite(spread=self.spread, floor=self.floor, posted_spread=self.posted_spread)
 
 
 @checked
@@ -102,6 +104,11 @@ class Csa:
     def has_memory(self) -> bool:
         """Whether a call's outcome depends on the balance before it."""
         return bool(self.largest_minimum)
+
+    @property
+    def pays_interest(self) -> bool:
+        """Whether some collateral has terms for its interest."""
+        return any({one.spread, one.floor, one.posted_spread} != {None} for one in self.eligible)
 
     @property
     def largest_minimum(self) -> float:

@@ -41,13 +41,12 @@ class Guarantee:
         return grid
 
     def apply(self, close_out: CloseOut, netted: NettedValues) -> CloseOut:
-        covered, interest = self.cover(close_out.epe), close_out.collateral_interest
+        covered = self.cover(close_out.epe)
         spared = np.minimum(covered, close_out.borrowed)
         return replace(
-            close_out.secured(covered),
+            close_out.secured(covered).with_interest(self.fee * covered, np.zeros_like(covered)),
             borrowed=close_out.borrowed - spared,
             guaranteed=covered,
             not_lost=covered,
             not_borrowed=spared,
-            collateral_interest=self.fee * covered + (0 if interest is None else interest),
         )

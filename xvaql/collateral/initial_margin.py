@@ -13,7 +13,7 @@ from xvaql.arguments import checked
 from xvaql.collateral.claim_risk import MarginLaw, RegressedMargin
 from xvaql.collateral.close_out import CloseOut, Margins, NettedValues
 from xvaql.collateral.margin_calls import MarginedTrades
-from xvaql.errors import InputError, require_non_negative
+from xvaql.errors import InputError, require_finite, require_non_negative
 from xvaql.models.cross_asset import Market
 from xvaql.models.paths import PathGenerator
 from xvaql.numerics.arrays import Floats
@@ -45,12 +45,16 @@ class InitialMargin:
     """What each side posts: an amount in the base currency, or a model such as `DynamicMargin`.
 
     It is segregated, so it lowers exposure and funds nothing. Funding what we post is MVA.
+    `received_spread` and `posted_spread` are what each earns for its owner over the discount rate, as part of ColVA.
     """
 
     received: float | MarginModel = 0.0
     posted: float | MarginModel = 0.0
+    received_spread: float | None = None
+    posted_spread: float | None = None
 
     def __post_init__(self) -> None:
+        require_finite(received_spread=self.received_spread, posted_spread=self.posted_spread)
         for side in ("received", "posted"):
             if not isinstance(given := getattr(self, side), MarginModel):
                 require_non_negative(**{f"the initial margin {side}": given})
@@ -73,6 +77,10 @@ class InitialMargin:
         received, posted = netted.margins
         held = np.zeros_like(received) if close_out.collateral is None else close_out.collateral
         secured = close_out.secured(received, posted)
+        if (self.received_spread, self.posted_spread) != (None, None):
+            secured = secured.with_interest(
+                (self.received_spread or 0) * received, -(self.posted_spread or 0) * posted
+            )
         return replace(secured, collateral=held, im_received=received, im_posted=posted)
 
 

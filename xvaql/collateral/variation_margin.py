@@ -9,7 +9,8 @@ from xvaql.collateral.csa import Collateral, Csa
 from xvaql.collateral.daily_calls import DaysBetween
 from xvaql.collateral.margin_calls import MarginCalls, balances
 from xvaql.collateral.payments import PeriodPayments
-from xvaql.numerics.arrays import Floats, Ints
+from xvaql.models.jumps import AFTER_DEFAULT
+from xvaql.numerics.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -24,24 +25,23 @@ class VariationMargin:
         The payments in each margin period of risk, if a party may fail to make them.
     daily_payments : ndarray, optional
         The mean of what we receive on each day from today, if margin is also called between the times of `calls`.
+    jumps : bool
+        Whether exchange rates jump at the counterparty's default.
     """
 
     csa: Csa
     calls: MarginCalls
     withheld: PeriodPayments | None = None
     daily_payments: Floats | None = None
-
-    def __str__(self) -> str:
-        days = "every day" if self.daily_payments is not None else f"on {len(self.calls.times) - 1:,} dates"
-        return f"variation margin, called {days}, with a margin period of {self.csa.mpor_days:g} days"
+    jumps: bool = False
 
     def times(self, grid: Floats) -> Floats:
         return np.append(self.calls.times, self.withheld.times if self.withheld else [])
 
     def apply(self, close_out: CloseOut, netted: NettedValues) -> CloseOut:
-        held, interest, from_floor = self._collateral(netted)
-        reused, value = self.csa.reuse, close_out.value
-        found = replace(close_out, collateral=held, collateral_interest=interest, floor_interest=from_floor)
+        found, reused, value = self._with_collateral(close_out, netted), self.csa.reuse, close_out.value
+        held = found.collateral
+        assert held is not None
         received, posted = (held, held) if reused else (np.maximum(held, 0), np.minimum(held, 0))
         found = found.funded(value - posted)
         if reused and self.withheld is None:
@@ -59,26 +59,38 @@ class VariationMargin:
             return value + incoming, value + outgoing
         return value + incoming + outgoing, value + incoming + outgoing
 
-    def _collateral(self, netted: NettedValues) -> tuple[Floats, Floats | None, Floats | None]:
-        """Its market value, and the interest a year that it earns over the discount rate: in all, and from a floor."""
+    def _with_collateral(self, close_out: CloseOut, netted: NettedValues) -> CloseOut:
+        """With its market value, and the interest that it earns over the discount rate."""
         csa, grid, calls, eligible = self.csa, netted.grid, self.calls, self.csa.eligible
         if eligible == (Collateral(),):
             held = self._balances(netted)[calls.held]
             held += csa.held_on_top
-            return held, None, None
+            return replace(close_out, collateral=held)
         choice = _choice(netted, csa, calls.times)
-        rates = np.array([_exchange_rate(netted, one, calls.times) for one in eligible])
+        rates = _exchange_rates(netted, csa, calls.times)
         growth = _chosen(rates[:, 1:] / rates[:, :-1], choice[:-1])
         units = self._balances(netted, growth) / _chosen(rates, choice)
         units /= np.array([1 - one.haircut for one in eligible])[choice]
         units, choice = units[calls.held], choice[calls.held]
-        held = units * _chosen(np.array([_exchange_rate(netted, one, grid) for one in eligible]), choice)
-        interest = from_floor = None
-        if any(one.spread is not None or one.floor is not None for one in eligible):
-            interest = held * _chosen(np.array([_earned(netted, one, grid) for one in eligible]), choice)
-            if any(one.floor is not None for one in eligible):
-                from_floor = interest - held * np.array([one.spread or 0.0 for one in eligible])[choice]
-        return held + csa.held_on_top, interest, from_floor
+        held = units * _chosen(_exchange_rates(netted, csa, grid), choice)
+        found = replace(close_out, collateral=held + csa.held_on_top)
+        if self.jumps:
+            after = units * _chosen(_exchange_rates(netted, csa, grid + AFTER_DEFAULT), choice)
+            found = replace(found, collateral_jump=(after - held) * (csa.reuse | (held > 0)))
+        return self._with_interest(found, netted, held, choice) if csa.pays_interest else found
+
+    def _with_interest(
+        self, close_out: CloseOut, netted: NettedValues, held: Floats, choice: Ints
+    ) -> CloseOut:
+        eligible, posted = self.csa.eligible, held < 0
+        interest = held * _chosen(
+            np.array([_earned(netted, one, netted.grid, posted) for one in eligible]), choice
+        )
+        found = close_out.with_interest(interest * ~posted, interest * posted)
+        if all(one.floor is None for one in eligible):
+            return found
+        spreads = _chosen(np.array([_spreads(one, posted) for one in eligible]), choice)
+        return replace(found, floor_interest=interest - held * spreads)
 
     def _balances(self, netted: NettedValues, growth: Floats | None = None) -> Floats:
         values, between = netted.value(self.calls.times), None
@@ -93,20 +105,30 @@ def haircuts(netted: NettedValues, csa: Csa, times: Floats) -> Floats:
 
 
 def _choice(netted: NettedValues, csa: Csa, times: Floats) -> Ints:
-    return np.asarray(np.argmax([_earned(netted, one, times) for one in csa.eligible], axis=0))
+    posted = csa.due(netted.value(times)) < 0
+    return np.asarray(np.argmax([_earned(netted, one, times, posted) for one in csa.eligible], axis=0))
 
 
 def _chosen(by_kind: Floats, choice: Ints) -> Floats:
     return np.asarray(np.take_along_axis(by_kind, choice[None], axis=0)[0])
 
 
-def _earned(netted: NettedValues, collateral: Collateral, times: Floats) -> Floats:
+def _spreads(collateral: Collateral, posted: Bools) -> Floats:
+    held = collateral.spread or 0.0
+    return np.where(posted, held if collateral.posted_spread is None else collateral.posted_spread, held)
+
+
+def _earned(netted: NettedValues, collateral: Collateral, times: Floats, posted: Bools) -> Floats:
     """max(spread, floor - r), with r the short rate of the collateral's currency."""
-    spread = np.full((len(times), netted.paths.block.size), collateral.spread or 0.0)
+    spread = _spreads(collateral, posted)
     if collateral.floor is None:
         return spread
     rate = netted.paths.short_rate(netted.market, collateral.currency or netted.market.dynamics.base, times)
     return np.asarray(np.maximum(spread, collateral.floor - rate))
+
+
+def _exchange_rates(netted: NettedValues, csa: Csa, times: Floats) -> Floats:
+    return np.array([_exchange_rate(netted, one, times) for one in csa.eligible])
 
 
 def _exchange_rate(netted: NettedValues, collateral: Collateral, times: Floats) -> Floats:

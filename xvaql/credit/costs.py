@@ -122,6 +122,8 @@ STANDARD = {
     "mva": Measure(-1, ("im_posted",), partial(_funding, BORROW)),
     "kva": Measure(-1, ("capital_cost",), _trapezoid),
     "collateral_floor": Measure(0, ("floor_interest",), _running),
+    "colca": Measure(0, ("held_interest",), _running),
+    "colba": Measure(0, ("posted_interest",), _running),
 }
 
 

@@ -1,6 +1,6 @@
 """Collateral terms and termination that depend on the parties' ratings."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import lru_cache
 from types import MappingProxyType
@@ -63,8 +63,14 @@ class RatingTriggers:
         if problems := list(self._contradictions()):
             raise InputError(*problems)
 
-    def chains(self, grid: Floats, counterparty: Credit, own: Credit | None) -> list[RatingChain]:
-        """The counterparty's and ours, over the periods of `grid`."""
+    def chains(
+        self,
+        grid: Floats,
+        counterparty: Credit,
+        own: Credit | None,
+        gammas: Sequence[Sequence[float]] = ((), ()),
+    ) -> list[RatingChain]:
+        """The counterparty's and ours, over the periods of `grid`. Without its own gamma, each tries `gammas` first."""
         survivals = [party.survival(grid) if party else np.ones(len(grid)) for party in (counterparty, own)]
         sides = list(zip((self.counterparty, self.own), survivals, strict=True))
 
@@ -74,13 +80,17 @@ class RatingTriggers:
                 return RatingChain.unrated(survival)
             fitted = [sides[side], *([sides[1 - side]] if self.calibration == "adaptive" else [])]
             try:
-                return self._fit(terms, grid[1:], {one.rating: 1 - alive[1:] for one, alive in fitted if one})
+                return self._fit(
+                    terms, grid[1:], {one.rating: 1 - alive[1:] for one, alive in fitted if one}, gammas[side]
+                )
             except InputError as error:
                 raise InputError(*(f"for {name}, {problem}" for problem in error.problems)) from None
 
         return collect([lambda: chain(0, counterparty.name), lambda: chain(1, own.name if own else "")])
 
-    def _fit(self, terms: RatingTerms, times: Floats, curves: dict[str, Floats]) -> RatingChain:
+    def _fit(
+        self, terms: RatingTerms, times: Floats, curves: dict[str, Floats], preferred: Sequence[float]
+    ) -> RatingChain:
         matrix, ratings = self.matrix, self.matrix.ratings
         if self.reduce:  # a rating with a curve stays apart, as the curve is not that of a group
             after = (rating for one in curves for rating in ratings[matrix.index(one) :][:2])
@@ -92,7 +102,7 @@ class RatingTriggers:
             )
             for rating, group in zip(matrix.ratings, np.split(np.array(hazards), firsts[1:]), strict=True):
                 curves.setdefault(rating, -np.expm1(-group.mean() * times))
-        gamma = (terms.gamma or self.matrix.gamma) if self.calibration == "fixed" else None
+        gamma = (terms.gamma or [*preferred] or [self.matrix.gamma]) if self.calibration == "fixed" else None
         return fit_chain(matrix, times, curves, gamma, self.model)
 
     def _contradictions(self) -> Iterator[str]:

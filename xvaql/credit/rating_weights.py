@@ -82,7 +82,11 @@ def with_ratings(
     csa = netting_set.csa or Csa(threshold_receive=None, threshold_pay=None)
     times = _quarters(netting_set.grid[-1]) if netting_set.integration else netting_set.grid
     try:
-        counterparty, own = _rated_parties(triggers, csa, times, parties)
+        counterparty, own = _rated_parties(
+            triggers,
+            csa,
+            triggers.chains(times, parties.counterparty, parties.own, netting_set.rating_gammas),
+        )
     except InputError as error:
         raise InputError(*(f"{netting_set.name}: {problem}" for problem in error.problems)) from None
     clocks = counterparty.clock(triggers.proxy), own.clock(triggers.proxy)
@@ -98,7 +102,18 @@ def with_ratings(
     parties = replace(parties, migration=migration)
     mix = _mix(csa, counterparty, own, CreditState(parties, netting_set.periods))
     warnings = [f"{netting_set.name}: {text}" for text in _warnings(triggers, counterparty.chain, own.chain)]
-    return replace(netting_set, ratings=mix), parties, warnings
+    gammas = counterparty.chain.gammas, own.chain.gammas
+    fits = {
+        f"ratings of {party.name}": _fit(one.chain)
+        for party, one in zip(parties.both, (counterparty, own), strict=False)
+        if one.chain.rows
+    }
+    return replace(netting_set, ratings=replace(mix, fits=fits), rating_gammas=gammas), parties, warnings
+
+
+def _fit(chain: RatingChain) -> dict[str, float]:
+    gammas = {"lowest_gamma": min(chain.gammas), "highest_gamma": max(chain.gammas)} if chain.gammas else {}
+    return gammas | {"largest_miss": max(abs(quote - model) for *_, quote, model in chain.rows)}
 
 
 def _quarters(horizon: float) -> Floats:
@@ -106,11 +121,10 @@ def _quarters(horizon: float) -> Floats:
     return np.arange(int(4 * horizon) + 3) / 4
 
 
-def _rated_parties(triggers: RatingTriggers, csa: Csa, times: Floats, parties: Parties) -> list[_RatedParty]:
+def _rated_parties(triggers: RatingTriggers, csa: Csa, chains: list[RatingChain]) -> list[_RatedParty]:
     (paid_above, received_above), held = csa.thresholds, csa.independent_amount
     untriggered = Posting(received_above, max(held, 0)), Posting(paid_above, max(-held, 0))
     given = (terms or RatingTerms("") for terms in (triggers.counterparty, triggers.own))
-    chains = triggers.chains(times, parties.counterparty, parties.own)
     return [
         _RatedParty(chain, terms, terms.postings(["", *triggers.matrix.ratings], plain))
         for chain, terms, plain in zip(chains, given, untriggered, strict=True)

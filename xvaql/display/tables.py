@@ -7,6 +7,8 @@ from html import escape
 
 _LABELS = {
     "colva": "ColVA",
+    "colca": "ColCA",
+    "colba": "ColBA",
     "adjusted_npv": "Adjusted",
     "adjusted_npv_change": "Adjusted change",
     "add_on": "Add-on",

@@ -80,7 +80,7 @@ def assemble(
         capital=capital,
         warnings=(*warnings, *coarse),
         trade_npvs=trades.npvs,
-        diagnostics=trades.diagnostics,
+        diagnostics={**trades.diagnostics, **(ratings.fits if ratings else {})},
         dates=tuple(snapshot.asof + datetime.timedelta(days) for days in to_days(profile.times).tolist()),
         profile=columns,
         **_figures(adjustments, one.position, simulated=bool(profile.paths)),

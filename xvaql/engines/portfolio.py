@@ -1,7 +1,7 @@
 """Netting sets and their market, read from QuantLib once into arrays."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -21,6 +21,7 @@ from xvaql.market.dates import DAYS_A_YEAR, QUANTLIB_LOCK, to_days, to_quantlib,
 from xvaql.market.grid import Grid, days_at_risk
 from xvaql.market.models import CrossAssetModel, Model, as_cross_asset
 from xvaql.models.cross_asset import Market, ModelParameters
+from xvaql.models.jumps import DefaultJumps
 from xvaql.numerics.arrays import Floats, Ints
 from xvaql.valuation.claims.defaultable_flows import references_in, with_references
 from xvaql.valuation.trade import ResolvedTrade
@@ -115,7 +116,11 @@ def _read_market(
 
 def _like(position: ResolvedNettingSet, before: ResolvedNettingSet) -> ResolvedNettingSet:
     return replace(
-        position, grid=before.grid, integration=before.integration, fixings_matter=before.fixings_matter
+        position,
+        grid=before.grid,
+        integration=before.integration,
+        fixings_matter=before.fixings_matter,
+        rating_gammas=before.rating_gammas,
     )
 
 
@@ -214,7 +219,7 @@ def _read(
     correlation = dynamics.correlation.merged(counterparty.read_correlation())
     correlation = correlation.merged(own.read_correlation()) if own else correlation
     parties = Parties(
-        counterparty.read(grid),
+        counterparty.read(position.times if counterparty.jumps else grid),
         own.read(grid) if own else None,
         first_to_default,
         correlation,
@@ -227,10 +232,26 @@ def _read(
                 f"{netting_set.name}: the parties need names that differ from each other and from the model's drivers"
             )
         correlation.check([*drivers, *dynamics.references])
+    if counterparty.jumps:
+        jumps = DefaultJumps.of(counterparty.read_jumps(), parties.counterparty.survival, dynamics)
+        position = replace(position, jumps=jumps if jumps.sizes else None)
+    warnings += _unused_jumps(netting_set, dynamics)
     if netting_set.ratings:
         position, parties, doubts = with_ratings(netting_set.ratings, position, parties)
         warnings += doubts
     return PortfolioEntry(position, parties, tuple(warnings))
+
+
+def _unused_jumps(netting_set: NettingSet, dynamics: ModelParameters) -> Iterator[str]:
+    counterparty, own, base = netting_set.counterparty, netting_set.own, dynamics.base
+    known = [*dynamics.equities, *(pair for c in dynamics.fx for pair in (c + base, base + c))]
+    for name in (name for name in counterparty.jumps if name not in known):
+        yield (
+            f"the jump of {name} at the default of {counterparty.name} is ignored, as the model has no such share or "
+            f"exchange rate against {base}. {did_you_mean(name, known)}"
+        ).strip()
+    if own and own.jumps:
+        yield f"the jumps at the default of {own.name} are ignored, as only a counterparty's are modelled. Remove them"
 
 
 def _unknown_drivers(market: Market, sets: Sequence[PortfolioEntry]) -> tuple[str, ...]:

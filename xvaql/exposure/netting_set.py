@@ -11,6 +11,7 @@ from xvaql.collateral.close_out import Clause
 from xvaql.collateral.csa import Csa
 from xvaql.collateral.guarantee import Guarantee
 from xvaql.collateral.initial_margin import InitialMargin
+from xvaql.collateral.jump import JumpAtDefault
 from xvaql.collateral.margin_calls import MarginCalls, before
 from xvaql.collateral.payments import PeriodPayments
 from xvaql.collateral.variation_margin import VariationMargin
@@ -18,6 +19,7 @@ from xvaql.exposure.adjustment import PaidOnCloseOut
 from xvaql.exposure.periods import Integration, Periods
 from xvaql.exposure.rating_mix import RatingClause, RatingMix
 from xvaql.models.cross_asset import Market
+from xvaql.models.jumps import DefaultJumps
 from xvaql.numerics.arrays import Floats, Ints
 from xvaql.valuation.legs.flows import Flows
 from xvaql.valuation.trade import ResolvedTrade, joined_flows
@@ -52,6 +54,11 @@ class ResolvedNettingSet:
     capital: CapitalDates | None = None
     integration: Integration | None = None
     fixings_matter: bool = False
+    rating_gammas: Sequence[Sequence[float]] = (
+        (),
+        (),
+    )  # by party and period, to hold while the market is bumped
+    jumps: DefaultJumps | None = None
     own_clauses: Sequence[Clause] = ()
     adjustments: Sequence[PaidOnCloseOut] = ()
 
@@ -60,7 +67,7 @@ class ResolvedNettingSet:
         """The names of what it has besides trades and a CSA."""
         names = [
             name
-            for name in ("initial_margin", "guarantee", "ratings", "capital", "adjustments")
+            for name in ("initial_margin", "guarantee", "ratings", "capital", "adjustments", "jumps")
             if getattr(self, name)
         ]
         return names + ["clauses"] * bool(self.own_clauses)
@@ -75,10 +82,11 @@ class ResolvedNettingSet:
     def clauses_under(self, csa: Csa | None) -> list[Clause]:
         """Those that follow the rating triggers. `csa` may differ from its own only in thresholds and amounts."""
         daily = self.integration.payments if self.integration and self.bridges_calls else None
-        variation = VariationMargin(csa, self.calls, self._withheld, daily) if csa else None
+        variation = VariationMargin(csa, self.calls, self._withheld, daily, bool(self.jumps)) if csa else None
+        jump = JumpAtDefault() if self.jumps else None
         return [
             one
-            for one in (variation, self.initial_margin, *self.own_clauses, self.guarantee)
+            for one in (variation, self.initial_margin, *self.own_clauses, self.guarantee, jump)
             if one is not None
         ]
 

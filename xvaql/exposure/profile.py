@@ -11,7 +11,7 @@ from xvaql.numerics.sampling import Estimate
 
 PFE_LEVEL = 0.95
 
-_SHOWN = ("epe_gross", "ene_gross", "collateral", "im_received", "im_posted", "guaranteed")
+_SHOWN = ("epe_gross", "ene_gross", "collateral", "im_received", "im_posted", "guaranteed", "epe_at_default")
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -1,7 +1,7 @@
 """A netting set's close-out amounts, averaged over the terms that the two ratings may have triggered."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import count, takewhile
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from xvaql.collateral.csa import Csa
 from xvaql.numerics.arrays import Floats
 
 # The gross exposures are the same under all terms, and the mean of the others over ratings stands for nothing.
-_UNMIXED = ("epe_gross", "ene_gross", "uncovered", "owed")
+_UNMIXED = ("epe_gross", "ene_gross", "uncovered", "owed", "uncovered_at_default")
 
 
 class RatedTerms(NamedTuple):
@@ -37,6 +37,7 @@ class RatingMix:
 
     regimes: Sequence[RatedTerms]
     downgrades: Mapping[str, Downgrade]
+    fits: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # of the chains, as diagnostics
 
     @property
     def columns(self) -> list[str]:
@@ -109,4 +110,4 @@ def by_regime(amounts: Mapping[str, Floats], name: str) -> list[Floats]:
 
 def _rated_amounts(regime: CloseOut) -> dict[str, Floats]:
     funded = {"borrowed": regime.borrowed, "lent": regime.lent}
-    return regime.amounts() | funded | {"epe_at_default": regime.epe, "ene_at_default": regime.ene}
+    return {"epe_at_default": regime.epe, "ene_at_default": regime.ene} | regime.amounts() | funded

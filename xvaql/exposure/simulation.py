@@ -116,13 +116,14 @@ class ExposureSimulation:
                 position = self.positions[member]
                 dates = np.searchsorted(group.times, position.times)
                 netted, own_deflators = values[group.linear.rows_of(row)], deflators[dates]
-                self.trades[member].add_claims(paths, netted)
+                own_paths = paths.shifted(position.jumps)
+                self.trades[member].add_claims(own_paths, netted)
                 netted /= own_deflators
                 moves = partial(group.moves_of, row, all_moves)
                 yield (
                     member,
                     NettedPaths(
-                        position, self.market, paths, netted, own_deflators, moves, self.margins[member]
+                        position, self.market, own_paths, netted, own_deflators, moves, self.margins[member]
                     ),
                 )
             del values  # before the next group's are made
@@ -159,11 +160,25 @@ class Group:
         ]
         needed = np.column_stack([np.isin(self.times, position.times) for position in positions])
         self.linear = LinearValuation(flows, bridged, self.times, generator, needed)
+        self.linear.scale(self._shifts(self.times))
+
+    def _shifts(self, times: Floats) -> dict[str, Floats]:
+        """By currency that jumps at some member's default, the factor on its flows: (times, members)."""
+        dynamics, jumps = self._market.dynamics, [one.jumps for one in self._positions]
+        pairs = {
+            c: dynamics.pair(c)
+            for c in dynamics.fx
+            if any(one and dynamics.pair(c) in one.sizes for one in jumps)
+        }
+        return {
+            currency: np.exp([one.log_shift(pair, times) if one else 0 * times for one in jumps]).T
+            for currency, pair in pairs.items()
+        }
 
     @cached_property
     def _risk(self) -> LinearRisk:
         flows = [position.present_flows(self._market) for position in self._positions]
-        return LinearRisk(flows, self._margin_times, self._market.dynamics)
+        return LinearRisk(flows, self._margin_times, self._market.dynamics, self._shifts(self._margin_times))
 
     def moves(self, paths: Paths, deflators: Floats) -> VolatilityAndGamma:
         """Those of all members, undiscounted."""

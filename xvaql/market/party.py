@@ -38,6 +38,9 @@ class Party:
     the spreads; each is shifted to fit its curve. They count when the engine has a `wrong_way` method.
     `correlation` links the intensity to other drivers, as in {"EUR": 0.3, "BANK": 0.2}; a key with a colon
     names any pair, as in "EUR:borrow_spread".
+
+    `jumps` gives the fraction by which an exchange rate or a share jumps when this party defaults, as in
+    {"TRYEUR": -0.3}. It applies to the netting sets whose counterparty it is.
     """
 
     name: Name
@@ -50,11 +53,14 @@ class Party:
     borrow_factor: Intensity | None = None
     lend_factor: Intensity | None = None
     correlation: Mapping[str, float] = field(default_factory=dict)
+    jumps: Mapping[str, Quoted] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "curve", default_handle(self.curve, self._role))
         object.__setattr__(self, "correlation", {**self.correlation})
+        object.__setattr__(self, "jumps", {**self.jumps})
         self.read_recovery()
+        self.read_jumps()
         if self.name in self.read_correlation().names and self.intensity is None:
             raise InputError(
                 f"{self.name} has correlations but no stochastic intensity. Give it one, such as xq.Cir"
@@ -63,6 +69,18 @@ class Party:
     def read_correlation(self) -> Correlation:
         pairs = [key if ":" in key else (self.name, key) for key in self.correlation]
         return Correlation.of(dict(zip(pairs, self.correlation.values(), strict=True)))
+
+    def read_jumps(self) -> dict[str, float]:
+        sizes = {name: value_of(size) for name, size in self.jumps.items()}
+        for name, size in sizes.items():
+            if not -1 < size < float("inf"):
+                raise InputError(
+                    f"the jump of {name} at the default of {self.name} is {size:g}. "
+                    "Use a fraction above -1, such as -0.3 for a fall of 30%"
+                )
+            if len(name) == 6 and name[3:] != name[:3] and name[3:] + name[:3] in sizes:
+                raise InputError(f"{self.name} has a jump for {name} both ways round. Keep one")
+        return sizes
 
     def read_recovery(self) -> float:
         if not 0 <= (recovery := value_of(self.recovery)) < 1:
@@ -94,7 +112,9 @@ class Party:
         return curve_warnings(self.curve, horizon, self._role) + stale
 
     def observables(self) -> list[Any]:
-        return observables_among(self.curve, self.recovery, self.borrow_spread, self.lend_spread)
+        return observables_among(
+            self.curve, self.recovery, self.borrow_spread, self.lend_spread, *self.jumps.values()
+        )
 
     @property
     def _role(self) -> str:

@@ -176,7 +176,11 @@ class _Recursion:
         settled = adjustment * np.array([[self._replacement], [0]])
         theirs = amounts.get("uncovered", amounts["epe"] - amounts["ene"])
         gain = our_default * costs["dva"] * np.maximum(amounts.get("owed", -theirs) - settled, 0)
-        gain -= their_default * costs["cva"] * np.maximum(theirs + settled, 0)
+        gain -= (
+            their_default
+            * costs["cva"]
+            * np.maximum(amounts.get("uncovered_at_default", theirs) + settled, 0)
+        )
         if self._replacement:
             first, second = (
                 np.abs(costs[name]) / (1 - r)
@@ -198,7 +202,15 @@ def _amounts_by_regime(amounts: Mapping[str, Floats]) -> Iterator[dict[str, Floa
     if not (exposures := by_regime(amounts, "epe_at_default")):
         yield {"borrowed": amounts["epe"], "lent": amounts["ene"], **amounts}
     for k, epe in enumerate(exposures):
-        names = ("borrowed", "lent", "uncovered", "owed", "collateral_interest", "im_posted")
+        names = (
+            "borrowed",
+            "lent",
+            "uncovered",
+            "uncovered_at_default",
+            "owed",
+            "collateral_interest",
+            "im_posted",
+        )
         found = {name: amounts[key] for name in names if (key := regime_key(name, k)) in amounts}
         yield found | {"epe": epe, "ene": amounts[regime_key("ene_at_default", k)]}
 

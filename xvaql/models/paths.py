@@ -5,11 +5,13 @@ one step from the skeleton.
 """
 
 from bisect import bisect_right
+from copy import copy
 
 import numpy as np
 
 from xvaql.models.cross_asset import Market, ModelParameters
 from xvaql.models.intensities.paths import FactorPaths, even_times
+from xvaql.models.jumps import DefaultJumps, is_after_default
 from xvaql.models.rates import moments
 from xvaql.models.transitions import Transitions, time_grid_ticks
 from xvaql.numerics.arrays import Floats
@@ -66,6 +68,26 @@ class Paths:
         self._skeleton_states: Floats | None = None
         self._skeleton_rates: dict[str, Floats] = {}
         self._latest: tuple[int, Floats] = (0, np.zeros((self._transitions.size, block.size)))
+        self._unshifted: Paths | None = None
+        self._jumps: DefaultJumps | None = None
+        self._defaulted = False
+
+    def shifted(self, jumps: DefaultJumps | None) -> "Paths":
+        """The same paths as a counterparty with these `jumps` sees them. Without any, they are unshifted."""
+        source = self._unshifted or self
+        if jumps is None:
+            return source
+        view = copy(source)
+        view._unshifted, view._jumps, view._skeleton_states = source, jumps, source._on_skeleton
+        return view
+
+    def as_of(self, time: float) -> "Paths":
+        """For a claim that rounds its times: the paths on which to read the market for a value at `time`."""
+        if self._jumps is None or not is_after_default(time):
+            return self
+        view = copy(self)
+        view._defaulted = True
+        return view
 
     def rate(self, currency: str, time: float) -> Floats:
         """The states x and then the integral I, shaped (states + 1, paths)."""
@@ -120,7 +142,10 @@ class Paths:
 
     def log_martingale(self, driver: str, time: float) -> Floats:
         """ln Z of a lognormal driver."""
-        return np.asarray(self._part(driver, time)[0])
+        found: Floats = self._part(driver, time)[0]
+        if self._jumps and driver in self._jumps.sizes:
+            return found + self._jumps.log_shift(driver, time, defaulted=self._defaulted)
+        return found
 
     def log_discount(self, currency: str, time: float) -> Floats:
         """ln Z - I: the random part of the log of one unit of `currency` at `time`, converted and deflated.
@@ -197,7 +222,7 @@ class Paths:
     def _part(self, driver: str, time: float) -> Floats:
         # Kept by driver, because a fixing date needs only its own currency and there can be thousands.
         kept = self._base_rates if driver == self._base else self._other_drivers
-        return kept.get(self._draw_part, driver, time)
+        return kept.get((self._unshifted or self)._draw_part, driver, time)
 
     def _draw_part(self, driver: str, time: float) -> Floats:
         return self._state(round(time * TICKS_A_YEAR))[self._transitions.rows[driver]]

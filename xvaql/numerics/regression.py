@@ -3,6 +3,7 @@
 Regressors are shaped (regressors, samples). Targets end in the sample axis, so several can share one fit.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from itertools import combinations_with_replacement
@@ -36,19 +37,19 @@ class Polynomial:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Bundled:
-    """One polynomial for each interval between `cuts` of `key`."""
+    """One polynomial for each of `centres` of `key`, and between two centres a blend, so that it has no steps."""
 
     key: Polynomial | int
-    cuts: Floats
+    centres: Floats
     fits: list[Polynomial]
 
     def __call__(self, regressors: Floats) -> Floats:
         x = np.atleast_2d(regressors)
-        bundle = np.searchsorted(self.cuts, _key_values(self.key, x))
-        values = np.empty((*self.fits[0].coefficients.shape[:-1], x.shape[1]))
-        for number, fit in enumerate(self.fits):
-            members = np.flatnonzero(bundle == number)
-            values[..., members] = fit(x[:, members])
+        values = np.zeros((*self.fits[0].coefficients.shape[:-1], x.shape[1]))
+        for fit, (members, shares) in zip(
+            self.fits, _shares(_key_values(self.key, x), self.centres), strict=True
+        ):
+            values[..., members] += shares * fit(x[:, members])
         return values
 
 
@@ -82,7 +83,7 @@ def fit_polynomial(
 def fit_bundled(
     regressors: Floats, targets: Floats, degree: int, bundles: int, weights: Floats | None = None
 ) -> Fitted:
-    """A polynomial in each of up to `bundles` equally full bundles. Degree 0 gives each bundle's mean.
+    """A polynomial in each of up to `bundles` equally full bundles. Neighbours overlap, and the mean is kept.
 
     Samples are sorted by the regressor if only one varies, or else by a quadratic fit of the first target.
     """
@@ -99,11 +100,21 @@ def fit_bundled(
     # Ties stay together, so a key with few values gives fewer bundles, and never an empty one.
     ends = np.searchsorted(ranked, ranked[np.arange(1, bundles) * len(keys) // bundles - 1], side="right")
     ends = np.unique(ends[ends < len(keys)])
+    centres = np.array([part.mean() for part in np.split(ranked, ends)])
+    weights = np.ones(len(keys)) if weights is None else weights
     fits = [
-        fit_polynomial(x[:, rows], targets[..., rows], degree, None if weights is None else weights[rows])
-        for rows in np.split(order, ends)
+        fit_polynomial(x[:, rows], targets[..., rows], degree, shares * weights[rows])
+        for rows, shares in _shares(keys, centres)
     ]
-    return Bundled(key, (ranked[ends - 1] + ranked[ends]) / 2, fits)
+    return Bundled(key, centres, fits)
+
+
+def _shares(keys: Floats, centres: Floats) -> Iterator[tuple[Ints, Floats]]:
+    """For each centre, the samples between its two neighbours, and its share of each."""
+    places = np.interp(keys, centres, np.arange(len(centres)))
+    for number in range(len(centres)):
+        members = np.flatnonzero(np.abs(places - number) < 1)
+        yield members, 1 - np.abs(places[members] - number)
 
 
 def misfit(keys: Floats, residuals: Floats, buckets: int = 40) -> float:

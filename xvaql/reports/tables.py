@@ -76,8 +76,9 @@ def xva_table(results: BookResults) -> Table:
     columns = ("netting_set", "counterparty", "npv", *ADJUSTMENT_SIGNS, *errors, "adjusted_npv")
     sets = results.netting_sets.values()
     asked = [name for name in _WHEN_ASKED if any(getattr(one, name) is not None for one in sets)]
+    by_side = ["colca", "colba", "colca_error", "colba_error"] * any(one.colca is not None for one in sets)
     further = [name + end for name in signs(sets) if name not in ADJUSTMENT_SIGNS for end in ("", "_error")]
-    names = (*columns, *asked, "peak_pfe", "peak_pfe_date", "peak_pfe_error", *further)
+    names = (*columns, *asked, "peak_pfe", "peak_pfe_date", "peak_pfe_error", *by_side, *further)
     return Table(names, [[getattr(one, name) for name in names] for one in sets])
 
 

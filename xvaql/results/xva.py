@@ -35,7 +35,8 @@ class XvaResults(Results):
 
     `npv` is the clean value. Each adjustment is positive in its own sense, and None if it was not asked for;
     an `..._error` is its standard error. `profile` holds the columns of `exposure` as arrays.
-    `collateral_floor` is the part of `colva` that is due to a floor on the collateral rate.
+    `collateral_floor` is the part of `colva` that is due to a floor on the collateral rate. `colca` and `colba` are
+    its parts on what we hold and on what we have posted, each negative where it is a gain.
     `break_even_fee` is the fee at which a guarantee costs what it saves.
     `diagnostics` tells, for each trade that is valued by an approximation, how good that is.
     An engine's further `adjustments` are attributes too, under their names, and count in `adjusted_npv`.
@@ -52,6 +53,8 @@ class XvaResults(Results):
     mva: float | None = None
     kva: float | None = None
     collateral_floor: float | None = None
+    colca: float | None = None
+    colba: float | None = None
     break_even_fee: float | None = None
     nonlinear_value: float | None = None
     nva: float | None = None
@@ -63,6 +66,8 @@ class XvaResults(Results):
     mva_error: float | None = None
     kva_error: float | None = None
     collateral_floor_error: float | None = None
+    colca_error: float | None = None
+    colba_error: float | None = None
     nonlinear_value_error: float | None = None
     nva_error: float | None = None
     paths: int | None = None
@@ -89,7 +94,7 @@ class XvaResults(Results):
 
     @property
     def figures(self) -> Mapping[str, float]:
-        return self._fields(*measure_names([self]), "collateral_floor", "break_even_fee")
+        return self._fields(*measure_names([self]), "collateral_floor", "colca", "colba", "break_even_fee")
 
     @property
     def adjusted_npv(self) -> float:

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xvaql.credit.costs import AdjustmentWeights
+from xvaql.credit.costs import STANDARD, AdjustmentWeights
 from xvaql.credit.party import Parties
 from xvaql.credit.weights import PathSurvival
 from xvaql.engines.portfolio import PortfolioEntry, ResolvedPortfolio
@@ -33,6 +33,7 @@ from xvaql.risk.reruns import simulate_together
 from xvaql.risk.reverse import Sweep, has_plain_terms, simulate_with
 
 CROSS_GAMMA = "cross_gamma"  # the measure that is the change in CVA under `widened` credit
+_PARTS = [name for name, one in STANDARD.items() if not one.sign]  # of other adjustments
 _SMALL = 0.01  # the share of a bump that is taken where only a derivative is needed
 
 Figures = dict[str, Floats]  # by measure, its replicates
@@ -216,7 +217,7 @@ class Sensitivities:
         )
 
     def _charges(self, run: Run, place: int, number: int) -> dict[str, AdjustmentWeights]:
-        charges = {name: charge for name, charge in run.charges(place).items() if name != "collateral_floor"}
+        charges = {name: charge for name, charge in run.charges(place).items() if name not in _PARTS}
         if self._widened is None:
             return charges
         narrow, wide = (

@@ -42,7 +42,8 @@ def jump_to_default_rows(run: Run, results: Sequence[XvaResults]) -> Table:
     """If the counterparty defaults now, we lose (1 - R) of today's exposure, and every adjustment falls away."""
     rows = []
     for one, found in zip(run.snapshot.sets, results, strict=True):
-        loss = (1 - one.parties.counterparty.recovery) * float(found.profile["epe"][0])
+        exposure = found.profile["epe_at_default" if one.position.jumps else "epe"]
+        loss = (1 - one.parties.counterparty.recovery) * float(exposure[0])
         rows.append((found.netting_set, found.counterparty, loss, found.npv - loss - found.adjusted_npv))
     return Table(("netting_set", "counterparty", "loss", "jump_to_default"), rows)
 

@@ -106,7 +106,8 @@ class Rebuilder:
 
     def _costs_only(self, number: int) -> bool:
         """Whether credit curves leave the netting set's exposure alone."""
-        return getattr(self._run.snapshot.sets[number].position, "ratings", None) is None
+        position = self._run.snapshot.sets[number].position
+        return not (position.ratings or position.jumps)
 
     def _parties_only(
         self, changed: Valuation, market: BookMarket, numbers: Sequence[int]

@@ -26,10 +26,10 @@ from xvaql.risk.tables import (
 )
 
 BASIS_POINT, PERCENT = 1e-4, 1e-2
-_IN_PERCENT = ("recovery", "fx_vol", "equity_vol", "cds_option_vol")
+_IN_PERCENT = ("recovery", "jump", "fx_vol", "equity_vol", "cds_option_vol")
 _RELATIVE = ("fx", "equity")
 _MARKET_LEVELS = ("discount", "zero", "deposit", "ois", "swap", *_RELATIVE)
-_OF_ONE_NAME = ("credit", "recovery", "cds_option_vol", *FUNDING_SPREADS)
+_OF_ONE_NAME = ("credit", "recovery", "jump", "cds_option_vol", *FUNDING_SPREADS)
 _FEW_TRADES = 30  # in a book whose KVA and NVA are allocated unasked, with a run for each trade
 _NO_KVA = "KVA is not allocated, as that takes a run for each trade. Set xva.allocation"
 

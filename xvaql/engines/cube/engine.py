@@ -159,6 +159,8 @@ def _beyond_a_cube(netting_set: NettingSet, currency: str | None) -> Iterator[st
             yield refusal("a floor on the collateral rate", "the short rate on each path", "Remove it")
     if csa and csa.mpor_flows != "both":
         yield refusal(f'mpor_flows = "{csa.mpor_flows}"', "the trades' payments", 'Use "both"')
+    if netting_set.counterparty.jumps:
+        yield refusal("a jump at default", "the trades and their model", "Remove it")
     models = (margin.received, margin.posted) if margin else ()
     for name in dict.fromkeys(type(one).__name__ for one in models if isinstance(one, MarginModel)):
         yield refusal(f"initial margin by {name}", "the trades and their model", "Give fixed amounts")

@@ -1,8 +1,7 @@
 """What the engines without simulation share: from the law of the value on each date to the results."""
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cache
 from typing import Annotated, Any, Protocol
@@ -23,7 +22,8 @@ from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.grid import Grid, GridLike
 from xvaql.market.models import Model, as_cross_asset
 from xvaql.methods.greeks.add_ons import greek_findings
-from xvaql.methods.greeks.expansion import ExposureGreeks
+from xvaql.methods.greeks.expansion import ValueGreeks
+from xvaql.methods.instant_margin import NO_CSA, instant_exposures
 from xvaql.models.cross_asset import Market
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import Estimate
@@ -34,7 +34,6 @@ from xvaql.valuation.trade import Holding, ResolvedTrade
 from xvaql.valuation.trade_values import PreparedTrades
 
 _INSTANT_TERMS = ("threshold_receive", "threshold_pay", "independent_amount", "independent_amount_rule")
-_NO_CSA = Csa(threshold_receive=None, threshold_pay=None)
 
 
 class ValueLaw(Protocol):
@@ -51,8 +50,8 @@ class ValueLaw(Protocol):
         """That of V."""
         ...
 
-    def greeks(self, parties: Parties) -> Mapping[str, ExposureGreeks]:
-        """Those of "epe" and "ene" without collateral, or an `InputError` if they are not known."""
+    def greeks(self, parties: Parties) -> ValueGreeks:
+        """Those of the value, or an `InputError` if they are not known."""
         ...
 
 
@@ -85,8 +84,6 @@ class AnalyticEngine(ABC):
         )
         yield from (f"the CSA's {name}" for name in (position.csa or Csa()).terms_beyond(_INSTANT_TERMS))
         yield from (f"its {name}" for name in position.extras)
-        if position.csa and self.wrong_way:
-            yield "wrong-way risk together with a CSA"
 
     def observables(self) -> list[Any]:
         return as_cross_asset(self.model).observables()
@@ -114,35 +111,28 @@ class AnalyticEngine(ABC):
         profile = _profile(law, position, market)
         if self.wrong_way:
             findings = greek_findings(
-                self.wrong_way, one.parties, law.greeks(one.parties), profile, market.discount
+                self.wrong_way,
+                one.parties,
+                law.greeks(one.parties).sides(position.csa),
+                profile,
+                market.discount,
             )
         trades = PreparedTrades({payoff.id: payoff.linear_npv(market) for payoff in position.payoffs}, {})
         warnings = (*one.warnings, *(f"{position.name}: {text}" for text in law.warnings))
         return assemble(snapshot, replace(one, warnings=warnings), trades, profile, findings)
 
 
-def positive_exposure(call: Callable[[float], Floats], csa: Csa | None, discount: Floats) -> Floats:
-    """EPE from E[D (V - level)+] and E[D]. It is linear in the two, so it also maps their derivatives."""
-    csa = csa or _NO_CSA
-    (low, high), held = csa.uncalled_range, csa.held_on_top
-    beyond = call(high) if math.isfinite(high) else 0.0
-    return call(min(max(held, low), high)) - beyond + max(low - held, 0) * discount
-
-
 def _profile(law: ValueLaw, position: ResolvedNettingSet, market: Market) -> Profile:
-    """After instant collateral, what is left of V is clip(V, low, high) less the independent amount."""
-    grid, csa, call = position.grid, position.csa or _NO_CSA, cache(law.call)
-    (low, high), held, discount = csa.uncalled_range, csa.held_on_top, market.discount(grid)
+    grid, csa, call = position.grid, position.csa or NO_CSA, cache(law.call)
     flows = Flows.join(list(position.present_flows(market).values()))
-    mean, epe = (grid[:, None] < flows.pay) @ flows.amount, positive_exposure(call, csa, discount)
-    floored = call(low) + low * discount if math.isfinite(low) else mean
-    clipped = floored - call(high) if math.isfinite(high) else floored
-    means = {"epe": epe, "ene": epe - clipped + held * discount}
+    mean = (grid[:, None] < flows.pay) @ flows.amount
+    means = instant_exposures(call, mean, market.discount(grid), csa)
+    collateral = means.pop("collateral")
     if position.csa:
         means |= {"epe_gross": call(0.0), "ene_gross": call(0.0) - mean}
     means = {name: np.maximum(value, 0) for name, value in means.items()}
-    means |= {"collateral": mean - clipped + held * discount} if position.csa else {}
-    pfe = np.maximum(np.clip(law.quantile(PFE_LEVEL), low, high) - held, 0)
+    means |= {"collateral": collateral} if position.csa else {}
+    pfe = np.maximum(np.clip(law.quantile(PFE_LEVEL), *csa.uncalled_range) - csa.held_on_top, 0)
     return Profile(
         position.periods, {name: Estimate.exact(value) for name, value in means.items()}, pfe, None
     )

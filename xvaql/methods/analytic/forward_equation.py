@@ -13,9 +13,10 @@ from xvaql.instruments.netting_set import NettingSet
 from xvaql.market.models import CrossAssetModel
 from xvaql.methods.analytic.distributions.cev import CevLaw
 from xvaql.methods.analytic.distributions.forward import ForwardLaw
-from xvaql.methods.analytic.engine import AnalyticEngine, positive_exposure
-from xvaql.methods.greeks.expansion import ExposureGreeks
-from xvaql.methods.greeks.rates import exposure_greeks
+from xvaql.methods.analytic.engine import AnalyticEngine
+from xvaql.methods.greeks.expansion import ValueGreeks
+from xvaql.methods.greeks.rates import value_greeks
+from xvaql.methods.instant_margin import positive_exposure
 from xvaql.methods.one_factor import hull_white
 from xvaql.models.cross_asset import Market
 
@@ -107,13 +108,15 @@ def _other_assets(market: Market, position: ResolvedNettingSet) -> list[str]:
 class _GaussianLaw(ForwardLaw):
     warnings = ()
 
-    def greeks(self, parties: Parties) -> Mapping[str, ExposureGreeks]:
+    def greeks(self, parties: Parties) -> ValueGreeks:
         base, rate = self.market.dynamics.base, hull_white(self.market.dynamics)
-        return exposure_greeks(self.flows[base], rate, self.times, partial(parties.correlation, base))
+        return value_greeks(
+            self.flows[base], rate, self.times, partial(parties.correlation, base), self.market.discount
+        )
 
 
 class _CevLaw(CevLaw):
     warnings = ()
 
-    def greeks(self, parties: Parties) -> Mapping[str, ExposureGreeks]:
+    def greeks(self, parties: Parties) -> ValueGreeks:
         raise InputError("a share with an elasticity has no Greeks for the wrong-way expansion")

@@ -18,10 +18,10 @@ from xvaql.market.handles import Quoted, observables_among
 from xvaql.methods.analytic.distributions.normal import ImpliedQuotes, NormalLaw
 from xvaql.methods.analytic.engine import AnalyticEngine, ValueLaw
 from xvaql.methods.analytic.implied_quotes import correlation_surface, fx_surface, swaption_surface
-from xvaql.methods.greeks.expansion import ExposureGreeks, GaussianState
+from xvaql.methods.greeks.expansion import GaussianState, ValueGreeks
 from xvaql.models.cross_asset import Market
 from xvaql.numerics.arrays import Floats
-from xvaql.numerics.normal import bachelier, density
+from xvaql.numerics.normal import density
 
 _TABLES = ("swaption_volatilities", "swap_rate_correlations", "fx_volatilities")
 
@@ -86,10 +86,9 @@ class NormalEngine(AnalyticEngine):
 
 
 class _Law(NormalLaw):
-    def greeks(self, parties: Parties) -> Mapping[str, ExposureGreeks]:
+    def greeks(self, parties: Parties) -> ValueGreeks:
         """Bachelier's, in the value's standardised move, which builds up evenly until its date."""
         s, times = self.deviation, self.times
-        d = np.clip(self.mean / np.maximum(s, 1e-100), -40, 40)
         rates = {
             name: self._correlation(name, parties) / np.sqrt(np.maximum(times, 1e-9))
             for name in parties.factors
@@ -99,16 +98,12 @@ class _Law(NormalLaw):
             theta = rates[driver][rows, None] * (nodes < times[rows, None])
             return np.array([np.zeros_like(theta), theta])
 
-        def side(sign: float) -> ExposureGreeks:
-            greeks = (
-                bachelier(sign * self.mean, s),
-                sign * s * ndtr(sign * d),
-                s * density(d),
-                -s * d * density(d),
-            )
-            return ExposureGreeks(times, GaussianState(loading, times), np.array(greeks))
+        def call(level: float) -> Floats:
+            d = np.clip((self.mean - level * self._discount) / np.maximum(s, 1e-100), -40, 40)
+            return np.array([self.call(level), s * ndtr(d), s * density(d), -s * d * density(d)])
 
-        return {"epe": side(1.0), "ene": side(-1.0)}
+        mean, discount = np.array([self.mean, s, 0 * s, 0 * s]), np.eye(4, 1) * self._discount
+        return ValueGreeks(times, GaussianState(loading, times), call, mean, discount)
 
     def _correlation(self, factor: str, parties: Parties) -> Floats:
         """That of a credit or funding factor with the value, by date."""

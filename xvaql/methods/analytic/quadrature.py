@@ -1,6 +1,6 @@
 """Exposure by integration over the state, without simulation."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,8 +9,8 @@ from xvaql.credit.party import Parties
 from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.methods.analytic.distributions.one_factor import OneFactorLaw
 from xvaql.methods.analytic.engine import AnalyticEngine, ValueLaw
-from xvaql.methods.greeks.expansion import ExposureGreeks
-from xvaql.methods.greeks.rates import exposure_greeks
+from xvaql.methods.greeks.expansion import ValueGreeks
+from xvaql.methods.greeks.rates import value_greeks
 from xvaql.models.cross_asset import Market
 from xvaql.valuation.legs.flows import Flows
 
@@ -38,7 +38,7 @@ class QuadratureEngine(AnalyticEngine):
 class _Law(OneFactorLaw):
     warnings = ()
 
-    def greeks(self, parties: Parties) -> Mapping[str, ExposureGreeks]:
-        return exposure_greeks(
-            self.flows, self.factor, self.times, partial(parties.correlation, self.currency)
+    def greeks(self, parties: Parties) -> ValueGreeks:
+        return value_greeks(
+            self.flows, self.factor, self.times, partial(parties.correlation, self.currency), self.discount
         )

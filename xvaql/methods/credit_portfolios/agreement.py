@@ -39,7 +39,7 @@ def obstacles(netting_set: NettingSet, payoffs: Sequence[ResolvedTrade]) -> Iter
     names = [one.name for one in fields(netting_set) if one.name not in _SET_TERMS]
     unused = [f"its {name}" for name in names if getattr(netting_set, name)]
     for party in filter(None, (netting_set.counterparty, netting_set.own)):
-        names = ["correlation", "borrow_factor", "lend_factor"]
+        names = ["correlation", "borrow_factor", "lend_factor", "jumps"]
         unused += [f"the {name} of {party.name}" for name in names if getattr(party, name)]
     csa = netting_set.csa or Csa()
     unused += [f"the CSA's {name}" for name in csa.terms_beyond(_CSA_TERMS)]

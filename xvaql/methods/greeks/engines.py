@@ -29,7 +29,7 @@ from xvaql.market.models import as_cross_asset
 from xvaql.market.quantlib_rates import AnyRatesModel
 from xvaql.methods.greeks.credit_flows import ClaimSimulation, SurvivalClaims, expand_claims
 from xvaql.methods.greeks.expansion import Series, expand_terms
-from xvaql.methods.greeks.rates import exposure_greeks
+from xvaql.methods.greeks.rates import value_greeks
 from xvaql.methods.one_factor import hull_white
 from xvaql.models.cross_asset import Market
 from xvaql.models.intensities.shift import report_shift
@@ -167,9 +167,13 @@ def expand_adjustments(market: Market, one: PortfolioEntry, *, resummed: bool = 
         raise InputError(
             f"{one.position.name}: the Greeks are known only for linear flows in {base}, without collateral"
         )
-    sides = exposure_greeks(
-        flows.get(base, Flows.of([])), hull_white(market.dynamics), grid, partial(parties.correlation, base)
-    )
+    sides = value_greeks(
+        flows.get(base, Flows.of([])),
+        hull_white(market.dynamics),
+        grid,
+        partial(parties.correlation, base),
+        market.discount,
+    ).sides(None)
     return {
         name: expand_terms(
             charge.terms, parties, sides[charge.amount], one.position.periods, resummed=resummed

@@ -23,9 +23,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from xvaql.collateral.csa import Csa
 from xvaql.credit.events import Term
 from xvaql.credit.party import Parties
 from xvaql.exposure.periods import Periods, lagged
+from xvaql.methods.instant_margin import instant_exposures
 from xvaql.models.correlation import Correlation
 from xvaql.models.hull_white import decay_integral
 from xvaql.models.intensities.intensity import Intensity, expected_level
@@ -125,6 +127,21 @@ class ExposureGreeks(NamedTuple):
     grid: Floats
     state: GaussianState
     greeks: Floats
+
+
+class ValueGreeks(NamedTuple):
+    """G_0 to G_3 of E[D (V - level)+] for any level, of E[D V] and of E[D], each shaped (4, grid)."""
+
+    grid: Floats
+    state: GaussianState
+    call: Callable[[float], Floats]
+    mean: Floats
+    discount: Floats
+
+    def sides(self, csa: Csa | None) -> dict[str, ExposureGreeks]:
+        """Those of "epe" and "ene" under instant collateral, which are linear in the three."""
+        found = instant_exposures(self.call, self.mean, self.discount, csa)
+        return {side: ExposureGreeks(self.grid, self.state, found[side]) for side in ("epe", "ene")}
 
 
 def expand_terms(

@@ -8,7 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from xvaql.methods.greeks.expansion import GREEKS, ExposureGreeks, GaussianState
+from xvaql.methods.greeks.expansion import GREEKS, GaussianState, ValueGreeks
+from xvaql.models.curve import Curve
 from xvaql.models.hull_white import HullWhiteFactor
 from xvaql.models.swaption import swaption_price
 from xvaql.numerics.arrays import Floats
@@ -32,10 +33,10 @@ def flow_state(flows: Flows, rate: HullWhiteFactor, correlation: RateCorrelation
     return GaussianState(loading, _breaks(flows, rate), abs(rate.mean_reversion))
 
 
-def exposure_greeks(
-    flows: Flows, rate: HullWhiteFactor, grid: Floats, correlation: RateCorrelation
-) -> dict[str, ExposureGreeks]:
-    """By side, "epe" or "ene", for `flows` whose amounts are their values today.
+def value_greeks(
+    flows: Flows, rate: HullWhiteFactor, grid: Floats, correlation: RateCorrelation, discount: Curve
+) -> ValueGreeks:
+    """For `flows` whose amounts are their values today.
 
     The state on a date T is z, the first-order move of the value, scaled to unit variance, and the value is
     replaced by its mean given z. Without a running coupon z is x(T) and that is exact; with one, the error is
@@ -65,15 +66,16 @@ def exposure_greeks(
         by_power = np.array([-bond, move * scale[rows]])
         return np.asarray(correlation(driver) * rate.volatility(times) * by_power)
 
-    state, sides = GaussianState(loading, breaks, speed), _greeks(live, scale * covariances * (live != 0))
-    return {side: ExposureGreeks(grid, state, greeks) for side, greeks in sides.items()}
+    # One more term, which does not move with z, will hold the level.
+    deviations, bonds = np.pad(scale * covariances * (live != 0), ((0, 0), (0, 1))), discount(grid)
+    growth = np.exp(-deviations * _BUMPS[:, None, None])
 
+    def call(level: float) -> Floats:
+        bumped = np.column_stack([live, -level * bonds]) * growth
+        return np.asarray(_TO_GREEKS @ swaption_price(bumped, deviations, 1.0))
 
-def _greeks(values: Floats, deviations: Floats) -> dict[str, Floats]:
-    """Of both parts of sum v exp(-s z - s^2 / 2), for a standard normal z."""
-    bumped = values * np.exp(-deviations * _BUMPS[:, None, None])
-    positive = swaption_price(bumped, deviations, 1.0)
-    return {"epe": _TO_GREEKS @ positive, "ene": _TO_GREEKS @ (positive - bumped.sum(axis=-1))}
+    mean = _TO_GREEKS @ (live * growth[..., :-1]).sum(axis=-1)
+    return ValueGreeks(grid, GaussianState(loading, breaks, speed), call, mean, np.eye(GREEKS, 1) * bonds)
 
 
 def _breaks(flows: Flows, rate: HullWhiteFactor) -> Floats:

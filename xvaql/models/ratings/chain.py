@@ -9,7 +9,7 @@ primes for the other party (Iben Taarit (2018), Pricing of XVA adjustments, sect
 
 from dataclasses import dataclass, field
 from itertools import accumulate
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from xvaql.errors import InputError
 from xvaql.numerics.arrays import Bools, Floats
 from xvaql.numerics.normal import joint_probability
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 @checked
 @dataclass(frozen=True, slots=True, eq=False)
@@ -25,7 +28,7 @@ class RatingChain:
     """The risk-neutral migration of a party that has `rating` today. Every array has a first axis of periods.
 
     `steps` holds each period's transition matrix, with default last, and `premiums` the factors on the generator's
-    rows that gave it.
+    rows that gave it. `gammas` holds each period's gamma, and `table` the fit.
     """
 
     ratings: tuple[str, ...]
@@ -33,6 +36,8 @@ class RatingChain:
     steps: Floats = field(repr=False)
     premiums: Floats = field(repr=False)
     warnings: tuple[str, ...] = ()
+    gammas: tuple[float, ...] = field(default=(), repr=False)
+    rows: tuple[tuple[float, str, float, float], ...] = field(default=(), repr=False)
 
     @classmethod
     def unrated(cls, survival: Floats) -> Self:
@@ -41,6 +46,13 @@ class RatingChain:
         steps[:, 0, 0] = survival[1:] / survival[:-1]
         steps[:, 0, 1] = 1 - steps[:, 0, 0]
         return cls(("",), "", steps, np.ones((len(steps), 1)))
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """By `time` and fitted `rating`, the default probability that was the `quote`, and the `model`'s."""
+        import pandas as pd
+
+        return pd.DataFrame(list(self.rows), columns=["time", "rating", "quote", "model"])
 
     @property
     def transitions(self) -> Floats:

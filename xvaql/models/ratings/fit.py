@@ -5,7 +5,7 @@ Iben Taarit (2018), Pricing of XVA adjustments, Algorithms 7.2 to 7.4.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -20,6 +20,7 @@ from xvaql.numerics.arrays import Floats
 
 _STEEPEST = 1000.0  # gamma
 _NEGLIGIBLE = 1e-13  # a default probability that is only rounding
+_FLATTER = 0.85  # what each further try leaves of the log of gamma
 _Curves = tuple[tuple[str, tuple[float, ...]], ...]
 
 
@@ -34,8 +35,9 @@ def calibrate_ratings(
 ) -> RatingChain:
     """The chain of a party with the first rating in `default_probabilities`, which are from today to `times` (years).
 
-    Given one rating, b(j) grows by the factor `gamma` a notch, by default the matrix's own. Given two, gamma is
-    chosen in each period so that the second is met too, with a warning if it cannot be. Given all, b meets them all.
+    Given one rating, b(j) grows by the factor `gamma` a notch. By default that is the matrix's own, lowered from the
+    first period in which it has no solution. Given two, gamma is chosen in each period so that the second is met too,
+    with a warning if it cannot be. Given all, b meets them all. The chain's `table` shows the fit.
     `model` says how premiums act on the generator. An `InputError` names the first period with no solution.
     """
     chain = fit_chain(matrix, times, default_probabilities, gamma, model)
@@ -44,9 +46,13 @@ def calibrate_ratings(
 
 
 def fit_chain(
-    matrix: RatingMatrix, times: ArrayLike, curves: Mapping[str, ArrayLike], gamma: float | None, model: str
+    matrix: RatingMatrix,
+    times: ArrayLike,
+    curves: Mapping[str, ArrayLike],
+    gamma: float | Sequence[float] | None,
+    model: str,
 ) -> RatingChain:
-    """`calibrate_ratings`, with its warnings left in the chain."""
+    """`calibrate_ratings`, with its warnings left in the chain. A list of gammas is tried first, period by period."""
     ends = np.atleast_1d(np.asarray(times, dtype=float))
     given = {rating: np.atleast_1d(np.asarray(one, dtype=float)) for rating, one in curves.items()}
     if model not in STEP_MODELS:
@@ -57,14 +63,15 @@ def fit_chain(
         raise InputError(
             f"give default probabilities for one rating, for two or for all, not for {len(given)}"
         )
-    if gamma is not None and len(given) > 1:
+    fixed, preferred = (None, tuple(gamma)) if isinstance(gamma, Sequence) else (gamma, ())
+    if fixed is not None and len(given) > 1:
         raise InputError("gamma follows from the default probabilities of several ratings. Leave it out")
-    require_gamma(gamma)
+    require_gamma(fixed)
     for rating, one in given.items():
         if one.shape != ends.shape or not ((np.diff(one, prepend=0) >= -_NEGLIGIBLE) & (one < 1)).all():
             raise InputError(f"{rating} needs a default probability in [0, 1) for each time, never falling")
     frozen = tuple((rating, tuple(one.tolist())) for rating, one in given.items())
-    return _fitted(matrix, tuple(ends.tolist()), frozen, gamma or matrix.gamma, model)
+    return _fitted(matrix, tuple(ends.tolist()), frozen, fixed or preferred, model)
 
 
 def require_gamma(gamma: float | None) -> None:
@@ -77,53 +84,104 @@ def require_gamma(gamma: float | None) -> None:
 
 @lru_cache(maxsize=256)  # a risk run asks for the same chain again after every bump of the market
 def _fitted(
-    matrix: RatingMatrix, ends: tuple[float, ...], curves: _Curves, gamma: float, model: str
+    matrix: RatingMatrix,
+    ends: tuple[float, ...],
+    curves: _Curves,
+    gamma: float | tuple[float, ...],
+    model: str,
 ) -> RatingChain:
-    rows = [matrix.index(rating) for rating, _ in curves]
-    size = len(matrix.ratings)
-    targets, so_far = np.array([one for _, one in curves]).T, np.eye(size + 1)[rows]
-    steps: list[Step] = []
-    guess = np.ones(size)
-    worst = 0.0
+    size, fit = len(matrix.ratings), _Fit(matrix, [rating for rating, _ in curves], model)
+    targets, preferred = (
+        np.array([one for _, one in curves]).T,
+        iter(gamma if isinstance(gamma, tuple) else ()),
+    )
+    steps, gammas, reached = [], [matrix.gamma], []
     for start, end, target in zip((0.0, *ends), ends, targets, strict=False):
-        defaults = _period_defaults(matrix, so_far[:, :-1], target - so_far[:, -1], gamma)
-        step = Step(np.eye(size + 1), np.zeros(size))
-        if (trouble := _inadmissible(matrix, defaults)) is None and defaults.any():
-            if found := STEP_MODELS[model](matrix.generator, end - start, defaults, guess):
-                step, guess = found, found.premiums
-            else:
-                trouble = f"no risk premiums of the {model} model give each rating its default probability"
-        if trouble:
-            remedy = "a lower gamma" if len(rows) == 1 else "a fixed gamma"
-            raise InputError(
-                f"the rating calibration has no solution from {start:.2f} to {end:.2f} years: {trouble}. "
-                f"Try {remedy}, shorter periods or a higher default_floor"
-            )
+        tries = fit.gammas(target, next(preferred, gammas[-1])) if isinstance(gamma, tuple) else [gamma]
+        step, taken = fit.step(start, end, target, tries)
         steps.append(step)
-        so_far = so_far @ step.matrix
-        worst = max(worst, float(np.abs(so_far[:, -1] - target).max()))
+        gammas.append(taken)
+        reached.append(fit.so_far[:, -1])
     matrices = np.reshape([step.matrix for step in steps], (-1, size + 1, size + 1))
     premiums = np.reshape([step.premiums for step in steps], (-1, size))
     for array in (matrices, premiums):
         array.setflags(write=False)
+    rows = tuple(
+        (end, rating, float(quote), float(found))
+        for end, *pair in zip(ends, targets, reached, strict=True)
+        for (rating, _), quote, found in zip(curves, *pair, strict=True)
+    )
     warnings = []
-    if worst > 1e-6:
+    if (worst := max((abs(quote - found) for *_, quote, found in rows), default=0)) > 1e-6:
         warnings.append(
             f"no gamma from 1 to {_STEEPEST:g} meets the default probabilities of {curves[-1][0]} too: the nearest "
             f"misses them by up to {worst:.2g}. Check that the worse rating has the wider spread"
         )
-    return RatingChain(tuple(matrix.ratings), curves[0][0], matrices, premiums, tuple(warnings))
+    shown = tuple(gammas[1:]) if len(curves) < max(size, 2) else ()
+    return RatingChain(tuple(matrix.ratings), curves[0][0], matrices, premiums, tuple(warnings), shown, rows)
 
 
-def _period_defaults(matrix: RatingMatrix, alive: Floats, due: Floats, gamma: float) -> Floats:
-    """b such that `alive` @ b = `due`, which have a row for each rating that is fitted."""
-    if abs(due[0]) < _NEGLIGIBLE:
-        return np.zeros(alive.shape[1])
-    if len(due) == alive.shape[1]:
-        return np.asarray(np.linalg.lstsq(alive, due, rcond=None)[0])
-    notches = np.array(matrix.notches, dtype=float) - matrix.notches[-1]
-    shape = (gamma if len(due) == 1 else _adapted(notches, alive, due)) ** notches
-    return np.asarray(shape * due[0] / (alive[0] @ shape))
+class _Fit:
+    """The chain so far, as the chances of each rating and of default from those ratings that are fitted."""
+
+    def __init__(self, matrix: RatingMatrix, ratings: Sequence[str], model: str) -> None:
+        self._matrix, self._model, self._guess = matrix, model, np.ones(len(matrix.ratings))
+        self._notches = np.array(matrix.notches, dtype=float) - matrix.notches[-1]
+        self.so_far = np.eye(len(matrix.ratings) + 1)[[matrix.index(rating) for rating in ratings]]
+
+    def gammas(self, target: Floats, preferred: float) -> list[float]:
+        """Those to try in turn: the best, then flatter ones, and last steeper ones."""
+        alive, due = self.so_far[:, :-1], target - self.so_far[:, -1]
+        if len(due) == alive.shape[1]:
+            return [preferred]
+        best = _adapted(self._notches, alive, due) if len(due) == 2 else preferred
+        flatter = [best ** (_FLATTER**k) for k in range(24)]
+        return [*flatter, *(one for one in (1.2, 1.5, 2.0, 3.0, 5.0) if one > best)]
+
+    def step(self, start: float, end: float, target: Floats, gammas: Sequence[float]) -> tuple[Step, float]:
+        """The period's step at the first gamma that has one, and that gamma."""
+        troubles = []
+        for gamma in gammas:
+            found = self._solved(end - start, self._defaults(target - self.so_far[:, -1], gamma))
+            if isinstance(found, Step):
+                self.so_far, self._guess = (
+                    self.so_far @ found.matrix,
+                    found.premiums if found.premiums.any() else self._guess,
+                )
+                return found, gamma
+            troubles.append(found)
+        remedy = (
+            "another model"
+            if len(gammas) > 1
+            else "a lower gamma or none"
+            if len(target) == 1
+            else "a fixed gamma"
+        )
+        raise InputError(
+            f"the rating calibration has no solution from {start:.2f} to {end:.2f} years: {troubles[0]}. "
+            f"Try {remedy}, shorter periods or a higher default_floor"
+        )
+
+    def _defaults(self, due: Floats, gamma: float) -> Floats:
+        """b, which gives the first rating its default probability, or each rating if all are fitted."""
+        alive = self.so_far[:, :-1]
+        if abs(due[0]) < _NEGLIGIBLE:
+            return np.zeros(alive.shape[1])
+        if len(due) == alive.shape[1]:
+            return np.asarray(np.linalg.lstsq(alive, due, rcond=None)[0])
+        shape = gamma**self._notches
+        return np.asarray(shape * due[0] / (alive[0] @ shape))
+
+    def _solved(self, years: float, defaults: Floats) -> Step | str:
+        """The step, or why there is none."""
+        if not defaults.any():
+            return Step(np.eye(len(defaults) + 1), np.zeros(len(defaults)))
+        if trouble := _inadmissible(self._matrix, defaults):
+            return trouble
+        found = STEP_MODELS[self._model](self._matrix.generator, years, defaults, self._guess)
+        return (
+            found or f"no risk premiums of the {self._model} model give each rating its default probability"
+        )
 
 
 def _adapted(notches: Floats, alive: Floats, due: Floats) -> float:

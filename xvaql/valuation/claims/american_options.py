@@ -132,7 +132,8 @@ class _OptionValues:
         values = np.zeros((self._size, paths.block.size))
         taken = self._first_exercise(paths)
         for date, place in enumerate(self._places.tolist()):
-            values[date] = self._holding(place, *state.on_paths(paths, place)) * (taken >= self._passed[date])
+            now = state.on_paths(paths.as_of(self._times[date]), place)
+            values[date] = self._holding(place, *now) * (taken >= self._passed[date])
         bonds = zero_bonds(paths, state.currency, self._times, option.expiry)
         values[: len(self._times)] *= state.bond * bonds
         for date in np.flatnonzero(self._exercises[self._passed] == self._places).tolist():

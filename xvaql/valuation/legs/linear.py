@@ -49,6 +49,16 @@ class LinearValuation:
         wanted = _Wanted(times, self._needed, bridged)
         self._parts = [_CurrencyFlows(currency, flows, wanted, generator) for currency in currencies]
 
+    def scale(self, scales: Mapping[str, Floats]) -> None:
+        """Multiply some currencies' flows by factors shaped (times, netting sets)."""
+        for part in self._parts:
+            if (factors := scales.get(part.currency)) is not None:
+                part.scales = factors
+                part.weights = [
+                    _Weights(one.on_products * by[:, None, None], one.on_coupons * by[:, None])
+                    for one, by in zip(part.weights, factors, strict=False)
+                ]
+
     @property
     def spread(self) -> float:
         """The largest log standard deviation that the rates give to any bond."""
@@ -197,6 +207,7 @@ class _CurrencyFlows:
         self._conditional = ConditionalCoupons(netted, times, generator.skeleton, owners, factor)
         self._bridged = ExpandedCoupons(current[exact], currency, times, owners, factor)
         self.weights = [self._weights(date) for date in range(len(times))]
+        self.scales: Floats | None = None
 
     def bases(self, paths: Paths) -> Iterator[_Basis]:
         """Date by date, the random variables that `weights` apply to."""
@@ -217,6 +228,8 @@ class _CurrencyFlows:
         _, unfixed, current, row = split_flows(
             by_owner, self.currency, self._times, self._factor, self._needed
         )
+        if self.scales is not None:
+            on_weights = [one * by[:, None, None] for one, by in zip(on_weights, self.scales, strict=False)]
         keys, netted, bridged = zip(*map(self._split, range(len(on_weights)), on_weights), strict=True)
         conditional = current[~self._exact]
         exact = current[self._exact]

@@ -28,15 +28,19 @@ class VolatilityAndGamma(NamedTuple):
 
 
 class LinearRisk:
-    """The `VolatilityAndGamma` of several netting sets on `times`, deflated. `flows` is as for `LinearValuation`.
+    """The `VolatilityAndGamma` of several netting sets on `times`, deflated. See `LinearValuation` for the rest.
 
     The states are, for each currency, the log of its exchange rate and then those of its rates.
     """
 
     def __init__(
-        self, flows: Sequence[Mapping[str, Flows]], times: Floats, dynamics: ModelParameters
+        self,
+        flows: Sequence[Mapping[str, Flows]],
+        times: Floats,
+        dynamics: ModelParameters,
+        scales: Mapping[str, Floats],
     ) -> None:
-        self._owners, self._times = len(flows), times
+        self._owners, self._times, self._scales = len(flows), times, scales
         currencies = sorted({currency for one in flows for currency in one if len(one[currency])})
         self._parts = {currency: _derivatives(flows, currency, times, dynamics) for currency in currencies}
         self._covariances = _covariances(currencies, times, dynamics)
@@ -69,6 +73,8 @@ class LinearRisk:
             keys.states(date, x, states)
             factors = keys.series.factors(date, x, paths.log_discount(currency, time))
             terms = sum_products(expanded, factors, states).reshape(-1, size)
+            if currency in self._scales:
+                terms *= np.repeat(self._scales[currency][date], paths.block.size)
         else:
             terms = np.zeros((1 + count + count**2, size))
         return terms[: 1 + count], terms[1 + count :].reshape(count, count, size)

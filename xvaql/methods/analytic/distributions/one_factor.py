@@ -30,6 +30,7 @@ class OneFactorLaw:
     def __init__(self, flows: Flows, market: Market, times: Floats) -> None:
         self.flows, self.times, self.currency = flows, times, market.dynamics.base
         self.factor, self._discount = hull_white(market.dynamics), market.discount(times)
+        self.discount = market.discount
         self._values, on_rate, on_rest, self._drifts = flow_terms(flows, self.factor, times)
         by_rest, by_rate = ((self._values * part).sum(axis=1, keepdims=True) for part in (on_rest, on_rate))
         angle = np.arctan2(by_rest, by_rate)

@@ -115,7 +115,9 @@ class _RegressionValues:
         exercise = self._rules.first_exercise(self._sample(paths, run, []))
         for row, moment in enumerate(self._moments):
             if len(self._knots) and moment.tick <= self._knots[-1]:
-                values[row] = self._expected(moment, self._view(paths, run, moment), exercise)
+                values[row] = self._expected(
+                    moment, self._view(paths.as_of(self._times[row]), run, moment), exercise
+                )
         ticks = np.array([tick for tick, _ in self._moments])
         for term, amount, made in zip(self._terms, run.amounts, self._rules.paid(exercise), strict=True):
             if (rows := (ticks >= self._dates[term.step]) & (self._times < term.paid)).any():

@@ -32,6 +32,7 @@ class LongstaffSchwartz:
 class GridBundling:
     """Stochastic grid bundling: a polynomial of `degree` in each of `bundles` equally full bundles of paths.
 
+    Neighbouring bundles are blended, since a step between them would count as exposure under a CSA.
     Degree 0 is Tilley's method.
     """
 
