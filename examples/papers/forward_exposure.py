@@ -5,10 +5,10 @@ By default: the three examples of section 3.6, which the thesis only plots, on a
 
 import QuantLib as ql
 from _cases import Row, run
+from _clock import Clock
 
 import xvaql as xq
 
-TODAY = ql.Date(31, 3, 2026)
 SIGNS = {"payer": 1.0, "receiver": -1.0}
 DELTAS = {"cev_forward": "STOCK", "swap": "EUR", "fx_swap": "USDEUR"}
 QUANTITIES = ("expected_exposure", "delta")
@@ -27,22 +27,6 @@ CASES = [
     for quantity in QUANTITIES
     for time in (0.5, 1, 2, 3, 4)
 ]
-
-
-class Clock:
-    """Dates fall on whole days, so time is rescaled until `step` years do. Exposure does not change with the unit."""
-
-    def __init__(self, step: float) -> None:
-        if step <= 0:
-            raise ValueError("time and period must be positive")
-        self.days = max(round(365 * step), 1)
-        self.scale = 365 * step / self.days  # the thesis's years in one of ours
-
-    def date(self, steps: int) -> ql.Date:
-        return TODAY + self.days * steps
-
-    def curve(self, rate: float) -> ql.YieldTermStructureHandle:
-        return ql.YieldTermStructureHandle(ql.FlatForward(TODAY, rate * self.scale, ql.Actual365Fixed()))
 
 
 def cev_forward(row: Row) -> tuple[list, xq.ForwardEquationEngine]:
@@ -91,7 +75,6 @@ def price(row: Row) -> float:
     for column, choices in (("product", DELTAS), ("quantity", QUANTITIES), *sides):
         if row[column] not in choices:
             raise ValueError(f"{column} must be one of {', '.join(choices)}")
-    ql.Settings.instance().evaluationDate = TODAY
     if row["product"] == "cev_forward":
         (trades, engine), date, unit = cev_forward(row), 1, 1.0
     else:
@@ -102,7 +85,7 @@ def price(row: Row) -> float:
         unit = clock.scale if row["product"] == "swap" else 1.0  # a rate is per unit of time
     threshold = row.optional("threshold")
     csa = None if threshold is None else xq.Csa(threshold_receive=threshold, threshold_pay=None)
-    party = xq.Party("ACME", ql.FlatHazardRate(TODAY, ql.makeQuoteHandle(0.0), ql.Actual365Fixed()))
+    party = xq.Party("ACME", Clock(1).hazard(0.0))
     book = xq.NettingSet(trades, party, csa=csa)
     if row["quantity"] == "delta":
         return engine.deltas(book)[DELTAS[row["product"]]].iloc[date] * unit

@@ -3,11 +3,11 @@
 That is the setting of Table 1 in Brigo, Liu, Pallavicini and Sloth, whose printed values do not solve their equation.
 """
 
+import QuantLib as ql
 from _cases import Row, run
+from _clock import Clock
 
 import xvaql as xq
-from xvaql.methods.nonlinear.stock_deal import Stock, StockDeal
-from xvaql.valuation.claims.spot_options import SpotContract
 
 METHODS = {
     "treasury_hedge": {"hedge": "treasury"},
@@ -44,10 +44,19 @@ CASES = [
 ]
 
 
-def read_terms(row: Row) -> xq.DealTerms:
+def read_terms(row: Row, clock: Clock) -> xq.DealTerms:
     times, law = row.numbers("default_times"), row.numbers("default_matrix") or [1.0]
     rates = {
-        name: row.optional(name) for name in ("borrow_rate", "lend_rate", "repo_rate", "collateral_rate")
+        name: row.number(name) * clock.scale
+        for name in (
+            "borrow_rate",
+            "lend_rate",
+            "repo_rate",
+            "collateral_rate",
+            "own_hazard",
+            "counterparty_hazard",
+        )
+        if row[name]
     }
     return xq.DealTerms(
         **rates | METHODS[row["method"]],
@@ -57,28 +66,27 @@ def read_terms(row: Row) -> xq.DealTerms:
         close_out=row["close_out"],
         own_recovery=1 - row.number("own_lgd"),
         counterparty_recovery=1 - row.number("counterparty_lgd"),
-        own_hazard=row.optional("own_hazard") or 0.0,
-        counterparty_hazard=row.optional("counterparty_hazard") or 0.0,
-        default_times=times,
+        default_times=[round(time / clock.scale, 12) for time in times],
         default_law=[law[first : first + len(times) + 1] for first in range(0, len(law), len(times) + 1)],
     )
 
 
+def read_trade(kind: str, strike: float, quantity: float, expiry: ql.Date) -> xq.Trade:
+    if kind == "forward":
+        return xq.Trade(xq.EquityForward("STOCK", strike, expiry), quantity=quantity)
+    payoff = ql.PlainVanillaPayoff(ql.Option.Put if kind == "put" else ql.Option.Call, strike)
+    return xq.Trade(ql.VanillaOption(payoff, ql.EuropeanExercise(expiry)), quantity=quantity)
+
+
 def price(row: Row) -> float:
-    given = zip(
-        row.words("leg_types"), row.numbers("leg_strikes"), row.numbers("leg_quantities"), strict=True
+    clock = Clock(row.number("maturity"))
+    legs = zip(row.words("leg_types"), row.numbers("leg_strikes"), row.numbers("leg_quantities"), strict=True)
+    process = clock.process(
+        row.number("spot"), row.number("volatility"), clock.curve(row.number("risk_free_rate"))
     )
-    legs = [
-        (
-            quantity,
-            SpotContract(
-                "stock", strike, row.number("maturity"), -1.0 if kind == "put" else 1.0, kind != "forward"
-            ),
-        )
-        for kind, strike, quantity in given
-    ]
-    stock = Stock(*map(row.number, ("spot", "volatility", "risk_free_rate")))
-    found = StockDeal(stock, legs, read_terms(row)).price(xq.FiniteDifferences(nodes=500, steps=60))
+    deal = xq.FundedDeal([read_trade(*leg, clock.date(1)) for leg in legs], process, read_terms(row, clock))
+    deal.setPricingEngine(xq.NonlinearEngine(xq.FiniteDifferences(nodes=500, steps=60)))
+    found = deal.results()
     return {
         "value": found.value,
         "nva": found.nva,

@@ -21,7 +21,11 @@ from xvaql.market.party import Party
 T = TypeVar("T")
 
 _NOT_FITTED = ("discount", "zero")
-_NEEDS = {  # the families that mean nothing without another of the same name
+_NEEDS = {
+    "jump": (
+        "credit",
+        "cds or hazard rows",
+    ),  # the families that mean nothing without another of the same name
     "cds_option_vol": ("credit", "cds or hazard rows"),
     "equity_vol": ("equity", "equity row"),
     "dividend_yield": ("equity", "equity row"),
@@ -205,7 +209,10 @@ class BookMarket:
         return Party(name, self._default_curve(name, quotes, recovery), recovery, jumps=jumps, **spreads)
 
     def _what_jumps(self, quote: Quote) -> str:
-        base, others = self.settings.base_currency, self.settings.discounting.keys() - {self.settings.base_currency}
+        base, others = (
+            self.settings.base_currency,
+            self.settings.discounting.keys() - {self.settings.base_currency},
+        )
         known = [*self._quotes["equity"], *(pair for c in sorted(others) for pair in (c + base, base + c))]
         for name in (given := str(quote.tenor), re.sub("[-/. ]", "", given.upper())):
             if name in known:

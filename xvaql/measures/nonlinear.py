@@ -224,6 +224,5 @@ def _costs(credit: CreditState, cube: Cube, discount: Curve) -> dict[str, Floats
 def _at_mean_spread(parties: Parties) -> Parties:
     if (own := parties.own) is None:
         return parties
-    times = np.union1d(own.borrow_spread.times, own.lend_spread.times)
-    mean = Curve(times, (own.borrow_spread.log(times) + own.lend_spread.log(times)) / 2)
+    mean = own.borrow_spread.mean_with(own.lend_spread)
     return replace(parties, own=replace(own, borrow_spread=mean, lend_spread=mean))

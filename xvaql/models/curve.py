@@ -31,3 +31,19 @@ class Curve:
         t = np.asarray(times, dtype=float)
         slope = (self.logs[-1] - self.logs[-2]) / (self.times[-1] - self.times[-2])
         return np.asarray(np.interp(t, self.times, self.logs) + slope * np.maximum(t - self.times[-1], 0))
+
+    def integral(self, start: ArrayLike, end: ArrayLike) -> Floats:
+        """That of its rate, between two times."""
+        return self.log(start) - self.log(end)
+
+    def rate(self, times: ArrayLike) -> Floats:
+        """The forward rate just after each time."""
+        piece = np.clip(np.searchsorted(self.times, np.asarray(times), "right"), 1, len(self.times) - 1)
+        return np.asarray(
+            (self.logs[piece - 1] - self.logs[piece]) / (self.times[piece] - self.times[piece - 1])
+        )
+
+    def mean_with(self, other: "Curve") -> "Curve":
+        """The curve whose rate is the mean of the two."""
+        times = np.union1d(self.times, other.times)
+        return self if other is self else Curve(times, (self.log(times) + other.log(times)) / 2)

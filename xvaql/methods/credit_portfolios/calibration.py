@@ -26,7 +26,7 @@ _STARTS = (0.2, 0.8, 0.02)
 def calibrate_common_shocks(
     groups: Sequence[Collection[str]], tranches: Sequence[Tranche], discount: YieldCurve
 ) -> Fit[list[CommonShock]]:
-    """A shock to each of the nested `groups` of names, such that `tranches`, struck at their quotes, are worth 0.
+    """A shock to each of the `groups` of names, such that `tranches`, struck at their quotes, are worth 0.
 
     Intensities are flat between the tranches' maturities. They are fitted by least squares on the relative errors of
     the running spreads, and leave each name an intensity of its own of at least 0, so its curve is still repriced.
@@ -81,8 +81,8 @@ class _Problem:
         self._singles = [Shock(frozenset([one.name]), one.survival) for one in pool]
         days, role = to_days(self.edges), "the discount curve"
         hazards = 365 * np.diff(DailyRates.of([one.survival for one in pool], self.edges[-1]).integrals)
-        lowest = np.minimum.reduceat(hazards[:, : days[-1]], days[:-1], axis=1)
-        self._ceilings = [lowest[[numbers[name] for name in group]].min(axis=0) for group in self._groups]
+        self._lowest = np.minimum.reduceat(hazards[:, : days[-1]], days[:-1], axis=1)
+        self._members = [[numbers[name] for name in group] for group in self._groups]
         curve = read_curve(yield_handle(discount, role), np.concatenate([one.times for one in payoffs]), role)
         self._trades = [
             [
@@ -94,10 +94,10 @@ class _Problem:
 
     def rates(self, shares: Floats) -> Floats:
         rates = shares.reshape(len(self._groups), -1).copy()
-        used = np.zeros(rates.shape[1])
+        left = self._lowest.copy()
         for k in sorted(range(len(rates)), key=lambda k: -len(self._groups[k])):
-            rates[k] *= np.maximum(self._ceilings[k] - used, 0)
-            used += rates[k]
+            rates[k] *= np.maximum(left[self._members[k]].min(axis=0), 0)
+            left[self._members[k]] -= rates[k]
         return rates
 
     def errors(self, shares: Floats) -> Floats:

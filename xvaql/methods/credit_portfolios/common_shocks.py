@@ -2,21 +2,21 @@
 
 Each name has a shock of its own, and groups of names share others. Shocks arrive independently. A name's own
 intensity is its hazard rate less those of its groups, so every single-name curve is repriced. An intensity may carry an
-independent CIR factor, shifted to leave its curve as it is. Given the largest group that is hit, the other names are
-independent, so one recursion over nested groups gives a basket's loss.
+independent CIR factor, shifted to leave its curve as it is. Given the groups that are hit, the other names are
+independent. If the groups are nested, only the largest one hit matters, and one recursion gives a basket's loss.
 
 Crepey and Song, Counterparty risk and funding: immersion and beyond.
 """
 
 from collections.abc import Sequence
 from functools import partial
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from xvaql.errors import InputError
+from xvaql.methods.credit_portfolios.group_losses import outstanding_under_groups
 from xvaql.methods.credit_portfolios.states import (
     Basket,
     Branch,
@@ -116,13 +116,23 @@ class ShockModel:
         return partial(self._outstanding, states)
 
     def _outstanding(self, states: PoolStates, basket: Basket, dates: Floats) -> Floats:
+        inside = self.members[:, basket.names]
+        groups = np.argsort(-inside.sum(axis=1), kind="stable")
+        hit = self._chances(self.size + groups, states, dates)
+        if (inside[groups[1:]] <= inside[groups[:-1]]).all():
+            return self._nested(states, basket, dates, hit)
+        own = np.where(states.dead[basket.names, None], 1.0, self._chances(basket.names, states, dates))
+        bits = [sum(1 << name for name in np.flatnonzero(row).tolist()) for row in inside[groups]]
+        return outstanding_under_groups(basket, own, list(zip(bits, hit, strict=True)))
+
+    def _nested(self, states: PoolStates, basket: Basket, dates: Floats, hit: Floats) -> Floats:
+        """`hit` holds the groups' chances, by falling size."""
         depths = self.members[:, basket.names].sum(axis=0)
         order = np.argsort(depths, kind="stable")
         depths = depths[order]
         basket = basket._replace(names=basket.names[order], units=basket.units[order])
         dead = np.isfinite(states.defaults[basket.names])
-        groups = np.arange(self.size, len(self._shocks))
-        spared = np.cumprod([np.ones_like(dates), *(1 - self._chances(groups, states, dates))], axis=0)
+        spared = np.cumprod([np.ones_like(dates), *(1 - hit)], axis=0)
         # The chance that each group is the largest one hit, and last that none is.
         largest = -np.diff(spared, axis=0, append=0)
         units = basket.units.astype(float)
@@ -145,7 +155,6 @@ class ShockModel:
         return np.asarray(-np.expm1(logs))
 
     def _move_factors(self, states: PoolStates, until: Floats, draw: Draw) -> tuple[Floats, Floats]:
-
         gaps, cell = states.factors.copy(), np.floor(states.times / _STEP)
         integrals = np.zeros_like(gaps)
         last = np.floor(until / _STEP)
@@ -162,20 +171,12 @@ class ShockModel:
         return gaps, integrals
 
     def _check(self) -> None:
-        groups = self._shocks[self.size :]
-        problems = [
-            f"the shocks to {larger} and to {smaller} are not nested. Make each group part of every larger one"
-            for larger, smaller in pairwise(groups)
-            if not smaller.names <= larger.names
-        ]
         lowest = 365 * np.diff(self._market.integrals[: self.size, :-2]).min(axis=1, initial=0)
         if len(short := np.flatnonzero(lowest < -1e-9)):
-            problems.append(
+            raise InputError(
                 f"the common shocks exceed the hazard rate of {len(short)} of the names, that of "
                 f"{self._shocks[lowest.argmin()]} by {-lowest.min():.3g} a year. Lower their intensities"
             )
-        if problems:
-            raise InputError(*problems)
 
 
 def _cir(shock: Shock) -> Cir:

@@ -21,7 +21,7 @@ _ROLE = "a common shock's intensity"
 @checked
 @dataclass(frozen=True, eq=False)
 class CommonShock:
-    """An event at which all of `names` default together. Each group must lie within every larger one.
+    """An event at which all of `names` default together. Groups may be nested, apart or overlapping.
 
     `intensity` is a rate a year, a quote, or a default curve whose hazard rate it is. It is part of each name's own
     hazard rate, so the names' curves stay as they are. `factor` makes it stochastic, and is shifted to fit it.

@@ -1,128 +1,127 @@
-"""Funding, collateral and default of a deal on one stock, and the driver that follows from them.
-
-With x+ = max(x, 0) and x- = min(x, 0), V the clean value, u the adjusted one and H = S du/dS its hedge:
-
-    u_t + sigma^2 S^2 u_SS / 2 + g + hazard_C (q_C - u) + hazard_I (q_I - u) = 0
-    g = -q H - r F - (f+ - r) B+ - (f- - r) B- - c C + (1 - k) r C,   plus h H with a repo hedge
-
-C is the collateral that we hold, and k is 1 if it is reused. The cash account is F = u - k C, less H with a treasury
-hedge. Spreads are paid on B = F. With the close-out amount M, a default leaves us
-
-    q_C = M - L_C ((M+ - C+)+ + k (M- - C-)+),     q_I = M - L_I ((M- - C-)- + k (M+ - C+)-).
-
-Brigo, Liu, Pallavicini and Sloth, Nonlinear Valuation Under Collateralization, Credit Risk, and Funding Costs;
-Brigo, Francischello and Pallavicini, Analysis of Nonlinear Valuation Equations Under Credit and Funding Effects.
-"""
+"""The funding, collateral and default terms of a deal on one stock."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple, Self
+from dataclasses import dataclass, fields
+from typing import Any, Literal
 
 import numpy as np
 
 from xvaql.arguments import checked
 from xvaql.errors import InputError, require_choices, require_finite, require_non_negative
+from xvaql.market.handles import (
+    DefaultCurve,
+    Quoted,
+    Yield,
+    YieldCurve,
+    default_handle,
+    observables_among,
+    read_curve,
+    read_yield,
+    value_of,
+)
+from xvaql.methods.nonlinear.deal_driver import DealDriver, Rates
+from xvaql.models.curve import Curve
 from xvaql.numerics.arrays import Floats
 
-_RATES = ("borrow_rate", "lend_rate", "repo_rate", "collateral_rate")
-
-
-class Point(NamedTuple):
-    """Where a driver is evaluated: the time, the stock, the clean value, and the adjusted value and its hedge."""
-
-    time: float | Floats
-    spot: Floats
-    clean: Floats
-    value: Floats
-    hedge: Floats
+_RATES, _HAZARDS = Rates._fields[1:-2], Rates._fields[-2:]
+_OTHER_SIGN = {"short_repo_rate": "repo_rate", "posted_collateral_rate": "collateral_rate"}
 
 
 @checked
 @dataclass(frozen=True, slots=True, kw_only=True)
 class DealTerms:
-    """Rates are continuous and flat; one that is left out is the risk-free rate.
+    """How a `FundedDeal` is funded, collateralised and closed out.
 
-    The hedge is financed in the `hedge` = "repo" market, or by the "treasury" at our own rates. `repo_rate` is also
-    the stock's growth in the clean value. `collateral_fraction` of the "clean" or "adjusted" value is held as
-    collateral. `close_out` is at the "risk_free" or the "replacement" value. With `funded` = "close_out" the spreads
-    are paid on the close-out amount in place of the adjusted value: with a repo hedge, no collateral and no lending
-    spread, that is Burgard and Kjaer's equation.
+    Each rate is a continuous rate, a QuantLib quote or a yield curve, and is by default the risk-free rate.
 
-    Parties default at their hazard rates, and on `default_times` by `default_law`: the joint probabilities of our
-    date (rows) and theirs (columns), each with "never" last. A tie counts half for each.
+    Parameters
+    ----------
+    borrow_rate, lend_rate
+        Those of our cash account.
+    repo_rate, short_repo_rate
+        At which shares are financed while the hedge is long, and while it is short (by default the same).
+        `repo_rate` is also the stock's growth in the clean value.
+    hedge : {"treasury", "repo"}
+        Whether the hedge is financed at our own rates or in the repo market.
+    funded : {"adjusted", "close_out"}
+        The amount that the spreads are paid on. "close_out" with a repo hedge, no collateral and no lending spread
+        is Burgard and Kjaer's equation.
+    collateral_fraction : float
+        The share of the "clean" or the "adjusted" value, as `collateral_basis` says, that is held as collateral.
+    collateral_rate, posted_collateral_rate
+        What collateral earns while we hold it, and while we have posted it (by default the same).
+    reuse : bool
+        Whether collateral funds the deal, and can be lost.
+    close_out : {"risk_free", "replacement"}
+        Whether a default settles the clean value or the adjusted one.
+    own_recovery, counterparty_recovery : float or ql.Quote
+    own_hazard, counterparty_hazard : float, ql.Quote or default curve
+    default_times, default_law
+        Further defaults on fixed dates, in years, and the joint probabilities of our date (rows) and theirs (columns),
+        each with "never" last. A tie counts half for each.
     """
 
-    borrow_rate: float | None = None
-    lend_rate: float | None = None
-    repo_rate: float | None = None
+    borrow_rate: Yield | None = None
+    lend_rate: Yield | None = None
+    repo_rate: Yield | None = None
+    short_repo_rate: Yield | None = None
     hedge: Literal["treasury", "repo"] = "treasury"
     funded: Literal["adjusted", "close_out"] = "adjusted"
     collateral_fraction: float = 0.0
     collateral_basis: Literal["clean", "adjusted"] = "clean"
-    collateral_rate: float | None = None
+    collateral_rate: Yield | None = None
+    posted_collateral_rate: Yield | None = None
     reuse: bool = True
     close_out: Literal["risk_free", "replacement"] = "risk_free"
-    own_recovery: float = 0.4
-    counterparty_recovery: float = 0.4
-    own_hazard: float = 0.0
-    counterparty_hazard: float = 0.0
+    own_recovery: Quoted = 0.4
+    counterparty_recovery: Quoted = 0.4
+    own_hazard: Quoted | DefaultCurve = 0.0
+    counterparty_hazard: Quoted | DefaultCurve = 0.0
     default_times: Sequence[float] = ()
     default_law: Sequence[Sequence[float]] = ((1.0,),)
 
     def __post_init__(self) -> None:
         require_choices(self)
-        require_finite(**{name: getattr(self, name) for name in _RATES})
-        require_non_negative(
-            collateral_fraction=self.collateral_fraction,
-            own_hazard=self.own_hazard,
-            counterparty_hazard=self.counterparty_hazard,
-        )
-        if not (0 <= self.own_recovery <= 1 and 0 <= self.counterparty_recovery <= 1):
-            raise InputError("a recovery lies outside [0, 1]. Use a decimal, such as 0.4 for 40%")
+        require_non_negative(collateral_fraction=self.collateral_fraction)
+        if self.short_repo_rate is not None and self.hedge != "repo":
+            raise InputError('short_repo_rate finances only a repo hedge. Set hedge="repo", or leave it out')
         object.__setattr__(self, "default_times", tuple(map(float, self.default_times)))
         object.__setattr__(self, "default_law", tuple(tuple(map(float, row)) for row in self.default_law))
+        self._check_quotes()
         self._check_law()
 
-    def with_rates(self, rate: float) -> Self:
-        """With the risk-free `rate` for every rate that was left out."""
-        return replace(self, **{name: rate for name in _RATES if getattr(self, name) is None})  # type: ignore[arg-type]
+    def observables(self) -> list[Any]:
+        return observables_among(*(getattr(self, one.name) for one in fields(self)))
 
-    def driver(self, point: Point, rate: float) -> Floats:
-        """g, less the dividends' term, and the default terms. The rates must have been filled in."""
-        _, _, clean, value, hedge = point
-        borrow, lend, repo, paid = (float(getattr(self, name) or 0) for name in _RATES)
-        held, settled = self._collateral(clean, value), self._settled(clean, value)
-        raised = self.reuse * held + (hedge if self.hedge == "treasury" else 0)
-        base = (value if self.funded == "adjusted" else settled) - raised
-        drift = -rate * (value - raised) - np.where(base > 0, borrow - rate, lend - rate) * base
-        drift += (repo * hedge if self.hedge == "repo" else 0) + ((0 if self.reuse else rate) - paid) * held
-        if self.own_hazard or self.counterparty_hazard:
-            drift += self._defaults(clean, value, self.counterparty_hazard, self.own_hazard)
-        return np.asarray(drift)
+    def _read(self, risk_free: Curve, times: Floats) -> DealDriver:
+        """As they stand now, with curves that are exact at `times`."""
+        self._check_quotes()
+        curves = {"risk_free": risk_free}
+        for name in (*_RATES, *_HAZARDS):
+            if (given := getattr(self, name)) is None:
+                curves[name] = curves[_OTHER_SIGN.get(name, "risk_free")]
+            elif isinstance(given, DefaultCurve):
+                curves[name] = read_curve(default_handle(given, name), times, name)
+            else:
+                curves[name] = read_yield(given, times, name)
+        others = {one.name: getattr(self, one.name) for one in fields(DealDriver)[3:]}
+        return DealDriver(
+            Rates(**curves), value_of(self.own_recovery), value_of(self.counterparty_recovery), **others
+        )
 
-    def jump(self, time: float, clean: Floats, value: Floats) -> Floats:
-        """What stepping back over one of `default_times` adds to the value."""
-        date = self.default_times.index(time)
-        law = np.array(self.default_law)[date:, date:]
-        if not (reached := law.sum()):
-            return np.zeros_like(value)
-        theirs, ours = law[:, 0].sum() - law[0, 0] / 2, law[0].sum() - law[0, 0] / 2
-        return self._defaults(clean, value, theirs / reached, ours / reached)
+    def _check_quotes(self) -> None:
+        def numbers(names: Sequence[str]) -> dict[str, float]:
+            given = ((name, getattr(self, name)) for name in names)
+            return {
+                name: value_of(one)
+                for name, one in given
+                if not isinstance(one, YieldCurve | DefaultCurve | None)
+            }
 
-    def _collateral(self, clean: Floats, value: Floats) -> Floats:
-        return self.collateral_fraction * (clean if self.collateral_basis == "clean" else value)
-
-    def _settled(self, clean: Floats, value: Floats) -> Floats:
-        return clean if self.close_out == "risk_free" else value
-
-    def _defaults(self, clean: Floats, value: Floats, theirs: float, ours: float) -> Floats:
-        settled, held = self._settled(clean, value), self._collateral(clean, value)
-        above = np.maximum(settled, 0) - np.maximum(held, 0)
-        below = np.minimum(settled, 0) - np.minimum(held, 0)
-        lost = np.maximum(above, 0) + self.reuse * np.maximum(below, 0)
-        spared = np.minimum(below, 0) + self.reuse * np.minimum(above, 0)
-        losses = theirs * (1 - self.counterparty_recovery) * lost + ours * (1 - self.own_recovery) * spared
-        return np.asarray((theirs + ours) * (settled - value) - losses)
+        require_finite(**numbers(_RATES))
+        require_non_negative(**numbers(_HAZARDS))
+        if not all(0 <= one <= 1 for one in numbers(["own_recovery", "counterparty_recovery"]).values()):
+            raise InputError("a recovery lies outside [0, 1]. Use a decimal, such as 0.4 for 40%")
 
     def _check_law(self) -> None:
         size = len(self.default_times) + 1

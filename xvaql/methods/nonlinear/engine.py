@@ -30,6 +30,6 @@ class NonlinearEngine:
             raise InputError(
                 "a NonlinearEngine prices a FundedDeal. For netting sets, use MonteCarloEngine(nonlinear=...)"
             )
-        resolved, warnings = deal.resolve()
+        resolved, warnings = deal.resolve(smile=isinstance(self.solver, FiniteDifferences))
         results = resolved.price(self.solver)
         return replace(results, warnings=(*warnings, *results.warnings))

@@ -13,6 +13,7 @@ from typing import NamedTuple, Protocol, TypeVar, runtime_checkable
 import numpy as np
 from scipy.special import ndtri
 
+from xvaql.models.curve import Curve
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.draws import Draw
 
@@ -52,19 +53,23 @@ class ParticleEquation(Protocol):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class StockEquation:
-    """For dS / S = `growth` dt + `volatility` dW from `spot`, until the last of `breaks`.
+    """For dS / S = g dt + sigma dW from `spot`, until the last of `breaks`.
+
+    g and sigma^2 are the rates of the curves `growth` and `variance`. A `local_volatility` replaces sigma, and only
+    finite differences are given one.
 
     `driver(times, spots)` gives f, which is smooth in time between `breaks`. Stepping back over each of
     `jump_times`, which are among the breaks, adds `jump(time, spots)` to w.
     """
 
     spot: float
-    growth: float
-    volatility: float
+    growth: Curve
+    variance: Curve
     breaks: Sequence[float]
     driver: Callable[[float | Floats, Floats], Local]
     jump_times: Sequence[float]
     jump: Callable[[float, Floats], Local]
+    local_volatility: Callable[[float, Floats], Floats] | None = None
 
     @property
     def maturity(self) -> float:
@@ -72,14 +77,14 @@ class StockEquation:
 
     @property
     def hedge_scale(self) -> float:
-        return max(1.0, 1 / (self.volatility * math.sqrt(self.maturity)))
+        return max(1.0, 1 / math.sqrt(self.variance.integral(0, self.maturity)))
 
     def start(self, particles: int) -> Floats:
         return np.outer([0.0, self.spot], np.ones(particles))
 
-    def grown(self, spans: float | Floats, noise: Floats) -> Floats:
-        """The stock's growth factor over `spans`, in which W moves by `noise`."""
-        return np.asarray(np.exp((self.growth - self.volatility**2 / 2) * spans + self.volatility * noise))
+    def grown(self, start: float | Floats, end: Floats, noise: Floats) -> Floats:
+        """The stock's growth factor between two times, in which the integral of sigma dW is `noise`."""
+        return np.exp(self.growth.integral(start, end) - self.variance.integral(start, end) / 2 + noise)
 
     def move(self, states: Floats, draw: Draw) -> Arrival:
         """Half of the particles that have a jump ahead go to one. Short moves are favoured, to bound z's variance."""
@@ -92,9 +97,9 @@ class StockEquation:
         chosen = dates[len(dates) - 1 - np.ceil(2 * choice * ahead * jumps).astype(int)]
         times = np.where(jumps, chosen, now + (self.maturity - now) * when**2)
         weight = np.where(jumps, ahead, 2 * when * (self.maturity - now)) * np.where(ahead, 2, 1)
-        spans = np.maximum(times - now, 1e-16)
-        noise = np.sqrt(spans) * ndtri(shock)
-        spots = spots * self.grown(spans, noise)
+        variances = np.maximum(self.variance.integral(now, times), 1e-17)
+        noise = np.sqrt(variances) * ndtri(shock)
+        spots = spots * self.grown(now, times, noise)
         parts = [(~jumps, self.driver(times[~jumps], spots[~jumps]))]
         for date in self.jump_times:
             there = jumps & (times == date)
@@ -106,7 +111,7 @@ class StockEquation:
                 values[members] = part(w[members], z[members])
             return values
 
-        return Arrival(np.stack([times, spots]), weight, local, noise / (self.volatility * spans))
+        return Arrival(np.stack([times, spots]), weight, local, noise / variances)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

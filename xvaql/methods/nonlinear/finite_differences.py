@@ -1,6 +1,7 @@
 """The semilinear PDE by Crank-Nicolson in the log of the stock."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from xvaql.arguments import checked, unchecked
 from xvaql.errors import InputError, require_whole
-from xvaql.methods.nonlinear.equation import Local, Solution, StockEquation
+from xvaql.methods.nonlinear.equation import Solution, StockEquation
 from xvaql.numerics.arrays import Floats
 
 _DEVIATIONS = 5.0
@@ -45,53 +46,82 @@ class FiniteDifferences:
         return Solution(value=value, error=error, hedge=hedge, warnings=tuple(warnings))
 
 
+class Surface:
+    """An equation's w and z at any time and price, interpolated from a fine grid."""
+
+    def __init__(self, equation: StockEquation) -> None:
+        grid = _Grid(equation, 800)
+        times, values = zip(*reversed(list(grid.slices(160))), strict=True)
+        self._logs, self._times = np.log(grid.spots), np.array(times)
+        self._values = np.array([(w, grid.hedge(w)) for w in values])
+
+    def __call__(self, time: float, spots: Floats) -> Floats:
+        k = min(max(int(np.searchsorted(self._times, time)), 1), len(self._times) - 1)
+        (start, end), (early, late) = self._times[k - 1 : k + 1], self._values[k - 1 : k + 1]
+        now = early + (time - start) / (end - start) * (late - early)
+        return np.array([np.interp(np.log(spots), self._logs, part) for part in now])
+
+
 class _Grid:
     def __init__(self, equation: StockEquation, nodes: int) -> None:
         self._equation = equation
-        variance = equation.volatility**2
-        drift = equation.growth - variance / 2
-        reach = _DEVIATIONS * math.sqrt(variance * equation.maturity) + abs(drift) * equation.maturity
-        self._dx = reach / nodes
-        self._spots = equation.spot * np.exp(self._dx * np.arange(-nodes, nodes + 1))
-        diffusion, flow = variance / 2 / self._dx**2, drift / 2 / self._dx
-        stencil = [diffusion - flow, -2 * diffusion, diffusion + flow]
-        self._bands = np.outer(stencil, np.ones(len(self._spots)))
-        # At both ends w is taken to be linear in the stock.
-        low, high = equation.growth / math.expm1(self._dx), equation.growth / math.expm1(-self._dx)
-        self._bands[:, 0], self._bands[:, -1] = (0, -low, low), (high, -high, 0)
+        variance, growth = (
+            float(one.integral(0, equation.maturity)) for one in (equation.variance, equation.growth)
+        )
+        reach = _DEVIATIONS * math.sqrt(variance) * (1.5 if equation.local_volatility else 1)
+        self._dx = (reach + abs(growth - variance / 2)) / nodes
+        self.spots = equation.spot * np.exp(self._dx * np.arange(-nodes, nodes + 1))
 
     def solve(self, steps: float) -> tuple[float, float]:
+        *_, (_, w) = self.slices(steps)
+        return float(w[len(w) // 2]), float(self.hedge(w)[len(w) // 2])
+
+    def slices(self, steps: float) -> Iterator[tuple[float, Floats]]:
+        """Each time and w there, back from maturity."""
         equation = self._equation
-        w = np.zeros(len(self._spots))
+        yield equation.maturity, (w := np.zeros(len(self.spots)))
         for start, end in reversed(list(pairwise([0.0, *equation.breaks]))):
             if end in equation.jump_times:
-                w = w + equation.jump(end, self._spots)(w, self._hedge(w))
+                w = w + equation.jump(end, self.spots)(w, self.hedge(w))
             count = math.ceil(steps * math.sqrt((end - start) / equation.maturity))
             trend = np.zeros_like(w)
             times = end - (end - start) * np.linspace(0, 1, count + 1) ** 2
             for later, earlier in pairwise(times.tolist()):
-                driver = equation.driver((earlier + later) / 2, self._spots)
-                before = self._step(w, trend, driver, later - earlier)
+                before = self._step(w, trend, earlier, later)
                 w, trend = before, (before - w) / (later - earlier)
-        return float(w[len(w) // 2]), float(self._hedge(w)[len(w) // 2])
+                yield earlier, w
 
-    def _step(self, w: Floats, trend: Floats, driver: Local, span: float) -> Floats:
+    def _bands(self, start: float, end: float) -> Floats:
+        """Those of the stock's generator L, times the step's length."""
+        equation, dx = self._equation, self._dx
+        growth, variance = (one.integral(start, end) for one in (equation.growth, equation.variance))
+        if equation.local_volatility:
+            variance = equation.local_volatility((start + end) / 2, self.spots) ** 2 * (end - start)
+        diffusion, flow = np.full(len(self.spots), variance / 2 / dx**2), (growth - variance / 2) / 2 / dx
+        bands = np.array([diffusion - flow, -2 * diffusion, diffusion + flow])
+        # At both ends w is taken to be linear in the stock.
+        low, high = growth / math.expm1(dx), growth / math.expm1(-dx)
+        bands[:, 0], bands[:, -1] = (0, -low, low), (high, -high, 0)
+        return bands
+
+    def _step(self, w: Floats, trend: Floats, start: float, end: float) -> Floats:
         """The middle value m solves (1 - span L / 2) m = w + span f(m) / 2."""
         from scipy.linalg.lapack import dgtsv
 
-        lower, main, upper = -span / 2 * self._bands
+        span, driver = end - start, self._equation.driver((start + end) / 2, self.spots)
+        lower, main, upper = -self._bands(start, end) / 2
         middle = w + span / 2 * trend
         for _ in range(_ITERATIONS):
-            guess, source = middle, w + span / 2 * driver(middle, self._hedge(middle))
+            guess, source = middle, w + span / 2 * driver(middle, self.hedge(middle))
             middle = dgtsv(lower[1:], 1 + main, upper[:-1], source)[3]
-            if (np.abs(middle - guess) <= 1e-4 * span * (np.abs(middle).max() + 1e-6 * self._spots)).all():
+            if (np.abs(middle - guess) <= 1e-4 * span * (np.abs(middle).max() + 1e-6 * self.spots)).all():
                 return np.asarray(2 * middle - w)
         raise InputError(
             f"the finite differences do not converge over a step of {span:.3g} years. "
             "Use more steps, and check that the driver is finite and that its rates are decimals"
         )
 
-    def _hedge(self, w: Floats) -> Floats:
+    def hedge(self, w: Floats) -> Floats:
         z = np.empty_like(w)
         z[1:-1] = (w[2:] - w[:-2]) / (2 * math.sinh(self._dx))
         z[0], z[-1] = (w[1] - w[0]) / math.expm1(self._dx), (w[-2] - w[-1]) / math.expm1(-self._dx)

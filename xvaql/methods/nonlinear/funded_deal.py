@@ -4,17 +4,17 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
-import numpy as np
 import QuantLib as ql
 
 from xvaql.arguments import Instrument, checked
 from xvaql.errors import InputError
 from xvaql.instruments.lazy import LazyInstrument
 from xvaql.instruments.trade import Trade
-from xvaql.market.dates import to_days, today
-from xvaql.market.handles import date_warnings, read_curve
+from xvaql.market.dates import QUANTLIB_LOCK
+from xvaql.market.handles import date_warnings
 from xvaql.methods.nonlinear.deal_terms import DealTerms
-from xvaql.methods.nonlinear.stock_deal import DealResults, Driver, Stock, StockDeal
+from xvaql.methods.nonlinear.process import read_stock
+from xvaql.methods.nonlinear.stock_deal import DealResults, Driver, StockDeal
 from xvaql.valuation.claims.spot_options import SpotContract
 
 
@@ -28,6 +28,8 @@ class DealEngine(Protocol):
 @dataclass(frozen=True, eq=False)
 class FundedDeal(LazyInstrument[DealEngine, DealResults]):
     """European `ql.VanillaOption`s and `EquityForward`s, bare or in a `Trade`, on the stock of `process`.
+
+    It follows the term structures of the process's rates and volatility, and under finite differences its smile.
 
     `terms` is a `DealTerms`, or a driver of the user's own: a function of a point's `time`, `spot`, `clean`, `value`
     and `hedge` (arrays), such that the value solves u_t + sigma^2 S^2 u_SS / 2 + driver = 0.
@@ -47,36 +49,24 @@ class FundedDeal(LazyInstrument[DealEngine, DealResults]):
     def results(self) -> DealResults:
         return self._current()
 
-    def resolve(self) -> tuple[StockDeal, list[str]]:
-        """The deal in plain years, on the flat rates and volatility that fit its last expiry; and any warning."""
+    def resolve(self, *, smile: bool = True) -> tuple[StockDeal, list[str]]:
+        """The deal in plain years, and any warning. Without `smile`, the volatility depends on the time alone."""
         legs = [leg for number, trade in enumerate(self.trades, start=1) for leg in _legs(trade, number)]
         if not legs:
             raise InputError("every trade of the deal has expired")
-        stocks = [self._stock(contract) for _, contract in sorted(legs, key=lambda leg: leg[1].expiry)]
-        curves = {"risk-free": self.process.riskFreeRate(), "dividend": self.process.dividendYield()}
-        warnings = [
-            text for name, curve in curves.items() for text in date_warnings(curve, f"the {name} curve")
-        ]
-        if np.ptp(stocks, axis=0).max() > 1e-6:
-            warnings.append(
-                "the process is not flat, so all trades take the rates and the volatility of the last one"
-            )
-        return StockDeal(stocks[-1], legs, self.terms), warnings
+        last = max((contract for _, contract in legs), key=lambda contract: contract.expiry)
+        with QUANTLIB_LOCK:
+            stock, warnings = read_stock(self.process, last, smile=smile)
+            terms = self.terms
+            if not isinstance(terms, DealTerms):
+                return StockDeal(stock, legs, terms), warnings
+            warnings += [
+                text for one in terms.observables() for text in date_warnings(one, "a curve of the terms")
+            ]
+            return StockDeal(stock, legs, terms._read(stock.discount, stock.discount.times)), warnings
 
     def observables(self) -> list[Any]:
-        return [self.process]
-
-    def _stock(self, contract: SpotContract) -> Stock:
-        process, expiry = self.process, contract.expiry
-        curves = (
-            (process.riskFreeRate(), "the risk-free curve"),
-            (process.dividendYield(), "the dividend curve"),
-        )
-        rates = (float(-read_curve(curve, expiry, role).log(expiry)) / expiry for curve, role in curves)
-        variance = process.blackVolatility().blackVariance(
-            today() + int(to_days(expiry)), contract.strike, True
-        )
-        return Stock(process.x0(), (variance / expiry) ** 0.5, *rates)
+        return [self.process, *(self.terms.observables() if isinstance(self.terms, DealTerms) else ())]
 
     def _calculate(self, engine: DealEngine) -> tuple[DealResults, Sequence[str]]:
         results = engine.calculate(self)

@@ -20,7 +20,7 @@ from xvaql.numerics.sampling import Block, Estimate, check_sampling, mean_of, wh
 Sources = Callable[[Local, Floats, Floats], Floats]
 
 _DEGREE, _BUNDLES = 3, 6
-_BUMP = 0.15  # of the stock's deviation: wide enough to smooth the steps between bundles
+_BUMP = 0.15  # of the stock's deviation
 
 
 @checked
@@ -53,16 +53,18 @@ class LeastSquaresMonteCarlo:
         """Each row's w today, and the sum of their z."""
         nodes = list(_nodes(equation, self.steps))
         times = np.array([time for time, _ in nodes])
-        noise = _brownian(tuple(times), whole_scrambles(self.paths), self.seed)
-        spots = equation.spot * equation.grown(times[:, None], noise)
+        variances = equation.variance.integral(0, times)
+        pace = float(equation.variance.integral(0, equation.maturity)) / equation.maturity
+        noise = math.sqrt(pace) * _brownian(tuple(variances / pace), whole_scrambles(self.paths), self.seed)
+        spots = equation.spot * equation.grown(0.0, times[:, None], noise)
         total, hedged = np.zeros((2, rows, spots.shape[1]))
         hedge = 0.0
         for k, (time, span) in reversed(list(enumerate(nodes))):
-            bump = _BUMP * min(equation.volatility * math.sqrt(time), 1.0)
+            bump = _BUMP * min(math.sqrt(variances[k]), 1.0)
             driver = equation.driver(time, spots[k]) if span else equation.jump(time, spots[k])
             w, z = _fit(spots[k], hedged, bump)
             if k + 1 < len(nodes):
-                carry = math.exp(equation.growth * (time - times[k + 1]))
+                carry = math.exp(-equation.growth.integral(time, times[k + 1]))
                 hedged -= z * (spots[k + 1] / spots[k] * carry - 1)
             gain = first = (span or 1.0) * sources(driver, w, z)
             if span and np.isfinite(first).all():
@@ -75,7 +77,7 @@ class LeastSquaresMonteCarlo:
             total += gain
             hedged += gain
             # Today's hedge by likelihood ratios: the first fit spans too few prices to give a steady slope.
-            hedge += float(np.cov(gain.sum(axis=0), noise[k])[0, 1]) / (equation.volatility * time)
+            hedge += float(np.cov(gain.sum(axis=0), noise[k])[0, 1]) / variances[k]
         return mean_of(total), hedge
 
 

@@ -1,35 +1,29 @@
-"""Options and forwards on one lognormal stock, as a backward equation and as a price split into its causes."""
+"""Options and forwards on one stock, as a backward equation and as a price split into its causes."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache
-from typing import NamedTuple
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from xvaql.display.charts import Figure, waterfall_chart
 from xvaql.display.results import Results
 from xvaql.display.tables import label
-from xvaql.errors import InputError, require_finite
-from xvaql.methods.nonlinear.deal_terms import DealTerms, Point
-from xvaql.methods.nonlinear.equation import Local, Solution, Solver, StockEquation
+from xvaql.methods.nonlinear.deal_driver import DealDriver, Point
+from xvaql.methods.nonlinear.equation import Local, Solver, StockEquation
+from xvaql.methods.nonlinear.finite_differences import Surface
+from xvaql.methods.nonlinear.stock import Legs, Stock, black_scholes, cash_gamma
+from xvaql.models.curve import Curve
 from xvaql.numerics.arrays import Floats
-from xvaql.numerics.normal import exercise_chances
-from xvaql.valuation.claims.spot_options import SpotContract
 
+_MOST_BREAKS, _STEP = (
+    16,
+    5e-4,
+)  # the steps in a rate or a variance that the time grid is to meet, and the least
 _PARTS = {"cva": -1, "dva": 1, "collateral": -1, "funding": -1, "nva": 1}
 
 # A user's own terms: the adjusted value u solves u_t + sigma^2 S^2 u_SS / 2 + driver(point) = 0.
 Driver = Callable[[Point], Floats]
-
-
-class Stock(NamedTuple):
-    """Flat continuous rates."""
-
-    spot: float
-    volatility: float
-    rate: float
-    dividend_yield: float = 0.0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -79,65 +73,37 @@ class DealResults(Results):
         return waterfall_chart(self._title, ("Clean", "Value"), self.clean, steps)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class StockDeal:
-    """`legs` are quantities of contracts, with expiries in years."""
-
     stock: Stock
-    legs: Sequence[tuple[float, SpotContract]]
-    terms: DealTerms | Driver
+    legs: Legs
+    terms: DealDriver | Driver
 
-    def __post_init__(self) -> None:
-        require_finite(**self.stock._asdict())
-        if not (self.stock.spot > 0 and self.stock.volatility > 0):
-            raise InputError("the stock needs a positive spot and volatility")
-        if not self.legs or min(contract.expiry for _, contract in self.legs) <= 0:
-            raise InputError("the deal needs at least one leg, and each must expire after today")
-        if isinstance(self.terms, DealTerms):
-            object.__setattr__(self, "terms", self.terms.with_rates(self.stock.rate))
+    @cached_property
+    def growth(self) -> Curve:
+        """Its rate is the stock's growth in the clean value."""
+        repo = self.terms.curves.repo_rate if isinstance(self.terms, DealDriver) else self.stock.discount
+        times = np.union1d(repo.times, self.stock.dividends.times)
+        return Curve(times, repo.log(times) - self.stock.dividends.log(times))
 
-    @property
-    def growth(self) -> float:
-        """The stock's, in the clean value."""
-        repo = self.terms.repo_rate if isinstance(self.terms, DealTerms) else None
-        return (self.stock.rate if repo is None else repo) - self.stock.dividend_yield
-
-    def clean(self, times: float | Floats, spots: Floats) -> tuple[Floats, Floats]:
-        """Black and Scholes's value and S dV/dS, with the legs that expire at that very time."""
-        value, hedge = np.zeros((2, *np.broadcast(times, spots).shape))
-        for quantity, leg in self.legs:
-            left = np.maximum(leg.expiry - times, 1e-14)
-            size = quantity * leg.sign * np.exp(-self.stock.rate * left) * (times <= leg.expiry)
-            forward, paid = spots * np.exp(self.growth * left), np.array(leg.strike)
-            if leg.optional:
-                deviation = self.stock.volatility * np.sqrt(left)
-                moneyness = np.log(forward / max(leg.strike, 1e-300))
-                on_stock, on_cash = exercise_chances(moneyness, deviation, leg.sign)
-                forward, paid = forward * on_stock, leg.strike * on_cash
-            value += size * (forward - paid)
-            hedge += size * forward
-        return value, hedge
-
-    def equation(self) -> StockEquation:
+    def equation(self, terms: DealDriver | Driver, side: float = 1.0) -> StockEquation:
+        """For the deal (`side` 1) or its opposite (-1), under `terms` that leave the clean value as it is."""
         expiries = {contract.expiry for _, contract in self.legs}
-        dated = self.terms.default_times if isinstance(self.terms, DealTerms) else ()
+        dated = terms.default_times if isinstance(terms, DealDriver) else ()
         jumps = [time for time in dated if time <= max(expiries)]
-        breaks = sorted({*expiries, *jumps})
+        stock, breaks = self.stock, sorted({*expiries, *jumps, *self._steps(max(expiries))})
+        driver, jump = partial(self._driver, terms, side), partial(self._jump, terms, side)
         return StockEquation(
-            self.stock.spot, self.growth, self.stock.volatility, breaks, self._driver, jumps, self._jump
+            stock.spot, self.growth, stock.variance, breaks, driver, jumps, jump, stock.local_volatility
         )
 
     def price(self, solver: Solver[StockEquation]) -> DealResults:
-        @cache
-        def solved(terms: DealTerms | Driver, side: float = 1.0) -> Solution:
-            legs = [(side * quantity, contract) for quantity, contract in self.legs]
-            return solver.solve(replace(self, legs=legs, terms=terms).equation())
-
-        clean, clean_hedge = (float(part[0]) for part in self.clean(0.0, np.array([self.stock.spot])))
+        solved = cache(lambda terms, side=1.0: solver.solve(self.equation(terms, side)))
+        clean, clean_hedge = (float(part[0]) for part in self._clean(0.0, np.array([self.stock.spot])))
         full, mirrored = solved(self.terms), solved(self.terms, -1.0)
         stages = [0.0] * 4
-        if isinstance(self.terms, DealTerms):
-            stages = [solved(terms).value for terms in _stages(self.terms, self.stock.rate)]
+        if isinstance(self.terms, DealDriver):
+            stages = [solved(terms).value for terms in self.terms.stages()]
         cva, dva, collateral, funding, nva = np.diff([0.0, *stages, full.value]).tolist()
         return DealResults(
             value=clean + full.value,
@@ -155,32 +121,47 @@ class StockDeal:
             warnings=tuple(dict.fromkeys((*full.warnings, *mirrored.warnings))),
         )
 
-    def _driver(self, times: float | Floats, spots: Floats) -> Local:
-        clean, clean_hedge = self.clean(times, spots)
-        terms, rate = self.terms, self.stock.rate
+    def _steps(self, maturity: float) -> list[float]:
+        """The times of the largest steps in the rates and the variance."""
+        curves = [self.stock.variance, self.stock.discount, self.stock.dividends]
+        curves += self.terms.curves if isinstance(self.terms, DealDriver) else ()
+        days = np.arange(1, round(365 * maturity)) / 365
+        sizes = np.max([np.abs(one.rate(days + 1e-9) - one.rate(days - 1e-9)) for one in curves], axis=0)
+        return [float(days[k]) for k in np.argsort(-sizes)[:_MOST_BREAKS] if sizes[k] > _STEP]
+
+    def _clean(self, times: float | Floats, spots: Floats) -> Floats:
+        """The value and S dV/dS."""
+        found = black_scholes(self.stock, self.growth, self.legs, times, spots)
+        return found if self._smile is None else found + self._smile(float(times), spots)
+
+    @cached_property
+    def _smile(self) -> Surface | None:
+        """What a local volatility adds to Black and Scholes's value: the gamma, at the variance that it adds."""
+        stock = self.stock
+        if (local := stock.local_volatility) is None:
+            return None
+
+        def driver(times: float | Floats, spots: Floats) -> Local:
+            added = local(time := float(times), spots) ** 2 - stock.variance.rate(time)
+            gain = added / 2 * cash_gamma(stock, self.growth, self.legs, time, spots)
+            return lambda w, _: gain - stock.discount.rate(time) * w
+
+        return Surface(replace(self.equation(self.terms), driver=driver, jump_times=()))
+
+    def _driver(self, terms: DealDriver | Driver, side: float, times: float | Floats, spots: Floats) -> Local:
+        clean, clean_hedge = side * self._clean(times, spots)
+        carry, rate, driver = self.growth.rate(times), self.stock.discount.rate(times), terms
+        if isinstance(driver, DealDriver):
+            carry, driver = carry + self.stock.dividends.rate(times), driver.at(times)
 
         def local(w: Floats, z: Floats) -> Floats:
             point = Point(times, spots, clean, clean + w, clean_hedge + z)
-            if isinstance(terms, DealTerms):
-                full = terms.driver(point, rate) - self.stock.dividend_yield * point.hedge
-            else:
-                full = terms(point)
             # The stock's growth is in the expectation, and the clean value solves the equation without the rest.
-            return np.asarray(full - self.growth * point.hedge + rate * clean)
+            return np.asarray(driver(point) - carry * point.hedge + rate * clean)
 
         return local
 
-    def _jump(self, time: float, spots: Floats) -> Local:
-        terms = self.terms
-        clean, _ = self.clean(time, spots)
-        assert isinstance(terms, DealTerms)  # no other terms have jump times
+    def _jump(self, terms: DealDriver | Driver, side: float, time: float, spots: Floats) -> Local:
+        clean = side * self._clean(time, spots)[0]
+        assert isinstance(terms, DealDriver)  # no other terms have jump times
         return lambda w, _: terms.jump(time, clean, clean + w)
-
-
-def _stages(terms: DealTerms, rate: float) -> list[DealTerms]:
-    """With their default, then ours, then the collateral rate, and then funding at the mean rate."""
-    mean = (float(terms.borrow_rate or 0) + float(terms.lend_rate or 0)) / 2
-    funded = replace(terms, borrow_rate=mean, lend_rate=mean, close_out="risk_free")
-    margined = replace(funded, borrow_rate=rate, lend_rate=rate, hedge="repo")
-    bilateral = replace(margined, collateral_rate=rate)
-    return [replace(bilateral, own_recovery=1.0), bilateral, margined, funded]
