@@ -5,15 +5,15 @@ from collections.abc import Callable, Mapping
 from typing import Annotated
 
 import numpy as np
-import QuantLib as ql
 
 from xvaql.arguments import Also, checked
+from xvaql.calibration.cds_options import CdsOption, read_option
 from xvaql.calibration.fit import Fit, FitRow, poor_fit
 from xvaql.calibration.intensity_curve import CURVE_PARAMETERS, CurveTarget
-from xvaql.calibration.quotes import QuoteError, Tenor, When, date_of, label, period
+from xvaql.calibration.quotes import Tenor, When
 from xvaql.errors import InputError, did_you_mean
-from xvaql.market.dates import QUANTLIB_LOCK, to_days, to_years, today, years
-from xvaql.market.handles import Quoted, YieldCurve, read_curve, value_of, yield_handle
+from xvaql.market.dates import QUANTLIB_LOCK, to_days, to_years
+from xvaql.market.handles import Quoted, YieldCurve, read_curve, value_of
 from xvaql.market.party import Party
 from xvaql.models.intensities.cds_option import ForwardCds
 from xvaql.models.intensities.factors import Cir
@@ -31,7 +31,9 @@ _PROBE = 1e-3  # a volatility so low, in any factor, that option prices are in p
 def calibrate_intensity(
     party: Party,
     kind: Callable[..., Intensity] = Cir,
-    options: Annotated[Mapping[tuple[When, Tenor], Quoted] | None, Also(Mapping[object, Quoted])] = None,
+    options: Annotated[
+        Mapping[tuple[When, Tenor] | CdsOption, Quoted] | None, Also(Mapping[object, Quoted])
+    ] = None,
     *,
     discount: YieldCurve | None = None,
     horizon: float = 10.0,
@@ -43,8 +45,9 @@ def calibrate_intensity(
     shift at or above 0 if the held ones allow. Where the curve says little, the mean reversion stays near 0.5.
 
     `volatility` is fitted to `options` by least squares. They are Black volatilities of at-the-money knock-out CDS
-    options by expiry and tenor, as in {("6M", "5Y"): 0.5}, and need a `discount` curve. They then also choose the mean
-    reversion, and the curve only breaks ties. Everything is read once.
+    options by expiry and tenor, as in {("6M", "5Y"): 0.5}, or prices by `CdsOption`, at any strike. They need a
+    `discount` curve. They then also choose the mean reversion, and the curve only breaks ties.
+    Everything is read once.
     """
     _check_arguments(party, kind, held, horizon)
     if "volatility" not in held and not options:
@@ -58,17 +61,16 @@ def calibrate_intensity(
         )
         if not target.level > 1e-8:
             raise InputError(f"{party.name} has no default risk within {horizon:g} years to fit a factor to")
-        quotes = {key: value_of(quote) for key, quote in (options or {}).items()}
-        swaps = [_underlying(party, target, discount, *quote) for quote in quotes.items()]
+        quotes = [
+            read_option(party, target, discount, key, value_of(one)) for key, one in (options or {}).items()
+        ]
     if "volatility" in held:
         factor = target.fit(kind, held)
     else:
-        factor = _fit_options(target, kind, held, dict(zip(swaps, quotes.values(), strict=True)))
+        factor = _fit_options(target, kind, held, {swap: quote for _, swap, quote in quotes})
     rows = [
-        FitRow(
-            "cds_option_vol", party.name, label(expiry), label(tenor), quote, swap.black_volatility(factor)
-        )
-        for ((expiry, tenor), quote), swap in zip(quotes.items(), swaps, strict=True)
+        FitRow("cds_option_vol", party.name, *labels, quote, swap.black_volatility(factor))
+        for labels, swap, quote in quotes
     ]
     warnings = poor_fit(
         rows, "Lower or free the mean_reversion, or give initial and mean and accept a negative shift"
@@ -90,28 +92,6 @@ def _check_arguments(
     for name in known.keys() - {*held, *CURVE_PARAMETERS, "volatility"}:
         if known[name].default is inspect.Parameter.empty:
             raise InputError(f"the {name} of {party.name} is not fitted. Give it")
-
-
-def _underlying(
-    party: Party, target: CurveTarget, discount: object, key: tuple[When, Tenor], quote: float
-) -> ForwardCds:
-    """Quarterly and unadjusted, from the expiry."""
-    if not isinstance(key, tuple) or len(key) != 2:
-        raise InputError(f"CDS options are keyed by expiry and tenor, as in ('6M', '5Y'), got {key!r}")
-    what, start = f"{party.name}, cds_option_vol {label(key[0])} x {label(key[1])}", date_of(key[0])
-    if not 0 < quote <= 5:
-        raise QuoteError(
-            f"{what}: {quote:g} is not a Black volatility. Use a decimal above 0, such as 0.5", key
-        )
-    if not today() < start < start + period(key[1]) <= today() + int(to_days(target.days[-1])):
-        raise QuoteError(f"{what}: it must expire after today and end within {target.days[-1]:g} years", key)
-    schedule = ql.MakeSchedule(start, start + period(key[1]), ql.Period("3M"), rule=ql.DateGeneration.Forward)
-    times = np.array([years(day) for day in schedule])
-    rates = read_curve(yield_handle(discount, "discount"), times, "discount")
-    swap = ForwardCds.on(times, target.curve, rates, party.read_recovery())
-    if not swap.spread > 1e-8:
-        raise QuoteError(f"{what}: its forward spread is 0, which has no Black volatility. Remove it", key)
-    return swap
 
 
 def _fit_options(
@@ -140,7 +120,9 @@ def _fit_options(
         return np.concatenate([ratios(fitted) - 1, ties])
 
     start = np.log([_PROBE, _SLOW_REVERSION][: len(names)])
-    start[0] -= np.log(max(ratios(factor(start)).mean(), _PROBE / 2))
+    probe = factor(start)  # at the money, as it is too calm to reach any other strike
+    reached = np.mean([swap.struck(None).black_volatility(probe) / quote for swap, quote in quotes.items()])
+    start[0] -= np.log(max(float(reached), _PROBE / 2))
     # VolatilityAndGamma count from 5, since SciPy's steps are relative. Prices level off within the bounds.
     bounds = 5 + np.array([[-3.0, -2.3], [1.2, 4.0]])[:, : len(names)]
     found = least_squares(

@@ -1,6 +1,6 @@
 """Options and forwards on an equity or an exchange rate, resolved to payoffs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from xvaql.market.dates import DateLike, to_quantlib, years
 from xvaql.numerics.arrays import Floats
 from xvaql.valuation.claims.american_options import AT_ONCE, EarlyExercise, step_times
 from xvaql.valuation.claims.spot_options import SpotContract
-from xvaql.valuation.trade import ResolvedTrade
+from xvaql.valuation.trade import Holding, ResolvedTrade
 
 
 @checked
@@ -64,6 +64,18 @@ def resolve_option(
     european = SpotContract(*terms, paid_in=currency)
     claim = EarlyExercise(european, times) if len(times) > 1 else european
     return ResolvedTrade.of(claim, contracts.of_spot(*terms))
+
+
+def running_premium(option: ResolvedTrade) -> ResolvedTrade:
+    """A rate of 1 on the strike's amount, paid at expiry. Of one unit that `resolve_option` gave."""
+    if (claim := next(option.claims(), None)) is None:
+        return ResolvedTrade()
+    european = claim.option if isinstance(claim, EarlyExercise) else claim
+    assert isinstance(european, SpotContract)
+    # Only the model knows the currency, so the cash is the difference of two forwards.
+    bought = replace(european, strike=0.0, sign=1.0, optional=False)
+    sold = replace(bought, strike=european.strike * european.expiry)
+    return ResolvedTrade(holdings=[Holding(1.0, bought), Holding(-1.0, sold)])
 
 
 def _exercise_times(exercise: ql.Exercise) -> Floats:

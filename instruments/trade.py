@@ -15,7 +15,7 @@ from xvaql.instruments.credit_flows import BONDS_WITH_OPTIONS, OnDefault, resolv
 from xvaql.instruments.legs import Leg, has_legs, legs_of
 from xvaql.instruments.rate_options import Settlement, is_physical, resolve_cap, resolve_swaption
 from xvaql.instruments.resetting_swap import ResettingSwap
-from xvaql.instruments.spot_options import resolve_option
+from xvaql.instruments.spot_options import resolve_option, running_premium
 from xvaql.instruments.tranche import Tranche
 from xvaql.market.dates import DateLike
 from xvaql.market.rates import CurrencyCode, currency_code
@@ -72,7 +72,21 @@ class Trade:
 
     def resolve(self) -> ResolvedTrade:
         """The trade's future flows and rights on the evaluation date, forecast on its indexes' curves."""
-        payoff = self._one_unit().scaled(self.quantity)
+        return self.with_spread(0.0)
+
+    def with_spread(self, spread: float) -> ResolvedTrade:
+        """As `resolve`, if we also receive `spread` times its `annuity`. In a swaption, that moves the strike."""
+        if spread and isinstance(self.instrument, ql.Swaption | ql.NonstandardSwaption):
+            # Its holder receives the swap, so for a sold one the leg is paid.
+            legs = [one._replace(sign=spread * np.sign(self.quantity)) for one in self._spread_legs()]
+            payoff = replace(self._swaption([*self.legs(), *legs]), contract=self._one_unit().contract)
+            payoff = payoff.scaled(self.quantity)
+        else:
+            payoff = self._one_unit().scaled(self.quantity)
+            if spread:
+                payoff = replace(
+                    ResolvedTrade.join([payoff, self.annuity().scaled(spread)]), contract=payoff.contract
+                )
         if not all(np.isfinite(flows.amount).all() for flows in payoff.flows.values()):
             raise InputError("an amount is not a number. Check the trade's terms and its curves")
         if self.resets:
@@ -80,16 +94,27 @@ class Trade:
         return replace(self.breaks.applied(payoff) if self.breaks else payoff, id=self.id or "")
 
     def annuity(self) -> ResolvedTrade:
-        """A rate of 1 that we receive on the fixed coupons, or else on those of the leg that we receive."""
-        legs = self.legs() if has_legs(self.instrument) else []
-        for leg in sorted(legs, key=lambda leg: (not _is_fixed(leg), -leg.sign)):
-            coupons = filter(None, map(ql.as_coupon, leg.cash_flows))
-            paid = [
-                ql.SimpleCashFlow(abs(one.nominal()) * one.accrualPeriod(), one.date()) for one in coupons
-            ]
-            if paid:
-                return Leg(paid, abs(self.quantity), leg.currency).resolve()
-        return ResolvedTrade()
+        """A rate of 1 that we receive on the fixed coupons, or else on those of the leg that we receive.
+
+        An option on a share or a currency pays it at expiry, on the amount of its strike.
+        """
+        if isinstance(self.instrument, ql.VanillaOption):
+            return running_premium(self._one_unit()).scaled(abs(self.quantity))
+        return ResolvedTrade.join([leg.resolve() for leg in self._spread_legs()]).scaled(abs(self.quantity))
+
+    def _spread_legs(self) -> list[Leg]:
+        """That rate for one unit: one leg, or none."""
+        for leg in sorted(self.legs(), key=lambda leg: (not _is_fixed(leg), -leg.sign)):
+            if coupons := [_at_rate_one(one) for one in map(ql.as_coupon, leg.cash_flows) if one]:
+                return [Leg(coupons, 1.0, leg.currency)]
+        return []
+
+    def _swaption(self, legs: Sequence[Leg]) -> ResolvedTrade:
+        option = self.instrument
+        physical = (
+            is_physical(option) if isinstance(option, ql.Swaption) else self.settlement in (None, "physical")
+        )
+        return resolve_swaption(legs, option.exercise(), physical)
 
     def observables(self) -> list[Any]:
         # A swap passes notifications on only after it was priced, so the coupons are watched directly.
@@ -119,10 +144,8 @@ class Trade:
             return replace(
                 ResolvedTrade.join([leg.resolve() for leg in legs]), contract=contracts.of_legs(legs)
             )
-        if isinstance(instrument, ql.Swaption):
-            return resolve_swaption(self.legs(), instrument.exercise(), is_physical(instrument))
-        if isinstance(instrument, ql.NonstandardSwaption):
-            return resolve_swaption(self.legs(), instrument.exercise(), self.settlement in (None, "physical"))
+        if isinstance(instrument, ql.Swaption | ql.NonstandardSwaption):
+            return self._swaption(self.legs())
         if isinstance(instrument, ql.CapFloor):
             return resolve_cap(instrument, self.legs()[0].currency)
         if isinstance(instrument, ql.VanillaOption):
@@ -150,6 +173,13 @@ def _refuse_incomplete(instrument: Any) -> None:
             "a ql.CreditDefaultSwap does not say which name it protects against. "
             "Wrap it, as in xq.CreditDefaultSwap(cds, xq.Party(name, default_curve))"
         )
+
+
+def _at_rate_one(coupon: ql.Coupon) -> ql.FixedRateCoupon:
+    start, end = coupon.accrualStartDate(), coupon.accrualEndDate()
+    year = ql.Actual365Fixed()
+    rate = coupon.accrualPeriod() / (year.yearFraction(start, end) or 1)
+    return ql.FixedRateCoupon(coupon.date(), abs(coupon.nominal()), rate, year, start, end)
 
 
 def _is_fixed(leg: Leg) -> bool:

@@ -1,6 +1,7 @@
 """The public names, which `xvaql` loads on first use."""
 
 from xvaql.book import Book, BookResults, read_book
+from xvaql.calibration.cds_options import CdsOption
 from xvaql.calibration.fit import Fit, FitRow
 from xvaql.calibration.public import (
     calibrate_curve,
@@ -11,8 +12,9 @@ from xvaql.calibration.public import (
     calibrate_hull_white,
     calibrate_intensity,
 )
-from xvaql.capital.cva_charges import CreditHedge
+from xvaql.capital.cva_charges import CreditHedge, CvaCharge, cva_charge
 from xvaql.capital.obligor import Obligor
+from xvaql.capital.optimal_hedge import HedgeProblem
 from xvaql.capital.results import CapitalResults
 from xvaql.capital.rules import Capital
 from xvaql.collateral.csa import Collateral, Csa
@@ -20,6 +22,7 @@ from xvaql.collateral.guarantee import Guarantee
 from xvaql.collateral.initial_margin import DynamicMargin, InitialMargin
 from xvaql.collateral.rating_terms import RatingTerms
 from xvaql.collateral.schedule_margin import ScheduleMargin
+from xvaql.credit.bounds import cva_bounds
 from xvaql.credit.comparison import Comparison
 from xvaql.credit.expansion import Expansion
 from xvaql.credit.exposure_copula import ExposureCopula
@@ -53,6 +56,7 @@ from xvaql.methods.credit_portfolios.calibration import calibrate_common_shocks
 from xvaql.methods.credit_portfolios.engine import CreditPortfolioEngine, CreditPortfolioResults
 from xvaql.methods.credit_portfolios.enumeration import StateEnumeration
 from xvaql.methods.credit_portfolios.joint_defaults import CommonShock, DynamicCopula
+from xvaql.methods.credit_portfolios.scenario import CreditScenario
 from xvaql.methods.greeks.engines import CreditExpansionEngine, CreditMonteCarloEngine
 from xvaql.methods.nonlinear.branching import MarkedBranching
 from xvaql.methods.nonlinear.deal_terms import DealTerms
@@ -72,6 +76,7 @@ from xvaql.methods.vulnerable.engines import (
 )
 from xvaql.methods.vulnerable.model import VulnerableResults
 from xvaql.methods.vulnerable.option import VulnerableOption
+from xvaql.methods.vulnerable.survival_option import SurvivalOption, SurvivalOptionEngine
 from xvaql.models.copula import GaussianCopula, GumbelCopula
 from xvaql.models.correlation import nearest_correlation
 from xvaql.models.intensities.factors import Cev, Cir, Lognormal, Vasicek
@@ -94,6 +99,7 @@ __all__ = [
     "Break",
     "Capital",
     "CapitalResults",
+    "CdsOption",
     "Cev",
     "Cir",
     "Collateral",
@@ -109,9 +115,11 @@ __all__ = [
     "CreditPortfolioEngine",
     "CreditPortfolioResults",
     "CreditResults",
+    "CreditScenario",
     "CrossAssetModel",
     "Csa",
     "CubeEngine",
+    "CvaCharge",
     "DealResults",
     "DealTerms",
     "DefaultableBond",
@@ -133,6 +141,7 @@ __all__ = [
     "GridBundling",
     "Guarantee",
     "GumbelCopula",
+    "HedgeProblem",
     "HedgeTables",
     "HullWhite",
     "InitialMargin",
@@ -165,6 +174,8 @@ __all__ = [
     "ScheduleMargin",
     "ShiftReport",
     "StateEnumeration",
+    "SurvivalOption",
+    "SurvivalOptionEngine",
     "Table",
     "Trade",
     "Tranche",
@@ -191,6 +202,8 @@ __all__ = [
     "calibrate_hull_white",
     "calibrate_intensity",
     "calibrate_ratings",
+    "cva_bounds",
+    "cva_charge",
     "cva_hedge",
     "implied_default_curve",
     "nearest_correlation",

@@ -2,7 +2,10 @@
 
 import csv
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Mapping
+
+import xvaql as xq
 
 
 class Row(dict[str, str]):
@@ -20,6 +23,11 @@ class Row(dict[str, str]):
         """None for an empty cell."""
         return _number(column, self[column]) if self[column].strip() else None
 
+    def choice(self, column: str, choices: Iterable[str]) -> str:
+        if self[column] not in choices:
+            raise ValueError(f"{column} must be one of {', '.join(choices)}")
+        return self[column]
+
     def words(self, column: str) -> list[str]:
         """A list separated by spaces."""
         return self[column].split()
@@ -35,7 +43,9 @@ def run(price: Callable[[Row], float], default_cases: Iterable[Mapping[str, obje
     rows = [Row({column: _text(cell) for column, cell in case.items()}) for case in cases]
     for line, row in enumerate(rows, start=2):
         try:
-            row["value"] = repr(float(price(row)))
+            # The papers try their approximations where they fail, too, so the warnings about that are not shown.
+            with warnings.catch_warnings(action="ignore", category=xq.XvaqlWarning):
+                row["value"] = repr(float(price(row)))
         except ValueError as error:
             sys.exit(f"{source or 'default cases'}, row {line}: {error}")
     columns = dict.fromkeys(column for row in rows for column in row if column != "value")

@@ -1,5 +1,8 @@
 """The papers' plain years as QuantLib's dates."""
 
+import math
+from fractions import Fraction
+
 import QuantLib as ql
 
 import xvaql as xq
@@ -19,6 +22,15 @@ class Clock:
         ql.Settings.instance().evaluationDate = TODAY
         self.days = days or max(round(365 * step), 1)
         self.scale = 365 * step / self.days  # the paper's years in one of ours
+
+    @classmethod
+    def through(cls, *times: float, steps: int = 1, days: int | None = None) -> "Clock":
+        """One with at least so many `steps` up to the last of these times, and with each at the end of one."""
+        parts = math.lcm(*(Fraction(time / max(times)).limit_denominator(2000).denominator for time in times))
+        return cls(max(times) / (parts * math.ceil(steps / parts)), days)
+
+    def at(self, time: float) -> ql.Date:
+        return TODAY + round(365 * time / self.scale)
 
     def date(self, steps: float) -> ql.Date:
         return TODAY + round(self.days * steps)

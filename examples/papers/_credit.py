@@ -1,28 +1,38 @@
-"""What the two scripts on credit portfolios share: contracts with continuous payments, in plain years."""
+"""What the two scripts on credit portfolios share: contracts with nearly continuous payments."""
 
-import numpy as np
+import QuantLib as ql
+from _cases import Row
+from _clock import YEAR, Clock
 
 import xvaql as xq
-from xvaql.valuation.claims.credit_flows import CreditFlows
-from xvaql.valuation.legs.flows import Flows
 
-_PERIODS = 4096
+PERIODS = 400  # or more, of two days each, so that the payment at a default has a day in the middle
 TERMS = ("ft1", "ft2", "ft3")
+CLEAN = xq.LinearApproximation(paths=16)  # the clean value needs no paths
 
 
-def continuous(maturity: float, protection: float, premium: float = 0.0) -> CreditFlows:
-    """`protection` is paid at a default, against `premium` a year until then."""
-    edges = np.linspace(0, maturity, _PERIODS + 1)
-    middles = (edges[1:] + edges[:-1]) / 2
-    flows = Flows.known(np.repeat([protection, -premium * edges[1]], _PERIODS), np.tile(middles, 2))
-    after, until = np.append(edges[:-1], middles), np.append(edges[1:], np.full(_PERIODS, np.inf))
-    return CreditFlows(flows, after, until, np.repeat([0, 1], _PERIODS), ("protection", "premium"))
+def clock_for(row: Row) -> Clock:
+    times = [row.number("maturity"), *row.numbers("state_time"), *row.numbers("state_default_times")]
+    return Clock.through(*times, steps=PERIODS, days=2)
 
 
-def adjustment(equation, method: str, quantity: str, paths: int) -> float:
-    """The papers count a cost as positive. An equation keeps its paths, so its rows share one run."""
-    found = (xq.FujiiTakahashi if method == "ft" else xq.LinearApproximation)(paths=paths).solve(equation)
-    return -(found.terms[TERMS.index(quantity)] if quantity in TERMS else found.value)
+def continuous(row: Row, notional: float, spread: float = 0.0) -> ql.CreditDefaultSwap:
+    """Protection that is bought if `notional` is positive."""
+    clock = clock_for(row)
+    periods = (clock.at(row.number("maturity")) - clock.date(0)) // 2
+    dates = ql.Schedule([clock.date(k) for k in range(periods + 1)])
+    side = ql.Protection.Buyer if notional > 0 else ql.Protection.Seller
+    terms = (ql.Unadjusted, YEAR, True, True, clock.date(0), ql.FaceValueClaim(), YEAR, False)
+    return ql.CreditDefaultSwap(side, abs(notional), spread * clock.scale, dates, *terms)
+
+
+def recovered(row: Row, role: str) -> float:
+    """The papers leave out a party's default loss by a recovery of 1, which a `Party` must stay below."""
+    return min(row.number(f"{role}_recovery"), 1 - 1e-12)
+
+
+def adjustment(results: xq.CreditPortfolioResults, quantity: str) -> float:
+    return results.terms[TERMS.index(quantity)] if quantity in TERMS else results.tva
 
 
 def case_of(row) -> tuple:

@@ -5,19 +5,11 @@ The printed figures, 0.60 in both cases, do not follow from the chapter's model.
 
 from functools import cache
 
-import numpy as np
 from _cases import Row, run
-from _credit import adjustment, case_of, continuous
+from _credit import CLEAN, adjustment, case_of, clock_for, continuous, recovered
 
-from xvaql.methods.credit_portfolios.copula_equation import CopulaEquation
-from xvaql.methods.credit_portfolios.credit_terms import CreditTerms
-from xvaql.methods.credit_portfolios.dynamic_copula import CopulaModel
-from xvaql.methods.credit_portfolios.pool_values import BasketFlows, PoolTrades
-from xvaql.methods.credit_portfolios.states import Basket, DailyRates, PoolStates
-from xvaql.models.curve import Curve
-from xvaql.valuation.legs.flows import Flows
+import xvaql as xq
 
-BANK, COUNTERPARTY, FIRST_REFERENCE = range(3)
 NAMES = {"bank_spread": 0.0036, "counterparty_spread": 0.0041, "reference_spreads": 0.0047, "recovery": 0.4}
 TERMS = {
     "nominals": 100,
@@ -35,59 +27,70 @@ CASES = [
 ]
 
 
-def single(name: int) -> Basket:
-    return Basket(np.array([name]), np.array([1]))
+def read_set(row: Row, *, premiums: bool = True) -> xq.NettingSet:
+    clock, recovery = clock_for(row), row.number("recovery")
+
+    def party(name: str, spread: float, share: float, **funding: float) -> xq.Party:
+        return xq.Party(name, clock.hazard(spread / (1 - recovery)), share, **funding)
+
+    trades = [
+        xq.CreditDefaultSwap(continuous(row, nominal, premiums * spread), party(f"N{k}", spread, recovery))
+        for k, (spread, nominal) in enumerate(
+            zip(row.numbers("reference_spreads"), row.numbers("nominals"), strict=True)
+        )
+    ]
+    spread = row.number("borrowing_spread") * clock.scale
+    bank = party("bank", row.number("bank_spread"), recovered(row, "bank"), borrow_spread=spread)
+    return xq.NettingSet(
+        trades,
+        party("counterparty", row.number("counterparty_spread"), recovered(row, "counterparty")),
+        own=bank,
+    )
+
+
+def read_engine(row: Row, solver: object) -> xq.CreditPortfolioEngine:
+    clock = clock_for(row)
+    copula = xq.DynamicCopula(row.number("correlation"), row.number("horizon") / clock.scale)
+    return xq.CreditPortfolioEngine(
+        clock.curve(row.number("rate")), copula, solver=solver, grid=[clock.at(row.number("maturity"))]
+    )
 
 
 @cache
-def read_equation(case: tuple, *, premiums: bool = True) -> CopulaEquation:
-    row = Row(case)
-    maturity, loss, discount = (
-        row.number("maturity"),
-        1 - row.number("recovery"),
-        Curve.flat(row.number("rate")),
-    )
-    spreads = [
-        row.number("bank_spread"),
-        row.number("counterparty_spread"),
-        *row.numbers("reference_spreads"),
-    ]
-    hazards = DailyRates.of([Curve.flat(spread / loss) for spread in spreads], maturity)
-    contracts = [
-        BasketFlows(single(name), continuous(maturity, loss, premiums * spreads[name]), nominal, discount)
-        for name, nominal in enumerate(row.numbers("nominals"), start=FIRST_REFERENCE)
-    ]
-    terms = CreditTerms(
-        rates=DailyRates.of([discount, Curve.flat(row.number("borrowing_spread")), Curve.flat(0)], maturity),
-        counterparty_loss=1 - row.number("counterparty_recovery"),
-        own_loss=1 - row.number("bank_recovery"),
-    )
-    model = CopulaModel(hazards, row.number("correlation"), row.number("horizon"))
-    return CopulaEquation(model, PoolTrades(contracts, Flows.of([]), discount), terms, COUNTERPARTY, BANK)
+def results(case: tuple, method: str, *, premiums: bool = True) -> xq.CreditPortfolioResults:
+    solver = {
+        "ft": xq.FujiiTakahashi(paths=8192),
+        "linear": xq.LinearApproximation(paths=8192),
+        "clean": CLEAN,
+    }[method]
+    return read_engine(Row(case), solver).calculate([read_set(Row(case), premiums=premiums)])[0]
 
 
-def read_state(row: Row, model: CopulaModel) -> PoolStates:
-    if row.optional("state_time") is None:
-        return model.start(1)
-    defaults = np.array([[time or np.inf] for time in row.numbers("state_default_times")])
-    return PoolStates(
-        np.array([row.number("state_time")]), defaults, np.array(row.numbers("state_factors"))[:, None]
+def in_state(row: Row, quantity: str) -> float:
+    clock, names = (
+        clock_for(row),
+        ["bank", "counterparty", *(f"N{k}" for k in range(len(row.numbers("nominals"))))],
     )
+    date, times = (
+        clock.at(row.number("state_time")),
+        zip(names, row.numbers("state_default_times"), strict=True),
+    )
+    defaults = {name: clock.at(time) for name, time in times if time}
+    if quantity == "price_at_counterparty_default":
+        defaults["counterparty"] = date
+    factors = dict(zip(names, row.numbers("state_factors"), strict=True))
+    found = read_engine(row, CLEAN).scenario(read_set(row), date, defaults, factors)
+    if quantity.endswith("_intensity"):
+        return found.intensities[quantity.removesuffix("_intensity")] / clock.scale
+    return found.survival.get("N0", 0.0) if quantity == "survival_probability" else found.npv
 
 
 def price(row: Row) -> float:
-    quantity = row["quantity"]
-    equation = read_equation(case_of(row), premiums=quantity != "default_leg")
-    if row["method"] != "clean":
-        return adjustment(equation, row["method"], quantity, 8192)
-    model, state = equation.model, read_state(row, equation.model)
-    if quantity == "survival_probability":
-        return model.outlook(state, 1)(single(FIRST_REFERENCE), np.array([[equation.maturity]]))[0, 0]
-    if quantity.endswith("_intensity"):
-        return model.intensity(state, BANK if quantity == "bank_intensity" else COUNTERPARTY)[0]
-    if quantity == "price_at_counterparty_default":
-        state.defaults[COUNTERPARTY] = state.times
-    return equation.trades.values(model, state)[0]
+    method, quantity = row.choice("method", ("clean", "ft", "linear")), row["quantity"]
+    if method == "clean" and row.optional("state_time"):
+        return in_state(row, quantity)
+    found = results(case_of(row), method, premiums=quantity != "default_leg")
+    return found.npv if method == "clean" else adjustment(found, quantity)
 
 
 if __name__ == "__main__":

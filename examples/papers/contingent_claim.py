@@ -2,19 +2,19 @@
 
 import math
 
+import QuantLib as ql
 from _cases import Row, run
+from _clock import Clock
 
 import xvaql as xq
-from xvaql.methods.vulnerable.contingent_claim import expand_surviving_value
-from xvaql.methods.vulnerable.transform import LognormalClaim, surviving_value
 
 FACTORS = {"vasicek": xq.Vasicek, "lognormal": xq.Lognormal, "cir": xq.Cir}
-# The thesis's forward is a short one, and a digital call struck at 0 always pays.
+# Each as options and their quantities. The thesis's forward is a short one, and a digital call struck at 0 always pays.
 PAYOFFS = {
-    "survival_probability": ("digital_call", 1),
-    "forward": ("forward", -1),
-    "put": ("put", 1),
-    "cash_or_nothing_put": ("digital_put", 1),
+    "survival_probability": lambda strike: [(ql.CashOrNothingPayoff(ql.Option.Call, 0.0, 1.0), 1)],
+    "forward": lambda strike: [(ql.PlainVanillaPayoff(side, strike), -side) for side in (1, -1)],
+    "put": lambda strike: [(ql.PlainVanillaPayoff(ql.Option.Put, strike), 1)],
+    "cash_or_nothing_put": lambda strike: [(ql.CashOrNothingPayoff(ql.Option.Put, strike, 1.0), 1)],
 }
 ORDERS = {"order2": 2, "order3": 3, "exact": None}
 
@@ -33,32 +33,32 @@ TABLE_4_5_4 = [
 ]
 
 
+def read_party(row: Row, clock: Clock) -> tuple[xq.Party, float]:
+    """The factor is the whole intensity. No curve survives with a chance above 1, so any excess is a scale."""
+    columns = ("initial_intensity", "intensity_mean", "intensity_speed", "intensity_volatility")
+    factor = clock.intensity(FACTORS[row.choice("intensity_model", FACTORS)], *map(row.number, columns))
+    horizon, recovery = row.number("survival_horizon"), row.number("recovery")
+    survival = float(factor.survival(horizon / clock.scale))
+    curve = clock.hazard(max(-math.log(survival), 0) / horizon if horizon else 0.0)
+    party = xq.Party(
+        "ACME", curve, recovery, intensity=factor, correlation={"asset": row.number("correlation")}
+    )
+    return party, max(survival, 1) ** (1 - recovery)
+
+
 def price(row: Row) -> float:
-    for column, choices in (("intensity_model", FACTORS), ("quantity", PAYOFFS), ("method", ORDERS)):
-        if row[column] not in choices:
-            raise ValueError(f"{column} must be one of {', '.join(choices)}")
-    factor = FACTORS[row["intensity_model"]](
-        initial=row.number("initial_intensity"),
-        mean=row.number("intensity_mean"),
-        mean_reversion=row.number("intensity_speed"),
-        volatility=row.number("intensity_volatility"),
+    maturity, horizon = row.number("maturity"), row.number("survival_horizon")
+    clock, value = Clock.through(maturity, horizon), 0.0
+    process = clock.process(
+        row.number("spot"), row.number("volatility"), clock.curve(0.0), -row.number("drift")
     )
-    (kind, sign), maturity, volatility = (
-        PAYOFFS[row["quantity"]],
-        *map(row.number, ("maturity", "volatility")),
-    )
-    strike = 0.0 if kind == "digital_call" else row.number("strike")
-    forward = row.number("spot") * math.exp(row.number("drift") * maturity)
-    claim = LognormalClaim(kind, strike, forward, volatility**2 * maturity)
-    terms = (
-        factor,
-        row.number("survival_horizon"),
-        row.number("correlation") * volatility,
-        1 - row.number("recovery"),
-    )
-    if order := ORDERS[row["method"]]:
-        return sign * expand_surviving_value(claim, *terms).value(order).item()
-    return sign * surviving_value(claim, *terms)
+    party, scale = read_party(row, clock)
+    for payoff, quantity in PAYOFFS[row.choice("quantity", PAYOFFS)](row.optional("strike")):
+        option = ql.VanillaOption(payoff, ql.EuropeanExercise(clock.at(maturity)))
+        claim = xq.SurvivalOption(option, process, party, until=clock.at(horizon))
+        claim.setPricingEngine(xq.SurvivalOptionEngine(ORDERS[row.choice("method", ORDERS)]))
+        value += quantity * claim.NPV()
+    return scale * value
 
 
 if __name__ == "__main__":

@@ -4,16 +4,14 @@ Amounts are for a notional of 1. The paper gives no fixed rate or frequency, so 
 """
 
 from functools import cache
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 from _cases import Row, run
+from _cir_swap import CirSwap
+from scipy.integrate import quad
 
 import xvaql as xq
-from xvaql.credit.bounds import cost_bounds
-from xvaql.methods.cir_rate import CirSwap
-from xvaql.models.copula import first_to_default
-from xvaql.models.curve import Curve
 
 PATHS = 32768
 CIR = {"cir_r0": "initial", "cir_theta": "mean", "cir_kappa": "mean_reversion", "cir_sigma": "volatility"}
@@ -44,10 +42,8 @@ def simulated(swap: CirSwap) -> np.ndarray:
 @cache
 def bounds(costs: bytes, chances: tuple[float, ...], weights: bytes) -> list[float]:
     """Both come from one call, so the second row of a case is free."""
-    found = cost_bounds(
-        np.frombuffer(costs).reshape(len(chances), -1), np.array(chances), np.frombuffer(weights)
-    )
-    return [bound.value for bound in found]
+    losses = np.frombuffer(costs).reshape(len(chances), -1)
+    return xq.cva_bounds(losses, chances, np.frombuffer(weights)).sum().tolist()
 
 
 def swap_of(row: Row, times: np.ndarray) -> CirSwap:
@@ -83,8 +79,17 @@ def exposures(row: Row, times: np.ndarray) -> np.ndarray:
 
 def probabilities(row: Row, times: np.ndarray) -> np.ndarray:
     copula = xq.GaussianCopula(row.number("default_correlation"))
-    theirs, ours = (Curve.flat(row.number(f"{party}_hazard")) for party in ("counterparty", "own"))
-    return np.array([first_to_default(copula, *pair, times) for pair in ((theirs, ours), (ours, theirs))])
+    theirs, ours = (row.number(f"{party}_hazard") for party in ("counterparty", "own"))
+
+    def first(time: float, hazard: float, other: float) -> float:
+        """The density of a party's default while the other is alive."""
+        alive = np.exp(-np.array([hazard, other]) * time)
+        return hazard * alive[0] * float(copula.conditional(*alive))
+
+    pairs = (theirs, ours), (ours, theirs)
+    return np.array(
+        [[quad(first, *period, pair, epsabs=1e-12)[0] for period in pairwise(times)] for pair in pairs]
+    )
 
 
 def price(row: Row) -> float:

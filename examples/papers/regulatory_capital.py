@@ -7,9 +7,7 @@ import numpy as np
 from _cases import Row, run
 
 import xvaql as xq
-from xvaql.capital.cva_charges import CvaExposure, cva_charge
-from xvaql.capital.optimal_hedge import HedgeProblem
-from xvaql.capital.sa_ccr import Margin, Option, Risk, SupervisoryTrade, sa_ccr
+from xvaql.capital.sa_ccr import Margin, Risk, SupervisoryTrade, sa_ccr
 
 TRADE_COLUMNS = [
     *(f"trade_{name}" for name in ("classes", "references", "subclasses", "notionals", "values")),
@@ -59,7 +57,7 @@ def read_trade(cells: tuple[str, ...]) -> SupervisoryTrade:
         start=start,
         end=end,
         maturity=maturity,
-        option=Option(option, *map(float, cells[9:])) if option else None,
+        option=(option, *map(float, cells[9:])) if option else None,
     )
 
 
@@ -82,7 +80,7 @@ def charge(row: Row) -> dict[str, float]:
     obligors, exposures, hedges, internal = {}, [], [], row["internal_model"].lower() == "true"
     for name, bucket, ead, maturity in items(row, "counterparties", "risk_buckets", "eads", "maturities"):
         obligors[name] = obligor(bucket)
-        exposures.append(CvaExposure(name, float(ead), float(maturity), internal))
+        exposures.append((name, float(ead), float(maturity), internal))
     columns = (
         f"hedge_{name}" for name in ("counterparties", "relations", "buckets", "notionals", "maturities")
     )
@@ -92,14 +90,16 @@ def charge(row: Row) -> dict[str, float]:
         hedges.append(
             xq.CreditHedge(reference, *map(float, terms), relation=relation, counterparty=name or None)
         )
-    found = cva_charge("basic" if row["method"] == "ba_cva" else "standardised", exposures, obligors, hedges)
+    found = xq.cva_charge(
+        "basic" if row["method"] == "ba_cva" else "standardised", exposures, obligors, hedges
+    )
     return {"capital": found.capital, "k_reduced": found.unhedged, "k_hedged": found.hedged}
 
 
 def hedge(row: Row) -> dict[str, float]:
     weights = np.array([xq.Obligor(rating).standardised_weight for rating in row.words("risk_buckets")])
     others, cva = np.array(row.numbers("rest_deltas")), row.numbers("cva_deltas")
-    problem = HedgeProblem(
+    problem = xq.HedgeProblem(
         exposures=weights * row.numbers("maturities") * row.numbers("eads"),
         hedge_weights=weights * row.numbers("hedge_maturities"),
         cds_deltas=np.array(row.numbers("cds_deltas")),

@@ -3,20 +3,14 @@
 The tranches are 0-5%, 5-35% and 35-100%, which give the printed figures; the printed attachment points do not.
 """
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 from _cases import Row, run
-from _credit import adjustment, case_of, continuous
+from _credit import CLEAN, adjustment, case_of, clock_for, continuous, recovered
 
 import xvaql as xq
-from xvaql.methods.credit_portfolios.common_shocks import Shock, ShockModel
-from xvaql.methods.credit_portfolios.credit_terms import CreditTerms, Margin
-from xvaql.methods.credit_portfolios.pool_values import BasketFlows, PoolTrades
-from xvaql.methods.credit_portfolios.shock_equation import ShockEquation
-from xvaql.methods.credit_portfolios.states import Basket, DailyRates
-from xvaql.models.curve import Curve
-from xvaql.valuation.legs.flows import Flows
 
 POOL = {
     "names": 120,
@@ -38,63 +32,72 @@ CASES = [
 ]
 
 
-def read_model(row: Row) -> ShockModel:
-    names = [str(k + 1) for k in range(int(row.number("names")))]
-    hazards = np.linspace(row.number("intensity_first"), row.number("intensity_last"), len(names))
-    groups = []
+def given(row: Row, column: str) -> float:
+    return row.optional(column) or 0.0
+
+
+def read_pool(row: Row) -> tuple[list[xq.Party], list[xq.CommonShock]]:
+    clock, names = clock_for(row), [str(k + 1) for k in range(int(row.number("names")))]
+    hazards, shocks = np.linspace(row.number("intensity_first"), row.number("intensity_last"), len(names)), []
     for size, intensity in zip(row.numbers("group_sizes"), row.numbers("group_intensities"), strict=True):
-        groups.append(Shock(frozenset(names[-int(size) :]), Curve.flat(intensity)))
+        shocks.append(xq.CommonShock(names[-int(size) :], intensity * clock.scale))
         hazards[-int(size) :] += intensity
-    singles = [
-        Shock(frozenset([name]), Curve.flat(hazard)) for name, hazard in zip(names, hazards, strict=True)
+    pool = [
+        xq.Party(name, clock.hazard(hazard), row.number("recovery"))
+        for name, hazard in zip(names, hazards.tolist(), strict=True)
     ]
-    return ShockModel(singles, groups, row.number("maturity"))
+    return pool, shocks
 
 
-def read_terms(row: Row) -> CreditTerms:
-    def given(column: str) -> float:
-        return row.optional(column) or 0.0
-
-    rates = [Curve.flat(given(column)) for column in ("rate", "borrowing_spread", "lending_spread")]
-    return CreditTerms(
-        rates=DailyRates.of(rates, row.number("maturity")),
-        counterparty_loss=1 - row.number("counterparty_recovery"),
-        own_loss=1 - row.number("bank_recovery"),
-        variation_margin=lambda clean: given("variation_margin") * clean,
-        received=Margin((given("counterparty_initial_margin"),)),
-        posted=Margin((given("bank_initial_margin"),)),
-        segregated=False,
-        collateral_spread=given("collateral_spread"),
-        funder_loss=given("funder_loss"),
-        gap_risk=row.optional("gap_risk") != 0,
+def read_set(row: Row, pool: list[xq.Party]) -> xq.NettingSet:
+    """The parties are in the pool, where they have its recovery."""
+    clock, low, high = clock_for(row), row.number("attachment"), row.number("detachment")
+    notional = row.number("position") * row.number("nominal_per_name") * len(pool) * (high - low)
+    counterparty, bank = (
+        replace(pool[int(row.number(f"{role}_name")) - 1], recovery=recovered(row, role))
+        for role in ("counterparty", "bank")
     )
+    borrow, lend, cash = (
+        given(row, f"{name}_spread") * clock.scale for name in ("borrowing", "lending", "collateral")
+    )
+    return xq.NettingSet(
+        [xq.Tranche(continuous(row, notional), pool, low, high)],
+        counterparty,
+        own=replace(bank, borrow_spread=borrow, lend_spread=lend),
+        csa=xq.Csa(mpor_days=0, eligible=[xq.Collateral(spread=cash)]),
+        initial_margin=xq.InitialMargin(
+            received=given(row, "counterparty_initial_margin"), posted=given(row, "bank_initial_margin")
+        ),
+    )
+
+
+def read_solver(row: Row, method: str) -> object:
+    paths = 2048 if row.number("names") > 20 else 16384
+    if method == "phl":
+        return xq.MarkedBranching(paths=16 * paths, polynomial_range=row.number("polynomial_range"))
+    sampled = {"ft": xq.FujiiTakahashi(paths=paths), "linear": xq.LinearApproximation(paths=paths)}
+    return (sampled | {"exact": xq.StateEnumeration(steps=400), "clean": CLEAN})[method]
 
 
 @cache
-def read_equation(case: tuple) -> ShockEquation:
-    model, discount = read_model(row := Row(case)), Curve.flat(row.optional("rate") or 0.0)
-    low, high = (model.size * row.number(column) for column in ("attachment", "detachment"))
-    loss = 1 - row.number("recovery")
-    basket = Basket(np.arange(model.size), np.ones(model.size, dtype=int), low / loss, high / loss)
-    flows = continuous(row.number("maturity"), row.number("nominal_per_name") * (high - low))
-    trades = PoolTrades(
-        [BasketFlows(basket, flows, row.number("position"), discount)], Flows.of([]), discount
+def results(case: tuple, method: str) -> xq.CreditPortfolioResults:
+    clock, (pool, shocks) = clock_for(row := Row(case)), read_pool(row)
+    engine = xq.CreditPortfolioEngine(
+        clock.curve(given(row, "rate")),
+        shocks,
+        solver=read_solver(row, method),
+        grid=[clock.at(row.number("maturity"))],
+        gap_risk=row.optional("gap_risk") != 0,
+        funder_loss=given(row, "funder_loss"),
+        margin_share=given(row, "variation_margin"),
+        segregated=False,
     )
-    parties = (int(row.number(column)) - 1 for column in ("counterparty_name", "bank_name"))
-    return ShockEquation(model, trades, read_terms(row), *parties)
+    return engine.calculate([read_set(row, pool)])[0]
 
 
 def price(row: Row) -> float:
-    equation, method = read_equation(case_of(row)), row["method"]
-    paths = 2048 if equation.model.size > 20 else 16384
-    if method == "clean":
-        return equation.trades.today(equation.model)
-    if method == "exact":
-        return -xq.StateEnumeration(steps=400).solve(equation).value
-    if method == "phl":
-        trees = xq.MarkedBranching(paths=16 * paths, polynomial_range=row.number("polynomial_range"))
-        return -trees.solve(equation).value
-    return adjustment(equation, method, row["quantity"], paths)
+    found = results(case_of(row), method := row.choice("method", ("clean", "exact", "ft", "linear", "phl")))
+    return found.npv if method == "clean" else adjustment(found, row["quantity"])
 
 
 if __name__ == "__main__":

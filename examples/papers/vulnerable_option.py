@@ -1,12 +1,13 @@
 """Antonelli, Ramponi and Scarlatti (2018), CVA and vulnerable options pricing by correlation expansions: Table 1."""
 
+import math
 from dataclasses import replace
 
+import QuantLib as ql
 from _cases import Row, run
+from _clock import Clock
 
 import xvaql as xq
-from xvaql.methods.vulnerable.model import VulnerableModel
-from xvaql.models.hull_white import HullWhiteFactor
 
 ENGINES = {
     "correlation_expansion": xq.VulnerableCorrelationEngine(order=1),
@@ -30,47 +31,44 @@ TABLE_1 = [
 ]
 
 
-def read_model(row: Row) -> VulnerableModel:
-    rate = xq.Vasicek(
-        initial=row.number("rate"),
-        mean=row.optional("rate_mean") or 0,
-        mean_reversion=row.optional("rate_speed") or 0,
-        volatility=row.optional("rate_volatility") or 0,
+def read_rates(row: Row, clock: Clock) -> xq.HullWhite:
+    """Vasicek's short rate is Hull and White's on a curve of its own, of which only one discount factor matters."""
+    columns = ("rate", "rate_mean", "rate_speed", "rate_volatility")
+    rate = clock.intensity(xq.Vasicek, *(row.optional(column) or 0.0 for column in columns))
+    maturity = row.number("maturity")
+    curve = clock.curve(-math.log(rate.survival(maturity / clock.scale)) / maturity)
+    return xq.HullWhite(curve, rate.mean_reversion, rate.volatility)
+
+
+def results(row: Row, correlation: float) -> xq.VulnerableResults:
+    clock = Clock(maturity := row.number("maturity"))
+    columns = ("initial_intensity", "intensity_mean", "intensity_speed", "intensity_volatility")
+    factor, rates = clock.intensity(xq.Cir, *map(row.number, columns)), read_rates(row, clock)
+    curve = xq.implied_default_curve(factor, maturity / clock.scale)
+    if (
+        row["method"] == "volatility_expansion"
+    ):  # which, in the paper, survives as if the intensity kept to its mean
+        curve = xq.implied_default_curve(replace(factor, volatility=0.0), maturity / clock.scale)
+    seller = xq.Party(
+        "ACME", curve, row.number("recovery"), intensity=factor, correlation={"asset": correlation}
     )
-    discount = float(rate.survival(row.number("maturity")))
-    return VulnerableModel(
-        kind="call",
-        strike=row.number("strike"),
-        maturity=row.number("maturity"),
-        forward=row.number("spot") / discount,
-        discount=discount,
-        volatility=xq.PiecewiseVolatility.constant(row.number("volatility")),
-        factor=xq.Cir(
-            initial=row.number("initial_intensity"),
-            mean=row.number("intensity_mean"),
-            mean_reversion=row.number("intensity_speed"),
-            volatility=row.number("intensity_volatility"),
-        ),
-        correlation=row.number("correlation"),
-        recovery=row.number("recovery"),
-        rates=HullWhiteFactor(rate.mean_reversion, xq.PiecewiseVolatility.constant(rate.volatility)),
-        rate_correlation=row.optional("rate_correlation") or 0,
+    payoff = ql.PlainVanillaPayoff(ql.Option.Call, row.number("strike"))
+    option = xq.VulnerableOption(
+        ql.VanillaOption(payoff, ql.EuropeanExercise(clock.date(1))),
+        clock.process(row.number("spot"), row.number("volatility"), rates.curve),
+        seller,
+        rates=rates,
+        rate_correlation=row.optional("rate_correlation") or 0.0,
     )
+    option.setPricingEngine(ENGINES[row.choice("method", ENGINES)])
+    return option.results()
 
 
 def price(row: Row) -> float:
-    if row["method"] not in ENGINES:
-        raise ValueError(f"method must be one of {', '.join(ENGINES)}")
-    model, calculate = read_model(row), ENGINES[row["method"]].calculate
-    match row["quantity"]:
-        case "cva":
-            return calculate(model).cva
-        case "price":
-            return calculate(model).adjusted_npv
-        case "cva_slope":
-            up, down = (calculate(replace(model, correlation=rho)).cva for rho in (1e-3, -1e-3))
-            return (up - down) / 2e-3
-    raise ValueError("quantity must be cva, price or cva_slope")
+    if row.choice("quantity", ("cva", "price", "cva_slope")) == "cva_slope":
+        return (results(row, 1e-3).cva - results(row, -1e-3).cva) / 2e-3
+    found = results(row, row.number("correlation"))
+    return found.cva if row["quantity"] == "cva" else found.adjusted_npv
 
 
 if __name__ == "__main__":

@@ -9,9 +9,6 @@ import QuantLib as ql
 from _cases import Row, run
 
 import xvaql as xq
-from xvaql.engines.portfolio import resolve_portfolio
-from xvaql.market.grid import Grid
-from xvaql.methods.greeks.engines import expand_adjustments
 
 TODAY, YEAR = ql.Date(31, 3, 2026), ql.Actual365Fixed()
 FEWEST_PATHS, MOST_PATHS, TARGET_ERROR = 2**13, 2**19, 0.0009  # the error is relative
@@ -98,9 +95,9 @@ def price(row: Row) -> float:
     if row["method"] == "exact":
         return simulate(row, bilateral, name)
     netting_set, model, dates = read_case(row)
-    snapshot = resolve_portfolio([netting_set], model, Grid(dates), bilateral)
-    series = expand_adjustments(snapshot.market, snapshot.sets[0])[name]
-    return (series.leading if row["method"] == "independent" else series.value(int(row["method"][-1]))).sum()
+    method = None if row["method"] == "independent" else xq.Expansion(int(row["method"][-1]), resummed=False)
+    engine = xq.QuadratureEngine(model, grid=dates, first_to_default=bilateral, wrong_way=method)
+    return getattr(engine.calculate([netting_set])[0], name)
 
 
 if __name__ == "__main__":

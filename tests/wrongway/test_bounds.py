@@ -1,4 +1,6 @@
 import math
+import runpy
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,7 +12,6 @@ import xvaql as xq
 from support.market import party
 from support.wrong_way import value
 from xvaql.credit.bounds import cost_bounds, first_default_shares
-from xvaql.methods.cir_rate import CirSwap
 from xvaql.numerics.sampling import mean_of
 
 BANK = party("BANK", 0.05)
@@ -92,6 +93,9 @@ def test_ties_at_a_threshold_do_not_inflate_the_copulas_error():
     found = value(party(), xq.ExposureCopula(0.6), csa=csa, paths=2048)
 
     assert found.cva_error < 0.01 * found.cva
+
+
+CirSwap = runpy.run_path(str(Path(__file__).parents[2] / "examples/papers/_cir_swap.py"))["CirSwap"]
 
 
 def test_cir_exposure_is_quantlibs_bond_option():

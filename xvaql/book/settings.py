@@ -90,6 +90,12 @@ class Files(Table):
         return Habits(**dict(self))
 
 
+# Years, a price and the volatility there.
+_VolatilityPoint = Annotated[
+    list[Annotated[float, Field(ge=0, allow_inf_nan=False)]], Field(min_length=3, max_length=3)
+]
+
+
 class Simulation(Table):
     engine: Literal[
         "monte_carlo", "quadrature", "forward_equation", "normal", "tree", "credit_portfolio", "cube"
@@ -104,6 +110,7 @@ class Simulation(Table):
     repair_correlation: bool | None = None
     steps: int | None = Field(default=None, ge=1, le=MOST_STEPS)
     elasticity: dict[str, Annotated[float, Field(ge=0, le=1)]] | None = None
+    local_volatility: dict[str, Annotated[list[_VolatilityPoint], Field(min_length=1)]] | None = None
     swap_rate_correlation: dict[str, dict[str, float]] | None = None
 
 
@@ -144,6 +151,8 @@ class CreditPortfolio(Table):
     solver: Literal["series", "linear", "branching", "enumeration"] = "series"
     gap_risk: bool = True
     funder_loss: float = Field(default=0.0, ge=0, le=1)
+    margin_share: float = Field(default=1.0, ge=0, le=1)
+    segregated: bool = True
 
 
 class CapitalTable(Table):

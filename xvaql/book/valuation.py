@@ -25,7 +25,9 @@ from xvaql.engines.portfolio import ResolvedPortfolio
 from xvaql.engines.run import Run
 from xvaql.errors import InputError
 from xvaql.instruments.netting_set import Engine, NettingSet
+from xvaql.methods.credit_portfolios.engine import CreditPortfolioEngine
 from xvaql.models.cross_asset import ModelParameters
+from xvaql.numerics.arrays import Floats
 from xvaql.numerics.sampling import Workers
 from xvaql.results.plan import Plan
 from xvaql.results.xva import XvaResults
@@ -141,6 +143,13 @@ class Valuation:
         if file := self.inputs.cube:
             require_same_cube(file, self.inputs.settings, self.inputs.hashes)
         return results
+
+    def credit_replicates(self, options: Options) -> list[dict[str, Floats]]:
+        """A credit portfolio's figures on each scramble."""
+        with self.borrowed():
+            engine = self._any_engine(market := self.market(), options)
+            assert isinstance(engine, CreditPortfolioEngine)
+            return engine._replicates(self.netting_sets(market))
 
     def simulate(self, options: Options) -> Run:
         engine, snapshot = self._read(options)

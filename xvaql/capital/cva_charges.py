@@ -15,7 +15,7 @@ Basel Committee, Basel III: A global regulatory framework (2010), and the Basel 
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,7 +23,7 @@ from numpy.typing import ArrayLike
 from xvaql.arguments import checked
 from xvaql.capital.obligor import Obligor
 from xvaql.capital.sa_ccr import ALPHA
-from xvaql.errors import InputError, require_choices, require_non_negative
+from xvaql.errors import InputError, did_you_mean, require_choices, require_non_negative
 from xvaql.models.hull_white import decay_integral
 from xvaql.numerics.arrays import Floats
 
@@ -86,7 +86,10 @@ class CvaExposure(NamedTuple):
 
 
 class CvaCharge(NamedTuple):
-    """`unhedged` and `hedged` are the roots K, before any scaling. `shares` split the first by netting set."""
+    """The `capital`, and the square roots of the rules without and with hedges, before any scaling.
+
+    `shares` split `unhedged` by netting set, and add up to 1.
+    """
 
     capital: float
     unhedged: float
@@ -106,13 +109,49 @@ def standalone_rate(approach: Approach, obligor: Obligor) -> float:
     return QUANTILE * obligor.standardised_weight
 
 
+@checked
 def cva_charge(
+    approach: Approach,
+    exposures: Sequence[tuple[Any, ...]],
+    obligors: Mapping[str, Obligor],
+    hedges: Sequence[CreditHedge] = (),
+) -> CvaCharge:
+    """The capital for CVA risk of a whole book, from exposures at default that you already have.
+
+    Parameters
+    ----------
+    approach : {"basic", "standardised"}
+    exposures
+        For each netting set: its counterparty, exposure at default and effective maturity in years, and then True if
+        these come from an internal model.
+    obligors
+        By name, every counterparty and every reference of a hedge.
+    hedges
+        The protection bought.
+
+    Returns
+    -------
+    CvaCharge
+        Risk-weighted assets are 12.5 times its `capital`.
+    """
+    if not all(len(one) in (3, 4) for one in exposures):
+        raise InputError('an exposure is a counterparty, an amount and a maturity, as in ("ACME", 1e6, 5.0)')
+    rows = [CvaExposure(*one) for one in exposures]
+    for one in rows:
+        require_non_negative(**{f"the exposure to {one.counterparty}": one.ead, "its maturity": one.maturity})
+    for name in sorted(
+        {*(one.counterparty for one in rows), *(one.reference for one in hedges)} - obligors.keys()
+    ):
+        raise InputError(f"{name} is not among the obligors. {did_you_mean(name, obligors) or 'Add it'}")
+    return _charge(approach, rows, obligors, hedges)
+
+
+def _charge(
     approach: Approach,
     exposures: Sequence[CvaExposure],
     obligors: Mapping[str, Obligor],
-    hedges: Iterable[CreditHedge] = (),
+    hedges: Iterable[CreditHedge],
 ) -> CvaCharge:
-    """Capital for the whole book. Risk-weighted assets are 12.5 times as much."""
     basic = approach == "basic"
 
     def weight(name: str) -> float:

@@ -10,31 +10,43 @@ over the notionals B. The last two terms are what the hedge adds to the variance
 Berns (2016), Simultaneous Hedging of Regulatory and Accounting CVA, sections 4 and 5.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Annotated, Any
 
 import numpy as np
 
+from xvaql.arguments import Also, checked
 from xvaql.capital.cva_charges import CORRELATION
 from xvaql.errors import InputError
 from xvaql.numerics.arrays import Floats
 
+_Numbers = Annotated[Floats, Also(Sequence[Any])]
 
+
+@checked
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
 class HedgeProblem:
-    """By counterparty: `exposures` e and `hedge_weights` m, each a weight times a discounted maturity, with the EAD in
+    """The optimal CDS hedge from figures of your own, with any risk factors. `cva_hedge` finds them from a book.
+
+    By counterparty: `exposures` e and `hedge_weights` m, each a weight times a discounted maturity, with the EAD in
     the first; and `cds_deltas` d, for a unit of notional. One with a hedge weight of 0 has no CDS.
 
     By risk factor, the counterparties' spreads first: `deltas` z, those of all other positions less those of CVA,
     and their `covariance` S over a year.
     """
 
-    exposures: Floats
-    hedge_weights: Floats
-    cds_deltas: Floats
-    deltas: Floats
-    covariance: Floats
+    exposures: _Numbers
+    hedge_weights: _Numbers
+    cds_deltas: _Numbers
+    deltas: _Numbers
+    covariance: _Numbers
 
     def __post_init__(self) -> None:
+        for one in fields(self):
+            object.__setattr__(self, one.name, values := np.asarray(getattr(self, one.name), dtype=float))
+            if not np.isfinite(values).all():
+                raise InputError(f"{one.name} must hold finite numbers")
         names, factors = len(self.exposures), len(self.deltas)
         if not len(self.hedge_weights) == len(self.cds_deltas) == names <= factors:
             raise InputError(

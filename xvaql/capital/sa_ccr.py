@@ -162,8 +162,6 @@ def margin_factor(days: float) -> float:
 
 
 class Option(NamedTuple):
-    """A receiver swaption is a put. `expiry` is the last exercise time."""
-
     kind: Literal["call", "put"]
     price: float
     strike: float
@@ -175,7 +173,8 @@ class SupervisoryTrade:
     """A trade as the rules describe it, with amounts in one currency.
 
     `notional` is negative if we are short the `risk`, or have sold the `option`. The underlying period runs from
-    `start` to `end`, and the trade itself until `maturity`, by default the same.
+    `start` to `end`, and the trade itself until `maturity`, by default the same. An `option` is "call" or
+    "put", the underlying's price, the strike and the last exercise time. A receiver swaption is a put.
     """
 
     risk: Risk
@@ -185,7 +184,7 @@ class SupervisoryTrade:
     start: float = 0.0
     end: float
     maturity: float | None = None
-    option: Option | None = None
+    option: Option | tuple[str, float, float, float] | None = None
 
     def __post_init__(self) -> None:
         kind, subclass = self.risk.asset_class, self.risk.subclass
@@ -201,8 +200,8 @@ class SupervisoryTrade:
         require_non_negative(
             start=self.start, maturity=self.maturity, **{"end - start": self.end - self.start}
         )
-        if self.option and self.option.kind not in ("call", "put"):
-            raise InputError(f"an option is a call or a put, got {self.option.kind!r}")
+        if self.option and self.option[0] not in ("call", "put"):
+            raise InputError(f"an option is a call or a put, got {self.option[0]!r}")
 
     def effective_notionals(self) -> Floats:
         """With its own maturity factor, and with none."""

@@ -6,20 +6,29 @@ i, with sum_i x = p(k) and sum_k x <= w(i). The mean cost is linear in it.
 Helmers, Rückmann and Werner (2016), Tight Semi-model-free Bounds on (Bilateral) CVA.
 """
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from xvaql.arguments import checked
 from xvaql.errors import InputError
 from xvaql.numerics.arrays import Floats
 from xvaql.numerics.transport import cheapest_plan
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 class Bound(NamedTuple):
-    """`by_path` is each path's dual price. `value` is their mean and a constant, so they give its sampling error."""
+    """`by_path` is each path's dual price. `value` is their mean and a constant, so they give its sampling error.
+
+    `by_state` splits it under a joint law that attains it. There may be others.
+    """
 
     value: float
     by_path: Floats
+    by_state: Floats
 
 
 class Bounds(NamedTuple):
@@ -40,9 +49,54 @@ def cost_bounds(costs: Floats, probabilities: Floats, weights: Floats | None = N
 
     def bound(sign: float) -> Bound:
         plan = cheapest_plan(sign * costs[:, likely], demand, weights[likely])
-        return Bound(sign * plan.cost + 0.0, sign * (sign * costs - plan.state_prices[:, None]).min(axis=0))
+        by_path, by_state = (
+            (sign * costs - plan.state_prices[:, None]).min(axis=0),
+            np.zeros(len(probabilities)),
+        )
+        by_state[possible] = sign * plan.by_state[1:] + 0.0
+        return Bound(sign * plan.cost + 0.0, sign * by_path, by_state)
 
     return Bounds(bound(1.0), bound(-1.0))
+
+
+@checked
+def cva_bounds(
+    losses: ArrayLike, probabilities: ArrayLike, weights: ArrayLike | None = None
+) -> "pd.DataFrame":
+    """The least and the most that default can cost on paths of your own, under any dependence between the two.
+
+    Parameters
+    ----------
+    losses
+        Shaped (periods, paths): the discounted loss at a default in that period, after recovery. For CVA less DVA,
+        add rows for our own default, with losses of at most 0.
+    probabilities
+        For each row, the chance that the first default is of that kind.
+    weights
+        Each path's probability. By default they are equal.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns `lower` and `upper` hold each row's cost under a joint law that attains that bound, so they add
+        up to the bounds. The split need not be the only one.
+    """
+    import pandas as pd
+
+    try:
+        costs, chances = np.asarray(losses, dtype=float), np.asarray(probabilities, dtype=float)
+        shares = None if weights is None else np.asarray(weights, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("losses, probabilities and weights must be tables of numbers") from None
+    if not (costs.ndim == 2 and costs.size and np.isfinite(costs).all() and chances.shape == costs.shape[:1]):
+        raise InputError(
+            "losses must be finite, with a row for each of the probabilities and a column for each path"
+        )
+    if shares is not None and shares.shape != costs.shape[1:]:
+        raise InputError(f"there must be a weight for each of the {costs.shape[1]} paths")
+    return pd.DataFrame(
+        {side: one.by_state for side, one in cost_bounds(costs, chances, shares)._asdict().items()}
+    )
 
 
 def first_default_shares(defaults: Floats, others: Floats | None, times: Floats) -> Floats:

@@ -49,8 +49,8 @@ class Comparison:
 
     def bound_rows(
         self, cube: Cube, parties: Parties, charged: Mapping[str, Floats], time_error: float
-    ) -> list[ComparisonRow]:
-        """For this sample of paths and each adjustment's cost by period: the lower bounds, and then the upper ones."""
+    ) -> tuple[list[ComparisonRow], dict[str, Floats]]:
+        """For these paths and each adjustment's cost by period: the lower bounds, the upper ones, and their splits."""
         theirs = parties.counterparty
         own = parties.own if parties.first_to_default else None
         sides = [(theirs, own, "cva"), (own, theirs, "dva")] if own else [(theirs, None, "cva")]
@@ -67,7 +67,9 @@ class Comparison:
                 for party, other, _ in sides
             ]
         pairs = [list(_rows(label, costs, one, time_error)) for label, one in chances.items()]
-        return [lower for lower, _ in pairs] + [upper for _, upper in reversed(pairs)]
+        found = [lower for lower, _ in pairs] + [upper for _, upper in reversed(pairs)]
+        columns = {name: split[1:] for _, splits in found for name, split in splits.items()}
+        return [row for row, _ in found], {"time": cube.times[1:], **columns} if found else {}
 
     def _times(self, party: Credit) -> Floats:
         if party.name not in self.default_times:
@@ -86,10 +88,13 @@ def _read_times(name: str, given: ArrayLike) -> Floats:
 
 def _rows(
     label: str, costs: list[Floats], chances: list[Floats], time_error: float
-) -> Iterator[ComparisonRow]:
+) -> Iterator[tuple[ComparisonRow, dict[str, Floats]]]:
     """From the counterparty's states, and perhaps ours. Each period in which a party defaults is one state."""
     alone = cost_bounds(costs[0], chances[0])
     both = cost_bounds(np.vstack(costs), np.concatenate(chances)) if len(costs) > 1 else None
-    for k, (side, (value, by_path)) in enumerate(alone._asdict().items()):
+    for k, (side, (value, by_path, by_period)) in enumerate(alone._asdict().items()):
         error = math.hypot(mean_of(by_path).error, time_error * value)
-        yield ComparisonRow(f"{label}{side} bound", value, error, both[k].value if both else None)
+        splits = {(name := f"{label}{side}".replace(" ", "_")): by_period}
+        if both:
+            splits[f"{name}_bilateral"] = both[k].by_state.reshape(2, -1).sum(axis=0)
+        yield ComparisonRow(f"{label}{side} bound", value, error, both[k].value if both else None), splits

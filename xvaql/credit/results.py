@@ -68,6 +68,7 @@ class WrongWayResults(Results):
     sweep_driver: str | None = None
     sweep_columns: Mapping[str, Floats] = field(default_factory=dict, repr=False)
     comparison_rows: tuple[ComparisonRow, ...] = ()
+    bound_columns: Mapping[str, Floats] = field(default_factory=dict, repr=False)
 
     @property
     def value(self) -> float:
@@ -96,6 +97,13 @@ class WrongWayResults(Results):
         return pd.DataFrame(list(self.comparison_rows), columns=list(ComparisonRow._fields)).set_index(
             "method"
         )
+
+    @property
+    def bounds(self) -> "pd.DataFrame":
+        """Each bound of the comparison, split by the period that ends at `time`, under a law that attains it."""
+        import pandas as pd
+
+        return pd.DataFrame(dict(self.bound_columns), copy=True)
 
     @property
     def _title(self) -> str:

@@ -1,6 +1,6 @@
-"""A QuantLib local volatility surface, sampled once into a function of arrays."""
+"""A local volatility as a function of arrays, from a QuantLib surface or from a table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -27,6 +27,26 @@ def sampled_volatility(surface: Any, spot: float, horizon: float, deviation: flo
         place = float(np.interp(time, times, np.arange(len(times))))
         row = (1 - place % 1) * table[int(place)] + place % 1 * table[min(int(place) + 1, len(times) - 1)]
         return np.asarray(np.interp(np.log(spots), logs, row))
+
+    return volatility
+
+
+def volatility_through(points: Sequence[Sequence[float]]) -> LocalVolatility:
+    """Linear in the price and then in time between points of years, price and volatility, and flat beyond them."""
+    table = np.array(sorted(map(tuple, points)))
+    if len(np.unique(table[:, :2], axis=0)) < len(table):
+        raise InputError("two points have the same time and price. Remove one")
+    if table[:, 2].max() > 5:
+        raise InputError(
+            f"{table[:, 2].max():g} is not a volatility. List years, a price and a decimal, such as 0.25"
+        )
+    times = np.unique(table[:, 0])
+    rows = [table[table[:, 0] == time, 1:].T for time in times]
+
+    def volatility(time: float, spots: Floats) -> Floats:
+        place = float(np.interp(time, times, np.arange(len(times))))
+        before, after = (np.interp(spots, *rows[k]) for k in (int(place), min(int(place) + 1, len(rows) - 1)))
+        return np.asarray(before + place % 1 * (after - before))
 
     return volatility
 

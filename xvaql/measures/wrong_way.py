@@ -61,6 +61,7 @@ class WrongWayAnalysis:
         self._means: Sums = {}
         self._further, self._kept = position.adjustments, dict[Block, dict[str, Floats]]()
         self._bounds: list[ComparisonRow] = []
+        self._splits: dict[str, Floats] = {}
         self._matured = len(position.grid) < 2
         stochastic = parties.factors and not self._matured
         for variant, method in request.methods.items():
@@ -94,7 +95,9 @@ class WrongWayAnalysis:
         if comparison := self._request.comparison:
             charges = adjustment_weights(CreditState(parties, periods), self._discount).items()
             costs = {name: periods.by_bound(charge.cost) for name, charge in charges}
-            self._bounds = comparison.bound_rows(cube.by_bound(periods), parties, costs, periods.error)
+            self._bounds, self._splits = comparison.bound_rows(
+                cube.by_bound(periods), parties, costs, periods.error
+            )
 
     def findings(self, means: Sums, profile: Profile) -> WrongWayAddOn:
         """From the tallies' means over each scramble's paths."""
@@ -110,6 +113,7 @@ class WrongWayAnalysis:
             found.results,
             sweep_driver=self._sweep.driver if self._sweep else None,
             sweep_columns=self._swept(independent["cva"], shifts),
+            bound_columns=self._splits,
             comparison_rows=tuple(self._compared(independent, shifts)),
         )
         return found._replace(results=results, factors_used=bool(self._by_block) or self._matured)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xvaql.numerics.arrays import Bools, Floats
+from xvaql.numerics.arrays import Bools, Floats, Ints
 
 _FEW_PATHS = 32
 _TOLERANCE = 1e-7  # of the largest cost, as in HiGHS
@@ -20,35 +20,55 @@ _UNMET = 6.0  # the cost of missing a demand, above that of any change of state
 
 
 class Plan(NamedTuple):
-    """`cost` is demand @ `state_prices` + supply @ `path_prices`."""
+    """`cost` is demand @ `state_prices` + supply @ `path_prices`, and the sum of what is spent `by_state`."""
 
     cost: float
     state_prices: Floats
     path_prices: Floats
+    by_state: Floats
+
+
+class _Flows(NamedTuple):
+    """x as a sum of these entries."""
+
+    states: Ints
+    paths: Ints
+    masses: Floats
+
+    def cost_by_state(self, costs: Floats) -> Floats:
+        return np.bincount(self.states, self.masses * costs[self.states, self.paths], len(costs)).astype(
+            float
+        )
 
 
 def cheapest_plan(costs: Floats, demand: Floats, supply: Floats) -> Plan:
     """`costs` is shaped (states, paths). `demand` and `supply`, which is positive, have the same sum."""
     scale, unit = float(np.abs(costs).max()) or 1.0, float(supply.mean())
-    prices = scale * _state_prices(costs / scale, demand / unit, supply / unit, exact=True)
+    prices, flows = _state_prices(costs / scale, demand / unit, supply / unit, exact=True)
+    prices = scale * prices
     by_path = (costs - prices[:, None]).min(axis=0)
-    return Plan(float(demand @ prices + supply @ by_path), prices, by_path)
+    return Plan(float(demand @ prices + supply @ by_path), prices, by_path, unit * flows.cost_by_state(costs))
 
 
-def _state_prices(costs: Floats, demand: Floats, supply: Floats, *, exact: bool = False) -> Floats:
-    """For costs of at most 1, and supplies of about 1."""
+def _state_prices(
+    costs: Floats, demand: Floats, supply: Floats, *, exact: bool = False
+) -> tuple[Floats, _Flows]:
+    """With the plan, for costs of at most 1, and supplies of about 1."""
     if len(supply) <= _FEW_PATHS:
         return _solve(costs, demand, supply, np.ones(costs.shape, dtype=bool))
     fewer = supply[::4] / supply[::4].mean()
-    prices = _state_prices(costs[:, ::4], demand * fewer.sum() / supply.sum(), fewer)
+    prices, _ = _state_prices(costs[:, ::4], demand * fewer.sum() / supply.sum(), fewer)
     jitter = _tie_breaks(demand, len(supply))
     links = _likely_links(costs - prices[:, None] + jitter, demand, supply)
     while True:
-        prices = prices + _solve(costs - prices[:, None], demand, supply, links)
+        change, flows = _solve(costs - prices[:, None], demand, supply, links)
+        prices = prices + change
         reduced = costs - prices[:, None]
         gains = np.where(links, reduced, np.inf).min(axis=0) - reduced
-        if gains.max() <= _TOLERANCE or (not exact and gains.max(axis=0).mean() < _NEAR):
-            return prices
+        # A price can move by only `_UNMET` in a round, and a plan that ends at that limit misses its demand.
+        met = np.abs(np.bincount(flows.states, flows.masses, len(demand)) - demand).max() < 1e-6
+        if (met and gains.max() <= _TOLERANCE) or (not exact and gains.max(axis=0).mean() < _NEAR):
+            return prices, flows
         # Links that nearly gain come too, or each would take a round of its own.
         counts = np.minimum((gains > _TOLERANCE).sum(axis=1) + _SPARE, _margin(demand))
         links |= _least_in_rows(np.where(links, np.inf, jitter - gains), counts)
@@ -85,8 +105,8 @@ def _least_in_rows(values: Floats, counts: Floats) -> Bools:
     return np.asarray((values <= limits[:, None]) & np.isfinite(values))
 
 
-def _solve(costs: Floats, demand: Floats, supply: Floats, links: Bools) -> Floats:
-    """The states' prices when only `links` may be used.
+def _solve(costs: Floats, demand: Floats, supply: Floats, links: Bools) -> tuple[Floats, _Flows]:
+    """The states' prices and the plan when only `links` may be used.
 
     Each variable moves mass away from a path's cheapest link, so costs net of good prices start near the optimum.
     """
@@ -111,4 +131,10 @@ def _solve(costs: Floats, demand: Floats, supply: Floats, links: Bools) -> Float
     )
     if not plan.success:
         raise RuntimeError(f"the transport problem was not solved: {plan.message}")
-    return np.asarray(plan.eqlin.marginals)
+    moved = plan.x[: len(path)]
+    flows = _Flows(
+        np.concatenate([home, state, home[path]]),
+        np.concatenate([np.arange(len(home)), path, path]),
+        np.concatenate([supply, moved, -moved]),
+    )
+    return np.asarray(plan.eqlin.marginals), flows

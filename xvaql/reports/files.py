@@ -16,6 +16,7 @@ TABLES: Mapping[str, Callable[[BookResults], Table | None]] = {
     "wrong_way.csv": wrong_way.add_on_table,
     "correlation_sweep.csv": wrong_way.sweep_table,
     "comparison.csv": wrong_way.comparison_table,
+    "bounds.csv": wrong_way.bounds_table,
 }
 ALWAYS_WRITTEN = ("npv.csv", "exposure.csv", "xva.csv", "calibration.csv", PAGE)
 

@@ -29,6 +29,17 @@ def comparison_table(results: BookResults) -> Table | None:
     return Table(("netting_set", *ComparisonRow._fields), rows) if rows else None
 
 
+def bounds_table(results: BookResults) -> Table | None:
+    rows = [
+        (name, bound, time, cost)
+        for name, one in _by_set(results).items()
+        for bound, costs in one.bound_columns.items()
+        if bound != "time"
+        for time, cost in zip(one.bound_columns["time"].tolist(), costs.tolist(), strict=True)
+    ]
+    return Table(("netting_set", "bound", "time", "cost"), rows) if rows else None
+
+
 def comparisons(results: BookResults) -> Section | None:
     charts = {
         one.netting_set: comparison_chart(

@@ -1,8 +1,9 @@
 """Sensitivities, allocation, what-if, capital and hedges for netting sets on live QuantLib objects."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
 import QuantLib as ql
@@ -20,15 +21,17 @@ from xvaql.results.xva import XvaResults
 from xvaql.risk.allocation import Allocation, allocate
 from xvaql.risk.capital import capital_rows, eligible_hedges
 from xvaql.risk.hedge import hedge_rows, hedgeable, spread_deltas
+from xvaql.risk.revalued import WIDE_MOVE, Revaluing, revalued
 from xvaql.risk.sensitivities import Bump, Scenario, Sensitivities
 from xvaql.risk.tables import Bumped, sensitivity_rows
 from xvaql.risk.what_if import WhatIf, what_if_table
-from xvaql.valuation.trade import ResolvedTrade
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from xvaql.engines.run import Run
+
+T = TypeVar("T")
 
 _KEPT: WeakKeyDictionary[NettingSet, tuple[XvaResults, WhatIf]] = WeakKeyDictionary()
 
@@ -45,19 +48,26 @@ def sensitivities(
 
     The change runs through whatever QuantLib builds on the quote, such as a bootstrap. A model from
     `calibrate_hull_white` or its like stays as it was fitted, and a warning names the quotes that this affects.
-    `full` simulates every bump up and down, as a check. The quotes are left as they were.
+    `full` simulates every bump up and down, as a check. A credit portfolio is always valued so, with moves of at
+    least 0.001 where it allows them. The quotes are left as they were.
     """
     require_finite(bump=bump)
     if odd := [name for name, quote in quotes.items() if not isinstance(quote, ql.SimpleQuote)]:
         raise InputError(f"only a ql.SimpleQuote can be bumped, and {', '.join(odd)} is not one")
-    engine, sets = simulation_of(book)
+    sets = _sets_of(book)
     with QUANTLIB_LOCK:
-        run = engine.settled(engine.snapshot(sets))
-        found = Sensitivities(run, full=full).of(
-            [_bump(engine, sets, run, [one], bump) for one in quotes.values()]
-        )
-    _warn_of(run)
-    warn(_held_calibrations(quotes, found, engine.model))
+        if isinstance(book.engine, Revaluing):
+            book.results()
+            figures, reach = partial(book.engine._replicates, sets), max(WIDE_MOVE / abs(bump or 1), 1)
+            found = [revalued(partial(_moved, figures, [one], bump), reach) for one in quotes.values()]
+            model = None
+        else:
+            engine, _ = simulation_of(book)
+            run, model = engine.settled(engine.snapshot(sets)), engine.model
+            bumps = [_bump(engine, sets, run, [one], bump) for one in quotes.values()]
+            found = Sensitivities(run, full=full).of(bumps)
+            _warn_of(run)
+    warn(_held_calibrations(quotes, found, model))
     changes = [(Bumped("quote", name, "", "", bump), one) for name, one in zip(quotes, found, strict=True)]
     return (
         sensitivity_rows([one.name for one in sets], changes)
@@ -67,7 +77,9 @@ def sensitivities(
 
 
 def _held_calibrations(
-    quotes: Mapping[str, ql.SimpleQuote], found: Sequence[Mapping[int, Mapping[str, Estimate]]], model: Model
+    quotes: Mapping[str, ql.SimpleQuote],
+    found: Sequence[Mapping[int, Mapping[str, Estimate]]],
+    model: Model | None,
 ) -> Iterator[str]:
     remedy = "Calibrate again at the bumped quote and value again, or use a book, whose sensitivities do that"
     moves = (any(one.replicates.any() for each in sets.values() for one in each.values()) for sets in found)
@@ -127,8 +139,7 @@ def what_if(netting_set: NettingSet, trades: Iterable[Instrument], *, spread: bo
                 WhatIf(replace(netting_set, trades=netting_set.payoffs()), engine),
             )
         added = [replace(payoff, id=f"new {payoff.id}") for payoff in new.payoffs()]
-        annuity = ResolvedTrade.join([trade.annuity() for trade in new.trades]) if spread else None
-        results, row = kept[1].row(added, annuity)
+        results, row = kept[1].row(added, new.trades if spread else ())
     warn(text for text in results.warnings if text not in valued.warnings)
     return what_if_table([(results, row)]).frame().dropna(axis="columns").set_index("netting_set")
 
@@ -200,23 +211,31 @@ def _bump(
     bump: float,
 ) -> Bump:
     def scenario(size: float, numbers: Sequence[int]) -> Scenario:
-        values = [(quote, quote.value()) for quote in quotes]
-        try:
-            for quote, value in values:
-                quote.setValue(value + size * bump)
-            snapshot = engine.snapshot(sets, run.simulation.positions)
-        finally:
-            for quote, value in values:
-                quote.setValue(value)
+        snapshot = _moved(partial(engine.snapshot, sets, run.simulation.positions), quotes, bump, size)
         return Scenario(snapshot.market, {number: snapshot.sets[number] for number in numbers})
 
     return scenario
 
 
+def _moved(read: Callable[[], T], quotes: Sequence[ql.SimpleQuote], bump: float, size: float) -> T:
+    values = [(quote, quote.value()) for quote in quotes]
+    try:
+        for quote, value in values:
+            quote.setValue(value + size * bump)
+        return read()
+    finally:
+        for quote, value in values:
+            quote.setValue(value)
+
+
+def _sets_of(book: NettingSet | Portfolio) -> Sequence[NettingSet]:
+    return book.netting_sets if isinstance(book, Portfolio) else [book]
+
+
 def simulation_of(book: NettingSet | Portfolio) -> tuple[MonteCarloEngine, Sequence[NettingSet]]:
     if not isinstance(book.engine, MonteCarloEngine):
         raise InputError(f"this needs a MonteCarloEngine, not a {type(book.engine).__name__}")
-    return book.engine, book.netting_sets if isinstance(book, Portfolio) else [book]
+    return book.engine, _sets_of(book)
 
 
 def _warn_of(run: "Run") -> None:

@@ -12,14 +12,14 @@ from xvaql.exposure.integration.dates import jump_days
 from xvaql.exposure.integration.plan import on_dates_of
 from xvaql.exposure.netting_set import ResolvedNettingSet
 from xvaql.instruments.netting_set import NettingSet
+from xvaql.instruments.trade import Trade
 from xvaql.numerics.sampling import Estimate
 from xvaql.results.tables import Table
 from xvaql.results.xva import XvaResults, signs
 from xvaql.risk.kept import KeptFlows, KeptPaths, can_keep
-from xvaql.valuation.regulatory_terms import RegulatoryTerms
 from xvaql.valuation.trade import ResolvedTrade
 
-_SECANT_STEPS = 3
+_SECANT_STEPS = 6
 _MOST_WATCHED = 128  # days on which the new trades make exposure jump
 
 
@@ -46,9 +46,9 @@ class WhatIf:
         self._old: KeptFlows | None = None
 
     def row(
-        self, added: Sequence[ResolvedTrade], annuity: ResolvedTrade | None = None
+        self, added: Sequence[ResolvedTrade], trades: Sequence[Trade] = ()
     ) -> tuple[XvaResults, tuple[object, ...]]:
-        """The results with the trades, and their row of `what_if_table`. `annuity` pays 1 a year on their coupons."""
+        """The results with `added`, and their row of `what_if_table`. The spread needs them as `trades`."""
         engine, warnings = self._settled(added)
         # Both sides take the dates that suit the netting set with the new trades, and their own payments.
         watched = jump_days(ResolvedNettingSet("", added, np.zeros(1), self._netting_set.csa))[:_MOST_WATCHED]
@@ -64,16 +64,23 @@ class WhatIf:
         upfront = before.adjustments - after.adjustments
 
         def shortfall(spread: float) -> float:
-            assert annuity is not None
-            # A spread on other trades' coupons adds no notional, for margin or for capital.
-            nothing = RegulatoryTerms("rates", "", "", np.zeros(1), np.array([annuity.maturity]))
-            coupons = replace(annuity.scaled(spread), id="spread", contract=nothing)
+            priced = [
+                replace(trade.with_spread(spread), id=one.id)
+                for trade, one in zip(trades, added, strict=True)
+            ]
             dates = [snapshot.sets[0].position]
-            paid = self._after(engine, engine.snapshot([self._with([*added, coupons])], dates), before)
+            paid = self._after(engine, engine.snapshot([self._with(priced)], dates), before)
             return upfront - (paid.results.adjusted_npv - after.results.adjusted_npv)
 
-        spread = _secant(shortfall, upfront) if annuity is not None and annuity.maturity else None
-        results = replace(after.results, warnings=warnings) if warnings else after.results
+        spread, warnings = None, warnings or after.results.warnings
+        if (
+            any(trade.annuity().maturity for trade in trades)
+            and (spread := _secant(shortfall, upfront)) is None
+        ):
+            warnings += (
+                f"{after.results.netting_set}: no spread on the new trades pays for them. Charge the upfront",
+            )
+        results = replace(after.results, warnings=warnings)
         return results, (results.netting_set, *changes, float(error), upfront, spread)
 
     def _settled(self, added: Sequence[ResolvedTrade]) -> tuple[MonteCarloEngine, tuple[str, ...]]:
@@ -133,13 +140,15 @@ def what_if_table(found: Sequence[tuple[XvaResults, tuple[object, ...]]]) -> Tab
     return Table(columns, [row for _, row in found])
 
 
-def _secant(shortfall: Callable[[float], float], at_zero: float) -> float:
-    """The spread changes the adjustments too, but little, so the shortfall is nearly linear in it."""
+def _secant(shortfall: Callable[[float], float], at_zero: float) -> float | None:
+    """The shortfall is nearly linear in the spread, except in a swaption, which may be worth too little to pay it."""
     points = [(0.0, at_zero), (1e-4, shortfall(1e-4))]
     for _ in range(_SECANT_STEPS):
         (first, short), (second, shorter) = points[-2:]
-        spread = second - shorter * (second - first) / (shorter - short)
-        if abs(spread - second) < 1e-8:
+        if shorter == short or abs(spread := second - shorter * (second - first) / (shorter - short)) > 1:
             break
+        if abs(spread - second) < 1e-8:
+            return spread
         points.append((spread, shortfall(spread)))
-    return spread
+    spread, short = min(points, key=lambda point: abs(point[1]))
+    return spread if abs(short) <= 0.01 * abs(at_zero) else None

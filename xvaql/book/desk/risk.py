@@ -5,10 +5,12 @@ from dataclasses import replace
 from functools import partial
 
 from xvaql.book.desk.bumps import Rebuilder
+from xvaql.book.engines.credit_portfolio import CREDIT_PORTFOLIO
 from xvaql.book.inputs import Inputs
 from xvaql.book.market import FUNDING_SPREADS
+from xvaql.book.problems import Problems
 from xvaql.book.quotes import Quote
-from xvaql.book.valuation import Options, Valuation
+from xvaql.book.valuation import Options, Valuation, build
 from xvaql.capital.rules import Capital
 from xvaql.credit.party import Parties
 from xvaql.engines.run import Run
@@ -17,6 +19,7 @@ from xvaql.results.tables import Table
 from xvaql.results.xva import XvaResults
 from xvaql.risk.allocation import Allocator, allocate
 from xvaql.risk.hedge import hedge_rows, hedgeable, spread_deltas
+from xvaql.risk.revalued import WIDE_MOVE, Figures, revalued
 from xvaql.risk.sensitivities import Bump, Scenario, Sensitivities
 from xvaql.risk.tables import (
     Bumped,
@@ -37,6 +40,8 @@ _NO_KVA = "KVA is not allocated, as that takes a run for each trade. Set xva.all
 def risk_tables(
     valuation: Valuation, options: Options, full: bool
 ) -> tuple[list[XvaResults], Mapping[str, Table]]:
+    if valuation.inputs.settings.simulation.engine == CREDIT_PORTFOLIO:
+        return _credit_portfolio_tables(valuation, options)
     rules, method = valuation.inputs.capital, valuation.inputs.settings.xva.allocation
     if len(valuation.inputs.trades) <= _FEW_TRADES:
         method = method or "euler"
@@ -72,6 +77,44 @@ def risk_tables(
     }
 
 
+def _credit_portfolio_tables(
+    valuation: Valuation, options: Options
+) -> tuple[list[XvaResults], Mapping[str, Table]]:
+    """The book is built and valued twice for each quote, each shock and the correlation."""
+    results, inputs, credit = valuation.results(options), valuation.inputs, valuation.inputs.settings.credit
+
+    def figures(change: Callable[[float], Inputs], size: float) -> Figures:
+        return build(change(size), Problems()).credit_replicates(options)
+
+    def quoted(quote: Quote, size: float) -> Inputs:
+        return _with_quotes(inputs, {quote: size * _bumped(quote).bump})
+
+    def joined(pool: str | None, size: float) -> Inputs:
+        update: dict[str, object] = (
+            {"shocks": credit.shocks | {pool: credit.shocks[pool] + size * BASIS_POINT}}
+            if pool
+            else {"correlation": (credit.correlation or 0) + size * PERCENT}
+        )
+        settings = inputs.settings.model_copy(update={"credit": credit.model_copy(update=update)})
+        return replace(inputs, settings=settings)
+
+    bumps = {_bumped(quote): partial(quoted, quote) for quote in inputs.quotes}
+    bumps |= {Bumped("shock", pool, "", "", BASIS_POINT): partial(joined, pool) for pool in credit.shocks}
+    if credit.correlation is not None:
+        bumps[Bumped("correlation", "credit", "", "", PERCENT)] = partial(joined, None)
+    changes = [
+        (bumped, revalued(partial(figures, change), max(WIDE_MOVE / bumped.bump, 1)))
+        for bumped, change in bumps.items()
+    ]
+    return results, {"sensitivities": sensitivity_rows([one.netting_set for one in results], changes)}
+
+
+def _bumped(quote: Quote) -> Bumped:
+    bump = PERCENT if quote.type in _IN_PERCENT else BASIS_POINT
+    bump = PERCENT * quote.value if quote.type in _RELATIVE else bump
+    return Bumped(quote.type, quote.name, str(quote.expiry), str(quote.tenor), bump)
+
+
 def _quote_bumps(inputs: Inputs, rebuilder: Rebuilder) -> Iterator[tuple[Bumped, Bump]]:
     def scenario(quote: Quote, bump: float, size: float, numbers: Sequence[int]) -> Scenario:
         changed = _with_quotes(inputs, {quote: size * bump})
@@ -80,17 +123,7 @@ def _quote_bumps(inputs: Inputs, rebuilder: Rebuilder) -> Iterator[tuple[Bumped,
         return rebuilder.market_moved(changed, numbers)
 
     for quote in inputs.quotes:
-        bump = (
-            PERCENT * quote.value
-            if quote.type in _RELATIVE
-            else PERCENT
-            if quote.type in _IN_PERCENT
-            else BASIS_POINT
-        )
-        yield (
-            Bumped(quote.type, quote.name, str(quote.expiry), str(quote.tenor), bump),
-            partial(scenario, quote, bump),
-        )
+        yield _bumped(quote), partial(scenario, quote, _bumped(quote).bump)
 
 
 def _correlation_bumps(inputs: Inputs, rebuilder: Rebuilder) -> Iterator[tuple[Bumped, Bump]]:

@@ -12,7 +12,6 @@ from xvaql.errors import InputError
 from xvaql.results.tables import Table
 from xvaql.results.xva import XvaResults
 from xvaql.risk.what_if import WhatIf, what_if_table
-from xvaql.valuation.trade import ResolvedTrade
 
 
 def what_if_tables(
@@ -36,11 +35,8 @@ def what_if_tables(
         for one in before.netting_sets(
             market, (one for one in inputs.agreements if one.netting_set in names)
         ):
-            annuities = [
-                row.trade(market, extended.factors).annuity() for row in new if row.netting_set == one.name
-            ]
+            rows = [row for row in new if row.netting_set == one.name]
+            trades = [row.with_clauses(row.trade(market, extended.factors)) for row in rows]
             added = extended.payoffs[one.name][len(one.trades) :]
-            found.append(
-                WhatIf(one, extended.engine(market, options)).row(added, ResolvedTrade.join(annuities))
-            )
+            found.append(WhatIf(one, extended.engine(market, options)).row(added, trades))
     return extended, [results for results, _ in found], {"what_if": what_if_table(found)}

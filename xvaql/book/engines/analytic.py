@@ -8,14 +8,22 @@ from xvaql.book.problems import MARKET, SETTINGS, Place, Problems
 from xvaql.book.quotes import inverse
 from xvaql.book.settings import RateModel, SpotModel
 from xvaql.errors import did_you_mean
+from xvaql.market.local_volatility import volatility_through
 from xvaql.market.models import CrossAssetModel
 from xvaql.methods.analytic.implied_quotes import correlation_surface
 
 
 def forward_equation_arguments(market: BookMarket, shared: Mapping[str, Any]) -> dict[str, Any]:
-    """The elasticity of each equity in the model."""
-    given, equities = market.settings.simulation.elasticity or {}, shared["model"].equities
-    return {"elasticity": {one.name: given[one.name] for one in equities if one.name in given}}
+    """The elasticity or the local volatility of each equity in the model."""
+    simulation, shares = market.settings.simulation, {one.name for one in shared["model"].equities}
+    surfaces = {
+        name: volatility_through(points) for name, points in (simulation.local_volatility or {}).items()
+    }
+    given: dict[str, Mapping[str, Any]] = {
+        "elasticity": simulation.elasticity or {},
+        "local_volatility": surfaces,
+    }
+    return {key: {name: one[name] for name in shares & one.keys()} for key, one in given.items()}
 
 
 def normal_arguments(market: BookMarket, shared: Mapping[str, Any]) -> dict[str, Any]:
@@ -45,10 +53,14 @@ def normal_arguments(market: BookMarket, shared: Mapping[str, Any]) -> dict[str,
 def check_named_drivers(market: BookMarket, problems: Problems) -> None:
     """Each equity and currency that these engines' keys name must be in the book, even if no trade needs it."""
     simulation, currencies = market.settings.simulation, market.settings.discounting
-    for share in simulation.elasticity or {}:
-        if not market.quotes("equity", share):
-            place = Place(SETTINGS, (), f"simulation.elasticity.{share}")
-            problems.add(place, f"{MARKET} has no such equity", "Correct the name, or remove the key")
+    for key in ("elasticity", "local_volatility"):
+        for share in getattr(simulation, key) or {}:
+            if not market.quotes("equity", share):
+                place = Place(SETTINGS, (), f"simulation.{key}.{share}")
+                problems.add(place, f"{MARKET} has no such equity", "Correct the name, or remove the key")
+    for share, points in (simulation.local_volatility or {}).items():
+        with problems.at(Place(SETTINGS, (), f"simulation.local_volatility.{share}")):
+            volatility_through(points)
     for currency, pairs in (simulation.swap_rate_correlation or {}).items():
         with problems.at(place := Place(SETTINGS, (), f"simulation.swap_rate_correlation.{currency}")):
             correlation_surface(currency, pairs)

@@ -35,8 +35,7 @@ def credit_arguments(market: BookMarket, shared: Mapping[str, Any]) -> dict[str,
         if credit.correlation is None
         else DynamicCopula(credit.correlation, credit.horizon),
         "solver": _SAMPLED[credit.solver](**sampling) if credit.solver in _SAMPLED else StateEnumeration(),
-        "gap_risk": credit.gap_risk,
-        "funder_loss": credit.funder_loss,
+        **credit.model_dump(include={"gap_risk", "funder_loss", "margin_share", "segregated"}),
     }
 
 

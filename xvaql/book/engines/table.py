@@ -46,6 +46,7 @@ _ARGUMENTS = {
     "simulation.cube": "file",
     "simulation.steps": "steps",
     "simulation.elasticity": "elasticity",
+    "simulation.local_volatility": "local_volatility",
     "simulation.swap_rate_correlation": "swap_rate_correlations",
     "xva.first_to_default": "first_to_default",
     "xva.default_copula": "first_to_default",

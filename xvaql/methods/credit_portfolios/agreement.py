@@ -52,6 +52,12 @@ def obstacles(netting_set: NettingSet, payoffs: Sequence[ResolvedTrade]) -> Iter
         for one in _margins(netting_set)
         if hasattr(one, "prepare") and not isinstance(one, DynamicMargin)
     ]
+    margin = netting_set.initial_margin or InitialMargin()
+    unused += [
+        f"the initial margin's {name}"
+        for name in ("received_spread", "posted_spread")
+        if getattr(margin, name)
+    ]
     yield from (f"{term}. Remove it" for term in unused)
     if csa.mpor_days and csa.mpor_flows != "neither":
         yield f'mpor_flows = "{csa.mpor_flows}", as nothing is paid in its cure period. Set it to "neither"'
@@ -74,7 +80,7 @@ def read_terms(
         rates=DailyRates.of([discount, own.borrow_spread, own.lend_spread], horizon),
         counterparty_loss=1 - theirs.recovery,
         own_loss=1 - own.recovery,
-        variation_margin=lambda clean: csa.due(clean) + csa.held_on_top,
+        called=lambda clean: csa.due(clean) + csa.held_on_top,
         collateral_spread=csa.eligible[0].spread or 0.0,
         cure_period=csa.mpor_days / DAYS_A_YEAR,
     )

@@ -91,6 +91,9 @@ class ShockModel:
         rates[list(self.factors)] += states.factors
         return np.maximum(rates, 0)
 
+    def intensity(self, states: PoolStates, name: int) -> Floats:
+        return np.asarray(self.intensities(states)[self.hitting(name)].sum(axis=0))
+
     def struck(self, states: PoolStates, shock: int) -> PoolStates:
         """Just after that shock."""
         hit = np.arange(self.size) == shock if shock < self.size else self.members[shock - self.size]

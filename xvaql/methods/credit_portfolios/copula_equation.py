@@ -20,9 +20,6 @@ _VISITS, _VISITS_BEFORE_DEFAULT = 6, 3
 
 @dataclass(frozen=True, eq=False)
 class CopulaEquation(CreditEquation[CopulaModel]):
-    def own_intensity(self, states: PoolStates) -> Floats:
-        return self.model.intensity(states, self.own)
-
     def history(self, times: Floats, draw: Draw) -> Iterator[Visit]:
         return (Visit(states, 0.0, self._both_alive(states)) for states in self.model.simulate(times, draw))
 

@@ -65,16 +65,13 @@ class CreditEquation(ABC, Generic[ModelT]):
     def routes(self, draw: Draw) -> Iterator[Iterable[Visit]]:
         """Independent families of paths that together cover every term of the driver once."""
 
-    @abstractmethod
-    def own_intensity(self, states: PoolStates) -> Floats: ...
-
     def samples(self, paths: int, seed: int) -> Samples:
         if (paths, seed) not in self._samples:
             self._samples[paths, seed] = self._sample(SobolDraws(paths, seed))
         return self._samples[paths, seed]
 
     def funding(self, states: PoolStates, clean: Floats) -> Funding:
-        own_intensity = self.own_intensity(states) if self.terms.funder_loss else 0.0
+        own_intensity = self.model.intensity(states, self.own) if self.terms.funder_loss else 0.0
         return self.terms.funding(states.times, clean, own_intensity)
 
     def default_gains(self, visit: Visit, clean: Floats) -> dict[str, Floats]:

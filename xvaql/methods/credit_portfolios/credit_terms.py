@@ -55,7 +55,7 @@ class Funding(NamedTuple):
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
 class CreditTerms:
-    """`rates` are r, b and l. `variation_margin` gives V from P. `cure_period` is in years.
+    """`rates` are r, b and l. V is `margin_share` of what is `called` at P. `cure_period` is in years.
 
     Our funder loses `funder_loss` of what we owe if we default, which takes that times our intensity off b.
     Without `gap_risk`, Q is P.
@@ -64,7 +64,8 @@ class CreditTerms:
     rates: DailyRates
     counterparty_loss: float
     own_loss: float
-    variation_margin: Callable[[Floats], Floats] = np.zeros_like
+    called: Callable[[Floats], Floats] = np.zeros_like
+    margin_share: float = 1.0
     received: Margin = field(default_factory=Margin)
     posted: Margin = field(default_factory=Margin)
     segregated: bool = True
@@ -76,6 +77,9 @@ class CreditTerms:
     @property
     def has_running_costs(self) -> bool:
         return bool(self.rates.integrals[1:].any() or self.collateral_spread or self.funder_loss)
+
+    def variation_margin(self, clean: Floats) -> Floats:
+        return self.margin_share * self.called(clean)
 
     def funding(self, times: Floats, clean: Floats, own_intensity: Floats | float) -> Funding:
         _, borrow, lend = self.rates.rate(times)

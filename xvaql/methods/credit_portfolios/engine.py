@@ -9,9 +9,9 @@ import numpy as np
 
 from xvaql.arguments import checked
 from xvaql.credit.party import Credit
-from xvaql.errors import InputError, collect, did_you_mean
+from xvaql.errors import InputError, collect, did_you_mean, warn
 from xvaql.instruments.netting_set import NettingSet
-from xvaql.market.dates import QUANTLIB_LOCK, to_days, to_years, today
+from xvaql.market.dates import QUANTLIB_LOCK, DateLike, to_days, to_years, today
 from xvaql.market.grid import Grid, GridLike, days_at_risk
 from xvaql.market.handles import YieldCurve, curve_warnings, read_curve, yield_handle
 from xvaql.methods.credit_portfolios.agreement import look_ahead, obstacles, read_terms, with_initial_margin
@@ -21,13 +21,15 @@ from xvaql.methods.credit_portfolios.credit_equation import CreditEquation
 from xvaql.methods.credit_portfolios.dynamic_copula import CopulaModel
 from xvaql.methods.credit_portfolios.joint_defaults import CommonShock, DynamicCopula
 from xvaql.methods.credit_portfolios.pool_values import PoolTrades, pool_of
+from xvaql.methods.credit_portfolios.scenario import CreditScenario, value_scenario
 from xvaql.methods.credit_portfolios.shock_equation import ShockEquation
 from xvaql.methods.credit_portfolios.states import DailyRates
 from xvaql.methods.nonlinear.equation import Solver
 from xvaql.methods.nonlinear.series import FujiiTakahashi
 from xvaql.models.curve import Curve
+from xvaql.numerics.arrays import Floats
 from xvaql.numerics.draws import SobolDraws
-from xvaql.numerics.sampling import whole_scrambles
+from xvaql.numerics.sampling import SCRAMBLES, whole_scrambles
 from xvaql.results.xva import ADJUSTMENT_SIGNS, XvaResults
 from xvaql.valuation.claims.references import Reference
 from xvaql.valuation.trade import ResolvedTrade
@@ -67,6 +69,8 @@ class CreditPortfolioEngine:
 
     Without `gap_risk` a default settles the value from just before it, which shows what ordinary exposure misses.
     `funder_loss` is the share of our borrowing that is not repaid if we default; it lowers the cost of funding.
+    `margin_share` scales the variation margin that the CSA calls. Initial margin that is not `segregated` funds its
+    holder, and earns the spread of the CSA's cash.
     """
 
     discount: YieldCurve
@@ -76,6 +80,8 @@ class CreditPortfolioEngine:
     grid: GridLike | None = None
     gap_risk: bool = True
     funder_loss: float = 0.0
+    margin_share: float = 1.0
+    segregated: bool = True
     _grid: Grid = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -89,10 +95,9 @@ class CreditPortfolioEngine:
             object.__setattr__(self, "dependence", tuple(given))
         if not hasattr(self.solver, "solve"):
             raise InputError(f"solver must be one such as xq.FujiiTakahashi(), got {self.solver!r}")
-        if not 0 <= self.funder_loss <= 1:
-            raise InputError(
-                f"funder_loss is {self.funder_loss:g}, outside [0, 1]. Use a decimal, such as 0.6"
-            )
+        for name, share in {"funder_loss": self.funder_loss, "margin_share": self.margin_share}.items():
+            if not 0 <= share <= 1:
+                raise InputError(f"{name} is {share:g}, outside [0, 1]. Use a decimal, such as 0.6")
 
     def observables(self) -> list[Any]:
         return [self.discount, *(item for shock in self._shocks for item in shock.observables())]
@@ -109,21 +114,78 @@ class CreditPortfolioEngine:
         ]
         return [replace(one, warnings=(*ignored, *one.warnings)) for one in results]
 
+    def scenario(
+        self,
+        netting_set: NettingSet,
+        date: DateLike,
+        defaults: Mapping[str, DateLike] | None = None,
+        factors: Mapping[str, float] | None = None,
+    ) -> CreditScenario:
+        """The trades' clean value and each name's outlook on a later date, given what has happened by then.
+
+        Parameters
+        ----------
+        netting_set, date
+            The date lies between today and the last payment.
+        defaults
+            By name, the date of its default, up to `date`.
+        factors
+            Under a `DynamicCopula`, by name, the part of its standard normal variable that is known by then. It is
+            0 where left out, and low values bring default nearer. Stochastic intensities stand at their means.
+        """
+        with QUANTLIB_LOCK:
+            self._require_supported(netting_set, payoffs := netting_set.payoffs(tranches=True))
+            equation, warnings = self._before_margin(netting_set, payoffs)
+            found = value_scenario(equation, date, defaults or {}, factors or {})
+        warn(warnings)
+        return found
+
+    def _replicates(self, netting_sets: Sequence[NettingSet]) -> list[dict[str, Floats]]:
+        """Each one's clean value and adjustments on each scramble, for sensitivities."""
+        found = []
+        for netting_set in netting_sets:
+            equation, _ = self._equation(netting_set, netting_set.payoffs(tranches=True))
+            solution, parts = self.solver.solve(equation), equation.samples(*self._sampling).linear()
+            figures = {
+                "npv": equation.trades.today(equation.model),
+                **{name: ADJUSTMENT_SIGNS[name] * parts[name].replicates for name in _asked(netting_set)},
+                "tva": -(solution.value if solution.replicates is None else solution.replicates),
+            }
+            found.append({name: one + np.zeros(SCRAMBLES) for name, one in figures.items()})
+        return found
+
+    @property
+    def _sampling(self) -> tuple[int, int]:
+        """The paths and the seed behind the parts."""
+        solver = (
+            self.solver
+            if hasattr(self.solver, "paths") and hasattr(self.solver, "seed")
+            else FujiiTakahashi()
+        )
+        return min(whole_scrambles(solver.paths), _MOST_PATHS), solver.seed
+
     @property
     def _shocks(self) -> Sequence[CommonShock]:
         return () if isinstance(self.dependence, DynamicCopula) else self.dependence
 
+    def _require_supported(self, netting_set: NettingSet, payoffs: Sequence[ResolvedTrade]) -> None:
+        if found := list(obstacles(netting_set, payoffs)):
+            raise InputError(*(f"the CreditPortfolioEngine cannot value {obstacle}" for obstacle in found))
+
     def _value(self, netting_set: NettingSet, payoffs: Sequence[ResolvedTrade]) -> CreditPortfolioResults:
         try:
-            if found := list(obstacles(netting_set, payoffs)):
-                raise InputError(
-                    *(f"the CreditPortfolioEngine cannot value {obstacle}" for obstacle in found)
-                )
+            self._require_supported(netting_set, payoffs)
             return self._results(netting_set, payoffs, *self._equation(netting_set, payoffs))
         except InputError as error:
             raise InputError(*(f"{netting_set.name}: {problem}" for problem in error.problems)) from None
 
     def _equation(
+        self, netting_set: NettingSet, payoffs: Sequence[ResolvedTrade]
+    ) -> tuple[CreditEquation[Any], list[str]]:
+        equation, warnings = self._before_margin(netting_set, payoffs)
+        return with_initial_margin(equation, netting_set, *self._sampling), warnings
+
+    def _before_margin(
         self, netting_set: NettingSet, payoffs: Sequence[ResolvedTrade]
     ) -> tuple[CreditEquation[Any], list[str]]:
         maturity = max((payoff.maturity for payoff in payoffs), default=0.0)
@@ -137,7 +199,13 @@ class CreditPortfolioEngine:
             read_curve(self.discount, days, _DISCOUNT),
         )
         terms = read_terms(netting_set.csa, parties, discount, horizon)
-        terms = replace(terms, gap_risk=self.gap_risk, funder_loss=self.funder_loss)
+        terms = replace(
+            terms,
+            gap_risk=self.gap_risk,
+            funder_loss=self.funder_loss,
+            margin_share=self.margin_share,
+            segregated=self.segregated,
+        )
         given = (
             PoolTrades.of(payoffs, numbers, discount),
             terms,
@@ -161,13 +229,7 @@ class CreditPortfolioEngine:
         equation: CreditEquation[Any],
         warnings: list[str],
     ) -> CreditPortfolioResults:
-        sampling = (
-            self.solver
-            if hasattr(self.solver, "paths") and hasattr(self.solver, "seed")
-            else FujiiTakahashi()
-        )
-        paths, seed = min(whole_scrambles(sampling.paths), _MOST_PATHS), sampling.seed
-        equation = with_initial_margin(equation, netting_set, paths, seed)
+        paths, seed = self._sampling
         solution, parts = self.solver.solve(equation), equation.samples(paths, seed).linear()
         npvs = {payoff.id: equation.trades.only(payoff).today(equation.model) for payoff in payoffs}
         last_flow = int(to_days(equation.maturity))

@@ -47,9 +47,6 @@ class ShockEquation(CreditEquation[ShockModel]):
         """Which shocks hit a party."""
         return self.model.hitting(self.counterparty) | self.model.hitting(self.own)
 
-    def own_intensity(self, states: PoolStates) -> Floats:
-        return np.asarray(self.model.intensities(states)[self.model.hitting(self.own)].sum(axis=0))
-
     def history(self, times: Floats, draw: Draw) -> Iterator[Visit]:
         states = self.model.start(times.shape[1])
         hazard = np.zeros(times.shape[1])

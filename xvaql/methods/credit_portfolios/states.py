@@ -87,6 +87,8 @@ class PoolModel(Protocol):
         """For baskets of up to `basket_size` names."""
         ...
 
+    def intensity(self, states: PoolStates, name: int) -> Floats: ...
+
 
 class Branch(NamedTuple):
     """With probability `weight`, the loss is `certain` plus that of the first `names` independent names."""

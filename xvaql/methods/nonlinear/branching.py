@@ -62,6 +62,7 @@ class MarkedBranching:
         return Solution(
             value=float(found.value),
             error=float(found.error),
+            replicates=found.replicates,
             hedge=float(np.mean(centred * roots.score)) if equation.hedge_scale else None,
             warnings=tuple(warnings),
         )

@@ -7,7 +7,7 @@ The unknown w is the adjusted value less the clean one, so it is 0 at maturity a
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
@@ -88,7 +88,6 @@ class StockEquation:
 
     def move(self, states: Floats, draw: Draw) -> Arrival:
         """Half of the particles that have a jump ahead go to one. Short moves are favoured, to bound z's variance."""
-
         now, spots = states
         when, shock, choice = draw(3)
         dates = np.array([*self.jump_times, self.maturity])
@@ -118,7 +117,8 @@ class StockEquation:
 class Solution:
     """w today, and z where there is a stock. `error` is a standard error, or a grid's estimated error.
 
-    A solver that sums a series also gives its `terms`, and their `term_errors`.
+    A solver that sums a series also gives its `terms`, and their `term_errors`. `replicates` holds w on
+    each scramble, where it was sampled.
     """
 
     value: float
@@ -127,6 +127,7 @@ class Solution:
     terms: tuple[float, ...] = ()
     term_errors: tuple[float, ...] = ()
     warnings: tuple[str, ...] = ()
+    replicates: Floats | None = field(default=None, repr=False, compare=False)
 
 
 EquationT_contra = TypeVar("EquationT_contra", contravariant=True)

@@ -59,7 +59,7 @@ class LinearApproximation:
             raise InputError("LinearApproximation solves credit portfolios only. Use FujiiTakahashi(order=1)")
         parts = equation.samples(whole_scrambles(self.paths), self.seed).linear()
         total = Estimate(np.sum([part.replicates for part in parts.values()], axis=0))
-        return Solution(value=float(total.value), error=float(total.error))
+        return Solution(value=float(total.value), error=float(total.error), replicates=total.replicates)
 
 
 @checked
@@ -102,6 +102,7 @@ class FujiiTakahashi:
             terms=tuple(terms.value.tolist()),
             term_errors=tuple(terms.error.tolist()),
             warnings=_slow_series(terms),
+            replicates=terms.total().replicates,
         )
 
 

@@ -95,7 +95,14 @@ class VulnerableOption(LazyInstrument[VulnerableEngine, VulnerableResults]):
     def _calculate(self, engine: VulnerableEngine) -> tuple[VulnerableResults, Sequence[str]]:
         if (maturity := years(self._expiry)) <= 0:
             return VulnerableResults(npv=0.0, cva=0.0, independent_cva=0.0), ()
-        times = to_years(np.unique(to_days(np.linspace(0, maturity, _PERIODS + 1))))
+        model, warnings = self._model(maturity)
+        results = engine.calculate(model)
+        results = replace(results, warnings=(*warnings, *results.warnings))
+        return results, results.warnings
+
+    def _model(self, maturity: float, also: float = 0.0) -> tuple[VulnerableModel, list[str]]:
+        """With its warnings. The credit curve is `also` exact at that time."""
+        times = to_years(np.unique(to_days(np.append(np.linspace(0, maturity, _PERIODS + 1), also))))
         model = self._read(times)
         warnings = self._seller.warnings(maturity)
         for role, handle in self._curves().items():
@@ -107,9 +114,7 @@ class VulnerableOption(LazyInstrument[VulnerableEngine, VulnerableResults]):
                 f"{self._seller.name} is correlated with {', '.join(others)} but not with {self._asset}, so the "
                 f"option has no wrong-way risk. Name its driver with asset=, or set {self._asset!r} to 0"
             )
-        results = engine.calculate(model)
-        results = replace(results, warnings=(*warnings, *results.warnings))
-        return results, results.warnings
+        return model, warnings
 
     def _read_correlation(self) -> float:
         correlation, name = self._seller.read_correlation(), self._seller.name

@@ -1,7 +1,7 @@
 """Options on a CDS whose intensity is a shifted factor, with deterministic interest rates."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -11,6 +11,7 @@ from xvaql.models.intensities.intensity import Intensity
 from xvaql.models.intensities.law import distributions
 from xvaql.models.intensities.pde import conditional_survival
 from xvaql.numerics.arrays import Floats
+from xvaql.numerics.normal import exercise_chances
 
 _ACTUAL_360 = 365 / 360
 
@@ -26,6 +27,7 @@ class ForwardCds:
     survival: Floats
     protection: Floats
     premium: Floats
+    strike: float | None = None  # by default, at the money
 
     @classmethod
     def on(cls, times: Floats, survival: Curve, discount: Curve, recovery: float) -> "ForwardCds":
@@ -37,6 +39,13 @@ class ForwardCds:
     @property
     def spread(self) -> float:
         return float(self.protection @ self.survival / (self.premium @ self.survival))
+
+    def struck(self, strike: float | None) -> "ForwardCds":
+        return replace(self, strike=strike)
+
+    @property
+    def value(self) -> float:
+        return float((self.protection - (self.strike or self.spread) * self.premium) @ self.survival)
 
     def payer_option(self, factor: Intensity, strike: float) -> float:
         """The right to buy the protection at `strike` when it starts, lost on an earlier default.
@@ -50,7 +59,19 @@ class ForwardCds:
         return float(masses @ np.maximum(values, 0))
 
     def black_volatility(self, factor: Intensity) -> float:
-        """At the money, where Black's price is the protection leg times 2 N(volatility sqrt(T) / 2) - 1."""
+        return self.implied_volatility(self.payer_option(factor, self.strike or self.spread))
 
-        share = self.payer_option(factor, self.spread) / float(self.protection @ self.survival)
-        return 2 * float(ndtri((1 + min(share, 1 - 1e-12)) / 2)) / math.sqrt(self.times[0])
+    def implied_volatility(self, price: float) -> float:
+        """Of the payer's option. At the money, Black's price is the protection times 2 N(deviation / 2) - 1."""
+        from scipy.optimize import brentq
+
+        share = min(price / float(self.protection @ self.survival), 1 - 1e-12)
+        if self.strike is None:
+            return 2 * float(ndtri((1 + share) / 2)) / math.sqrt(self.times[0])
+        ratio = self.strike / self.spread
+
+        def miss(deviation: float) -> float:
+            on_spread, on_strike = exercise_chances(np.array(-math.log(ratio)), deviation, 1)
+            return float(on_spread - ratio * on_strike - share)
+
+        return float(brentq(miss, 1e-8, 30)) / math.sqrt(self.times[0]) if miss(1e-8) < 0 else 0.0

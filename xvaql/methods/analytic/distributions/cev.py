@@ -25,14 +25,24 @@ from xvaql.valuation.legs.flows import Flows
 _EDGES = np.array([0, 0.01, 0.04, 0.15, 0.4, 1])
 _NODES, _WEIGHTS = (part.ravel() for part in gauss_legendre(_EDGES[:-1], _EDGES[1:], 10))
 _LARGE = 1e6  # a Bessel process so far from 0, in variances, is as good as normal
-_BUMP = 1e-5
+_BUMP, _WIDE_BUMP = 1e-5, 2e-3  # the second is for gamma, in standard deviations
 
 
-class CevDelta(NamedTuple):
+class ShareSlope(NamedTuple):
     """The derivatives of E[D (V - level)+] and of E[D] in the spot price."""
 
     call: Callable[[float], Floats]
     discount: Floats
+
+
+def share_position(
+    flows: Mapping[str, Flows], market: Market, times: Floats, share: str
+) -> tuple[Floats, Floats]:
+    """The values today of the shares and of the cash that are still to come at each time."""
+    shares, cash = (
+        (times[:, None] < flows[one].pay) @ flows[one].amount for one in (share, market.dynamics.base)
+    )
+    return shares, cash
 
 
 class CevLaw:
@@ -44,15 +54,14 @@ class CevLaw:
         self._elasticity = elasticity
         self._discount = market.discount(times)
         self._spot = market.spot(share)
-        parts = flows[share], flows[market.dynamics.base]
-        self._shares, self._cash = ((times[:, None] < part.pay) @ part.amount for part in parts)
+        self._shares, self._cash = share_position(flows, market, times, share)
         volatility = market.dynamics.equities[share].volatility
         panels = Panels(max(times[-1], 1e-6), np.append(times, volatility.times), 1.0)
         forward = market.curves[share](panels.nodes) / market.discount(panels.nodes)
         rate = (volatility(panels.nodes) * forward ** (elasticity - 1)) ** 2
         self._clock = np.maximum((panels.nodes < times[:, None]) @ (rate * panels.weights), 1e-100)
 
-    def call(self, level: float, start: float = 1.0) -> Floats:
+    def call(self, level: float, start: float | Floats = 1.0) -> Floats:
         """E[D (V - level)+], if X starts at `start`."""
         shares, cash = start * self._shares, self._cash - level * self._discount
         crosses = shares * cash < 0
@@ -60,13 +69,22 @@ class CevLaw:
         time_value = self._time_value(strike, np.sqrt(self._clock) * start ** (self._elasticity - 1))
         return np.asarray(np.maximum(shares + cash, 0) + crosses * np.abs(shares) * time_value)
 
-    def delta(self, driver: str) -> CevDelta:
+    def delta(self, driver: str) -> ShareSlope:
         """In the share's spot price, with the local volatility at each price held."""
         step = 2 * _BUMP * self._spot
-        return CevDelta(
+        return ShareSlope(
             lambda level: (self.call(level, 1 + _BUMP) - self.call(level, 1 - _BUMP)) / step,
             np.zeros_like(self._discount),
         )
+
+    def gamma(self, driver: str) -> ShareSlope:
+        step = np.clip(_WIDE_BUMP * np.sqrt(self._clock), _BUMP, _WIDE_BUMP)
+
+        def second(level: float) -> Floats:
+            bend = self.call(level, 1 + step) - 2 * self.call(level) + self.call(level, 1 - step)
+            return np.asarray(bend / (step * self._spot) ** 2 * (self._clock > 1e-50))
+
+        return ShareSlope(second, np.zeros_like(self._discount))
 
     def quantile(self, probability: float) -> Floats:
         """That of V. P(Y > y) is the chi-square law at y0^2 / T, with 2v degrees and the non-centrality y^2 / T."""

@@ -31,7 +31,7 @@ from xvaql.valuation.legs.flows import Flows
 _EFFECTS, _NODES = (2e-3, 0.03, 0.08, 0.16, 0.3), np.array([1, 3, 5, 9, 15, 25])
 _MOST_NODES = np.array([25, 9, 3, 3, 1, 1])  # from the factor that matters most to the one that matters least
 _STRATA = even_quantiles(110)  # so that 5% and 95% are the middles of two of them
-_BUMP = 1e-4  # in standard deviations of the value
+_BUMP, _WIDE_BUMP = 1e-4, 0.05  # in standard deviations of the value
 
 
 class _Dates(NamedTuple):
@@ -62,16 +62,36 @@ class ForwardLaw:
 
     def delta(self, driver: str) -> "ForwardDelta":
         """Derivatives in a currency's short rate today, or in the spot price of a pair or a share."""
+        return self._moves(driver, 1)
+
+    def gamma(self, driver: str) -> "ForwardGamma":
+        """Second derivatives in the same."""
+        return ForwardGamma(self._moves(driver, 1), self._moves(driver, 2))
+
+    def bend(self, level: float, moves: Floats) -> Floats:
+        """The second derivative of `call` along a straight line, by extrapolated differences."""
+        size = np.abs(moves.sum(axis=1)) + np.abs(moves * self._along).sum(axis=1) + 1e-100
+        values = self._less(level)
+        random = self._deviation > 1e-9 * np.abs(values).sum(axis=1)
+        step = _WIDE_BUMP * np.where(random, self._deviation, 1.0) / size
+        bumped = values[:, None] + (step[:, None] * moves)[:, None] * np.arange(-2.0, 3)[:, None]
+        return np.asarray(
+            random * self._combined(bumped, np.array([-1, 16, -30, 16, -1]) / 12, fine=True) / step**2
+        )
+
+    def _moves(self, driver: str, order: int) -> "ForwardDelta":
         dynamics = self.market.dynamics
         moves: dict[str, Flows] = {}
         for asset, flows in self.flows.items():
             if asset == driver and asset in dynamics.rates:
-                moves[asset] = flows.scaled(-flows.loadings(dynamics.rates[asset], 0.0)[0])
+                moves[asset] = flows.scaled((-flows.loadings(dynamics.rates[asset], 0.0)[0]) ** order)
             else:
-                follows = driver in (asset, dynamics.pair(asset))
+                follows = order == 1 and driver in (asset, dynamics.pair(asset))
                 moves[asset] = flows.scaled(1 / self.market.spot(asset) if follows else 0.0)
         loading = hull_white(dynamics).loading(self.times) * (driver == dynamics.base)
-        return ForwardDelta(self, term_values(moves, dynamics, self.times), -loading * self._discount)
+        return ForwardDelta(
+            self, term_values(moves, dynamics, self.times), (-loading) ** order * self._discount
+        )
 
     def change(self, level: float, moves: Floats) -> Floats:
         """The derivative of `call` when the level's term and then the others move at these rates."""
@@ -114,7 +134,24 @@ class ForwardDelta(NamedTuple):
 
     def call(self, level: float) -> Floats:
         """That of E[D (V - level)+]."""
-        return self.law.change(level, np.column_stack([-level * self.discount, self.values]))
+        return self.law.change(level, self.moves(level))
+
+    def moves(self, level: float) -> Floats:
+        return np.column_stack([-level * self.discount, self.values])
+
+
+class ForwardGamma(NamedTuple):
+    """From the first and the second derivatives of the terms."""
+
+    first: ForwardDelta
+    second: ForwardDelta
+
+    @property
+    def discount(self) -> Floats:
+        return self.second.discount
+
+    def call(self, level: float) -> Floats:
+        return self.first.law.bend(level, self.first.moves(level)) + self.second.call(level)
 
 
 def _factors(terms: Terms) -> tuple[Floats, Floats, Floats, Floats]:

@@ -8,20 +8,25 @@ Brigo and Mercurio (2006), Interest Rate Models: Theory and Practice, 2nd ed., s
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import chndtr
+from scipy.integrate import cumulative_trapezoid
+from scipy.optimize import brentq
+from scipy.special import chndtr, ndtri
+from scipy.stats import qmc
 
-from xvaql.errors import InputError, require_finite
-from xvaql.models.intensities.factors import Cir, affine_terms
-from xvaql.models.intensities.intensity import expected_level
-from xvaql.models.intensities.paths import FactorPaths
-from xvaql.numerics.arrays import Floats
-from xvaql.numerics.brownian import BrownianPaths, BrownianSource, to_ticks
-from xvaql.numerics.sampling import blocks, check_sampling, join_blocks
+import xvaql as xq
 
-_STEPS_A_YEAR = 12
+STEPS_A_YEAR = 12
+
+
+def increments(times: np.ndarray, paths: int, seed: int) -> np.ndarray:
+    """Standard normals by step and path. The first Sobol coordinates go to the largest moves of the motion."""
+    variances, axes = np.linalg.eigh(np.minimum.outer(times[1:], times[1:]))
+    normals = ndtri(qmc.Sobol(len(variances), seed=seed).random(paths) + 2.0**-32)
+    motion = (axes * np.sqrt(variances))[:, ::-1] @ normals.T
+    return np.diff(motion, axis=0, prepend=0) / np.sqrt(np.diff(times))[:, None]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -31,33 +36,29 @@ class CirSwap:
     `times` are years, increasing from 0. Values are those just after a payment, discounted to today along the path.
     """
 
-    short_rate: Cir
-    times: Floats
+    short_rate: xq.Cir
+    times: np.ndarray
     fixed_rate: float | None = None
-
-    def __post_init__(self) -> None:
-        require_finite(fixed_rate=self.fixed_rate)
-        if len(self.times) < 2 or self.times[0] != 0 or not (np.diff(self.times) > 0).all():
-            raise InputError("a swap's times must start at 0 and increase")
 
     @property
     def par_rate(self) -> float:
         bonds = self.short_rate.survival(self.times[1:])
         return float((1 - bonds[-1]) / (bonds @ np.diff(self.times)))
 
-    def paths(self, paths: int, seed: int = 42) -> Floats:
+    def paths(self, paths: int, seed: int = 42) -> np.ndarray:
         """Shaped (times, paths), on scrambled Sobol paths."""
-        check_sampling(paths, seed)
-        count = math.ceil(_STEPS_A_YEAR * self.times[-1])
-        fine = np.union1d(self.times.round(9), np.linspace(0, self.times[-1], count + 1).round(9))
-        source, ticks = BrownianSource(1, seed), to_ticks(fine).tolist()
-        driver = join_blocks([BrownianPaths(source, block).first_motion(ticks) for block in blocks(paths)])
-        rates = FactorPaths.simulate(self.short_rate, fine, driver)
-        values = [self._value(k, level) for k, level in enumerate(rates.level(self.times[:-1]))]
-        values.append(np.zeros(driver.shape[1]))
-        return np.asarray(np.array(values) * np.exp(-rates.integral(self.times)))
+        count = math.ceil(STEPS_A_YEAR * self.times[-1] / (len(self.times) - 1))
+        fine = np.interp(
+            np.arange(count * (len(self.times) - 1) + 1) / count, range(len(self.times)), self.times
+        )
+        rates = [np.full(paths, self.short_rate.initial)]
+        for span, normals in zip(np.diff(fine), increments(fine, paths, seed), strict=True):
+            rates.append(self.short_rate.step(rates[-1], span, normals))
+        integrals = cumulative_trapezoid(rates, fine, axis=0, initial=0)[::count]
+        values = [self._value(k, level) for k, level in enumerate(rates[:-1:count])]
+        return np.array([*values, np.zeros(paths)]) * np.exp(-integrals)
 
-    def exposures(self) -> tuple[Floats, Floats]:
+    def exposures(self) -> tuple[np.ndarray, np.ndarray]:
         """EPE and ENE at each time, exactly: the value rises with r, so each bond is cut at the same root."""
         positive, means = np.zeros((2, len(self.times)))
         for k in range(len(self.times) - 1):
@@ -65,23 +66,26 @@ class CirSwap:
             means[k], positive[k] = today.sum(), today @ self._chances_in_the_money(k)
         return np.maximum(positive, 0), np.maximum(positive - means, 0)
 
-    def _coupons(self, k: int) -> Floats:
+    def _coupons(self, k: int) -> np.ndarray:
         """Those of the fixed bond after time number k. The floating one is then worth 1."""
         coupons = np.diff(self.times[k:]) * (self.par_rate if self.fixed_rate is None else self.fixed_rate)
         coupons[-1] += 1
         return coupons
 
-    def _bonds(self, k: int) -> tuple[Floats, Floats]:
+    def _bonds(self, k: int) -> tuple[np.ndarray, np.ndarray]:
         """ln A and B, from time number k to each later one."""
-        return affine_terms(self.short_rate, self.times[k + 1 :] - self.times[k])
+        spans = self.times[k + 1 :] - self.times[k]
+        at_zero, at_one = (
+            np.log(replace(self.short_rate, initial=rate).survival(spans)) for rate in (0.0, 1.0)
+        )
+        return at_zero, at_zero - at_one
 
-    def _value(self, k: int, rates: Floats) -> Floats:
+    def _value(self, k: int, rates: np.ndarray) -> np.ndarray:
         logs, loadings = self._bonds(k)
         return np.asarray(1 - self._coupons(k) @ np.exp(logs[:, None] - loadings[:, None] * rates))
 
-    def _chances_in_the_money(self, k: int) -> Floats:
+    def _chances_in_the_money(self, k: int) -> np.ndarray:
         """Under the measure of the bond due at time number k, and of each later one."""
-        from scipy.optimize import brentq
 
         def value(rate: float) -> float:
             return float(self._value(k, np.array([rate]))[0])
@@ -90,7 +94,7 @@ class CirSwap:
         time = float(self.times[k])
         loadings = np.append(0, self._bonds(k)[1])
         if not time or not model.volatility:
-            certain = float(expected_level(model, time))
+            certain = model.mean + (model.initial - model.mean) * math.exp(-model.mean_reversion * time)
             return np.full(len(loadings), float(value(certain) > 0))
         root = brentq(value, 0, 1e3, xtol=1e-15) if value(0) < 0 else 0.0
         kappa, variance = model.mean_reversion, model.volatility**2
