@@ -119,3 +119,20 @@ def test_a_bad_recovery_or_hazard_is_refused():
         xq.calibrate_default_curve("ACME", SPREADS)
     with pytest.raises(xq.InputError, match="ACME, hazard 1Y: it must be finite and at least 0"):
         hazard_curve("ACME", {"1Y": -0.01})
+
+
+@pytest.mark.parametrize("level", [0.006, 0.25])
+def test_standard_helpers_fit_on_each_day_of_a_coupon_period(level):
+    calendar, year, discount = ql.TARGET(), ql.Actual365Fixed(), flat_curve(0.03)
+    terms = 1, calendar, ql.Quarterly, ql.Following, ql.DateGeneration.CDS2015, ql.Actual360(), 0.4, discount
+
+    def helpers():
+        return [
+            ql.SpreadCdsHelper(level + 0.001 * years, ql.Period(years, ql.Years), *terms) for years in (1, 5)
+        ]
+
+    for day in calendar.businessDayList(ql.Date(16, 3, 2026), ql.Date(24, 6, 2026)):
+        ql.Settings.instance().evaluationDate = day
+        expected = ql.PiecewiseFlatHazardRate(day, helpers(), year).defaultProbability(day + 1500)
+        found = xq.calibrate_default_curve("ACME", helpers()).model
+        assert found.defaultProbability(day + 1500) == pytest.approx(expected, rel=1e-6)

@@ -134,3 +134,13 @@ def test_the_hedge_is_where_a_search_ends(short):
 def test_bad_terms_are_refused(make, text):
     with pytest.raises(xq.InputError, match=text):
         make()
+
+
+def test_the_charge_on_figures_of_ones_own_checks_them():
+    names = {"ACME": xq.Obligor("A")}
+
+    found = xq.cva_charge("standardised", [("ACME", 100.0, 2.0, True)], names)
+
+    assert found.capital == pytest.approx(2.33 * 0.008 * 200)
+    with pytest.raises(xq.InputError, match=r"ACNE is not among the obligors\. Did you mean ACME"):
+        xq.cva_charge("basic", [("ACNE", 100.0, 2.0)], names)

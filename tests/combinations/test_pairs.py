@@ -42,6 +42,10 @@ FEATURES = {
     "wwr simulation": {"settings": INTENSITY | {"xva.wwr": "simulation"}},
     "wwr copula": {"settings": {"xva.wwr": "copula", "xva.exposure_correlation": 0.4}},
     "wwr hazard": {"settings": {"xva.wwr": "hazard", "xva.hazard_sensitivity": 1e-5}},
+    "jump": {
+        "trades": [TRADES["forward"] | {"notional": 4e5}],
+        "more_quotes": [{"type": "jump", "name": "ACME", "tenor": "USDEUR", "value": 0.2}],
+    },
     "sweep": {"settings": INTENSITY | {"xva.sweep": "EUR"}},
     "comparison": {"settings": {"xva.compare": True, "xva.exposure_correlation": 0.4}},
     "default copula": {"settings": {"xva.default_copula": "gaussian", "xva.kendall_tau": 0.3}},
@@ -74,6 +78,7 @@ def run(names, folder):
     draft = Draft([TRADES["payer"]], settings={"simulation.paths": 32, "simulation.grid": "6M"})
     for feature in features:
         draft.trades += feature.get("trades", [])
+        draft.more_quotes += feature.get("more_quotes", [])
         for part in ("terms", "settings", "tables"):
             getattr(draft, part).update(feature.get(part, {}))
     if any("sets" in feature for feature in features):

@@ -84,6 +84,16 @@ def test_problems_name_their_place(book, file, old, new, message):
     assert any(message in problem for problem in book.problems())
 
 
-def test_risk_is_refused(book):
-    with pytest.raises(xq.InputError, match="gives no sensitivities"):
-        xq.read_book(book.path).risk()
+def test_risk_gives_the_sensitivity_to_each_quote_and_to_overlapping_shocks(book):
+    book.edit("run.toml", "pools = {", 'pools = { PAIR = ["A", "B"], OTHER = ["B", "C"],')
+    book.edit("run.toml", "ALL = 0.01 }", 'ALL = 0.01, PAIR = 0.005, OTHER = 0.004 }\nsolver = "enumeration"')
+    book.edit("run.toml", "paths = 256", "paths = 16")
+    book.write("trades.csv", TRADES.replace("2029", "2027").replace("2028", "2027"))
+    results = xq.read_book(book.path).risk()
+    book.edit("run.toml", "PAIR = 0.005", "PAIR = 0.0051")
+
+    found = results.table("sensitivities").query("measure == 'tva'").set_index(["type", "name"]).sensitivity
+    assert found["shock", "PAIR"] == pytest.approx(
+        book.main().tva - results.netting_sets["MAIN"].tva, rel=0.01
+    )
+    assert {("hazard", "ACME"), ("recovery", "A"), ("zero", "EUR-ESTR")} <= set(found[found != 0].index)

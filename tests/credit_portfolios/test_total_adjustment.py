@@ -156,7 +156,10 @@ def test_other_engines_refuse_a_tranche(engine):
         (lambda: tranche(3, 7), "Use increasing decimals"),
         (lambda: tranche(names=pool() + pool()[:1]), "A is in the tranche's pool more than once"),
         (lambda: valued([tranche()], [xq.CommonShock(["A", "B"], 0.05)]), "that of A by 0.01 a year"),
-        (lambda: valued([tranche()], [SHOCKS[0], xq.CommonShock(["B", "C"], 0.01)]), "are not nested"),
+        (
+            lambda: valued([tranche()], initial_margin=xq.InitialMargin(posted_spread=0.01)),
+            "margin's posted_spread",
+        ),
         (lambda: valued([tranche()], xq.DynamicCopula(0.3, horizon=2)), "Put it beyond the last close-out"),
         (lambda: valued([tranche()], xq.DynamicCopula(0.3), xq.MarkedBranching()), "common shocks only"),
         (lambda: valued([tranche()], solver=xq.FiniteDifferences()), "one stock only"),

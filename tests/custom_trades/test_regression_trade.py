@@ -176,3 +176,19 @@ def test_past_dates_are_not_dropped_in_silence():
 def test_a_bad_function_is_explained(function, message):
     with pytest.raises(xq.InputError, match=message):
         value([regressed(function, [TODAY - 1, YEARS[0]], paths=256)], STOCK)
+
+
+def test_the_default_bundles_add_no_steps_to_exposure_under_a_csa():
+    terms = {"csa": xq.Csa(mpor_days=14), "paths": 1024}
+    exact = value([xq.Trade(vanilla(ql.Option.Call, 100), underlying="STOCK")], STOCK, grid="3M", **terms)
+
+    assert value([xq.RegressionTrade(call, [EXPIRY])], STOCK, grid="3M", **terms).cva == pytest.approx(
+        exact.cva, rel=0.03
+    )
+
+
+def test_a_grid_may_end_before_the_last_date_of_the_function():
+    with pytest.warns(xq.XvaqlWarning, match="the grid ends"):
+        found = value([regressed(call)], STOCK, grid=[TODAY + 365])
+
+    assert found.exposure.epe.iloc[1] == pytest.approx(found.npv, rel=0.03)

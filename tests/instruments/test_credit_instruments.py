@@ -251,3 +251,18 @@ def fair_spread_of_no_spread():
 def test_misuse_is_explained(misuse, message):
     with pytest.raises(xq.InputError, match=message):
         misuse()
+
+
+def test_a_contingent_cds_on_a_portfolio_is_its_unilateral_cva():
+    curve = flat_curve(0.03)
+    trades = [swap(ql.Euribor6M(curve), 5), swap(ql.Euribor6M(curve), 3, 0.027, side=ql.Swap.Receiver)]
+    factor = xq.Cir(initial=0.01, mean=0.02, mean_reversion=1.0, volatility=0.2)
+    acme = party("ACME", 0.035, intensity=factor, correlation={"EUR": 0.3})
+    model = xq.HullWhite(curve, 0.03, 0.008, currency="EUR")
+    protection = xq.ContingentCds(trades, acme, grid="3M")
+    protection.setPricingEngine(xq.CreditExpansionEngine(model))
+
+    engine = xq.MonteCarloEngine(model, grid="3M", wrong_way=xq.Expansion())
+    (found,) = engine.calculate([xq.NettingSet(trades, acme)])
+
+    assert protection.NPV() == pytest.approx(found.cva, abs=4 * found.cva_error)

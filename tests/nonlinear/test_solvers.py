@@ -19,7 +19,8 @@ each_solver = pytest.mark.parametrize("solver", SIMULATED, ids=lambda solver: ty
 
 
 def equation(trades, terms):
-    return xq.FundedDeal(trades, process(), terms).resolve()[0].equation()
+    deal, _ = xq.FundedDeal(trades, process(), terms).resolve()
+    return deal.equation(deal.terms)
 
 
 @each_solver

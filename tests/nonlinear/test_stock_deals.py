@@ -83,7 +83,8 @@ def test_the_grid_converges_at_second_order_and_knows_its_error():
     deal, _ = xq.FundedDeal(trades, process(), terms).resolve()
 
     *runs, exact = (
-        xq.FiniteDifferences(nodes=100 * k, steps=8 * k).solve(deal.equation()) for k in (1, 2, 4, 32)
+        xq.FiniteDifferences(nodes=100 * k, steps=8 * k).solve(deal.equation(deal.terms))
+        for k in (1, 2, 4, 32)
     )
 
     errors = [abs(run.value - exact.value) for run in runs]

@@ -110,6 +110,7 @@ class Draft:
     settings: dict = field(default_factory=dict)
     tables: dict = field(default_factory=dict)
     quotes: dict = field(default_factory=dict)
+    more_quotes: list = field(default_factory=list)
 
     def rows(self):
         return [{"id": f"T{k}", "netting_set": "MAIN"} | trade for k, trade in enumerate(self.trades)]
@@ -135,7 +136,7 @@ class Draft:
         market = [
             {"type": kind, "name": name, "tenor": tenor, "value": self.quotes.get((kind, name), value)}
             for kind, name, tenor, value in MARKET
-        ]
+        ] + self.more_quotes
         netting = [{"netting_set": "MAIN", "counterparty": "ACME"} | self.terms]
         for name, rows in (
             {"market": market, "netting": netting, "trades": self.rows()} | self.tables

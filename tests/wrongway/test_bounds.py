@@ -1,5 +1,6 @@
 import math
 import runpy
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +10,12 @@ from scipy.optimize import linear_sum_assignment, linprog
 from scipy.sparse import eye_array, kron, vstack
 
 import xvaql as xq
+from support.books import BookFolder
 from support.market import party
 from support.wrong_way import value
 from xvaql.credit.bounds import cost_bounds, first_default_shares
 from xvaql.numerics.sampling import mean_of
+from xvaql.reports.files import report_files
 
 BANK = party("BANK", 0.05)
 
@@ -134,3 +137,35 @@ def test_cir_paths_have_the_exact_exposure_where_fellers_condition_fails():
 def test_a_bad_comparison_is_explained(terms, message):
     with pytest.raises(xq.InputError, match=message):
         value(party(), None, own=BANK, years=2, paths=16, comparison=xq.Comparison(**terms))
+
+
+def test_the_periods_add_up_to_each_bound():
+    found = xq.cva_bounds(np.transpose([(4, 6), (3, 1), (2, 2), (0, 0)]), [0.25, 0.25])
+
+    assert found.upper.tolist() == pytest.approx([0.75, 1.5])
+    assert found.lower.tolist() == pytest.approx([0, 0.25])
+    with pytest.raises(xq.InputError, match="a row for each of the probabilities"):
+        xq.cva_bounds([[1, 2]], [0.1, 0.1])
+
+
+def test_the_periods_add_up_among_many_tied_paths():
+    walks = np.cumsum(list(product((1, -1), repeat=12)), axis=1).T * np.arange(11, -1, -1)[:, None]
+    costs = np.vstack([np.maximum(walks, 0), np.minimum(walks, 0)]).astype(float)
+    chances = np.r_[np.linspace(0.022, 0.017, 12), np.linspace(0.004, 0.0014, 12)]
+
+    for bound in cost_bounds(costs, chances):
+        assert bound.by_state.sum() == pytest.approx(bound.value, rel=1e-7)
+
+
+def test_a_book_reports_its_bounds_by_period(tmp_path):
+    book = BookFolder(tmp_path)
+    book.add("run.toml", "[xva]", "compare = true")
+    results = book.run()
+
+    found = results.netting_sets["MAIN"].wrong_way
+    for side in ("lower", "upper"):
+        sums = found.bounds[[side, f"{side}_bilateral"]].sum().tolist()
+        assert sums == pytest.approx(
+            found.comparison.loc[f"{side} bound", ["cva", "bilateral"]].tolist(), abs=1e-3
+        )
+    assert report_files(results)["bounds.csv"].startswith(b"netting_set,bound,time,cost")

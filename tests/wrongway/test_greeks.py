@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import QuantLib as ql
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import xvaql as xq
-from support.market import TODAY, party
+from support.market import TODAY, flat_curve, party
 from support.wrong_way import HIGH, MID, MODEL, SLOW, annual_swap, risky, value
 from xvaql.engines.portfolio import resolve_portfolio
 from xvaql.market.grid import Grid
@@ -144,3 +145,21 @@ def test_collateral_is_refused():
         xq.InputError, match="the Greeks are known only for linear flows in EUR, without collateral"
     ):
         in_greeks(risky(0.3), csa=xq.Csa())
+
+
+@pytest.mark.parametrize("engine", [xq.QuadratureEngine, xq.ForwardEquationEngine])
+@pytest.mark.parametrize(("correlation", "expected"), [(0.5, 21_198.18), (0.0, 19_785.76)])
+def test_the_expansion_takes_a_threshold(engine, correlation, expected):
+    """Under a Vasicek intensity, survival only moves the rate's mean, so the exact CVA is one Gaussian integral."""
+    curve, dates, year = flat_curve(0.03), [TODAY + 365 * k for k in range(11)], ql.Actual365Fixed()
+    terms = ql.Period("365D"), 0, ql.EURCurrency(), ql.NullCalendar(), ql.Unadjusted, False, year, curve
+    schedule = ql.Schedule(dates)
+    payer = ql.VanillaSwap(1, 1e7, schedule, 0.03, year, schedule, ql.IborIndex("Plain", *terms), 0.0, year)
+    factor = xq.Vasicek(initial=0.04, mean=0.04, mean_reversion=0.5, volatility=0.01)
+    acme = party("ACME", 0.04, intensity=factor, correlation={"EUR": correlation})
+    book = xq.NettingSet([payer], acme, csa=xq.Csa(threshold_receive=3e5, threshold_pay=3e5))
+    model = xq.HullWhite(curve, 0.03, 0.008, currency="EUR")
+
+    (found,) = engine(model, grid=dates[1:], wrong_way=xq.Expansion()).calculate([book])
+
+    assert found.cva == pytest.approx(expected, rel=1e-4)

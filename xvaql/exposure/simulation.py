@@ -54,7 +54,9 @@ class ExposureSimulation:
         like: "ExposureSimulation | None" = None,
     ) -> None:
         self.market, self.positions = market, positions
-        horizon = max((position.grid[-1] for position in positions), default=0.0)
+        # A scripted claim runs to its end, also where a grid stops short of that.
+        ends = (claim.maturity for one in positions for payoff in one.payoffs for _, claim in payoff.holdings)
+        horizon = max([0.0, *(position.grid[-1] for position in positions), *ends])
         self.generator = PathGenerator(market.dynamics, horizon, seed)
         like = like if like and self._nets_like(like) else None
         self.trades: list[PreparedTrades] = (
