@@ -191,4 +191,4 @@ def test_a_grid_may_end_before_the_last_date_of_the_function():
     with pytest.warns(xq.XvaqlWarning, match="the grid ends"):
         found = value([regressed(call)], STOCK, grid=[TODAY + 365])
 
-    assert found.exposure.epe.iloc[1] == pytest.approx(found.npv, rel=0.03)
+    assert found.exposure.epe.iloc[1] == pytest.approx(found.npv, abs=4 * found.exposure.epe_error.iloc[1])

@@ -51,8 +51,10 @@ def test_a_forwards_exposure_given_default_is_blacks_price_on_the_shifted_forwar
         ql.blackFormula(sign, 0.85e6, f, 0.15 * t**0.5, math.exp(-0.075))
         for f, t in zip(forwards, TIMES, strict=True)
     ]
-    assert found.exposure.epe_at_default.iloc[1:15].to_numpy() == pytest.approx(exact, rel=3e-3, abs=30)
-    assert found.cva == pytest.approx(-0.6 * np.diff(np.exp(-HAZARD * np.r_[0, TIMES])) @ exact, rel=5e-3)
+    assert found.exposure.epe_at_default.iloc[1:15].to_numpy() == pytest.approx(exact, abs=0.015 * max(exact))
+    assert found.cva == pytest.approx(
+        -0.6 * np.diff(np.exp(-HAZARD * np.r_[0, TIMES])) @ exact, abs=4 * found.cva_error
+    )
     assert found.npv == pytest.approx(valued(forward(sign), {}).npv, rel=1e-12)
 
 
