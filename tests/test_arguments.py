@@ -63,7 +63,7 @@ def required(target):
 def is_built_by_users(name):
     target = getattr(xq, name)
     special = isinstance(target, type) and (issubclass(target, Exception) or hasattr(target, "_is_protocol"))
-    received = ("Results", "Row", "Report", "Table", "Tables", "Fit", "Book", "Trade")
+    received = ("Results", "Row", "Report", "Table", "Tables", "Fit", "Book", "Trade", "Scenario", "Charge")
     return not special and not name.endswith(received) and bool(required(target))
 
 

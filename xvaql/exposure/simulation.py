@@ -54,9 +54,9 @@ class ExposureSimulation:
         like: "ExposureSimulation | None" = None,
     ) -> None:
         self.market, self.positions = market, positions
-        # A scripted claim runs to its end, also where a grid stops short of that.
+        # A scripted claim runs to its end, also where a grid stops short of that. A cube's claim may have no end.
         ends = (claim.maturity for one in positions for payoff in one.payoffs for _, claim in payoff.holdings)
-        horizon = max([0.0, *(position.grid[-1] for position in positions), *ends])
+        horizon = max([0.0, *(position.grid[-1] for position in positions), *filter(np.isfinite, ends)])
         self.generator = PathGenerator(market.dynamics, horizon, seed)
         like = like if like and self._nets_like(like) else None
         self.trades: list[PreparedTrades] = (
