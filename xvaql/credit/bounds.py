@@ -94,9 +94,10 @@ def cva_bounds(
         )
     if shares is not None and shares.shape != costs.shape[1:]:
         raise InputError(f"there must be a weight for each of the {costs.shape[1]} paths")
-    return pd.DataFrame(
-        {side: one.by_state for side, one in cost_bounds(costs, chances, shares)._asdict().items()}
-    )
+    # The solver starts from every fourth path, which is no fair sample of sorted or of Sobol paths.
+    order = np.random.default_rng(0).permutation(costs.shape[1])
+    found = cost_bounds(costs[:, order], chances, None if shares is None else shares[order])
+    return pd.DataFrame({side: one.by_state for side, one in found._asdict().items()})
 
 
 def first_default_shares(defaults: Floats, others: Floats | None, times: Floats) -> Floats:
