@@ -131,31 +131,50 @@ def _unrebated(name: str, helpers: Sequence[Any]) -> list[str]:
 
 
 def _spread_pillar(name: str, tenor: Tenor, spread: Quoted, recovery: float, discount: Any) -> Pillar:
+    helper = standard_helper(name, tenor, (live(spread),), recovery, discount)
+    return Pillar(helper.pillarDate(), "cds", label(tenor), helper, tenor)
+
+
+def standard_helper(name: str, tenor: Tenor, price: tuple[Any, ...], recovery: float, discount: Any) -> Any:
+    """`price` is a par spread, or an upfront and a coupon. The upfront is clean, and settles after three days."""
     try:
         # A standard contract steps in tomorrow, so it owes nothing of a coupon that is paid then.
         late = (
             _coupon_is_due_tomorrow()
             and ql.cdsMaturity(today(), period(tenor), ql.DateGeneration.CDS2015) > today() + 1
         )
-        helper = ql.SpreadCdsHelper(
-            live(spread),
+        dates = (
             period(tenor),
             int(late),
             ql.WeekendsOnly(),
             ql.Quarterly,
             ql.Following,
             ql.DateGeneration.CDS2015,
-            ql.Actual360(),
-            recovery,
-            discount,
-            lastPeriodDayCounter=ql.Actual360(True),
-            rebatesAccrual=not late,
+        )
+        terms = *price, *dates, ql.Actual360(), recovery, discount
+        accrual = {"lastPeriodDayCounter": ql.Actual360(True), "rebatesAccrual": not late}
+        return (
+            ql.SpreadCdsHelper(*terms, **accrual)
+            if len(price) == 1
+            else ql.UpfrontCdsHelper(*terms, 3, **accrual)
         )
     except (InputError, RuntimeError):
         raise QuoteError(
             f"{name}, cds {label(tenor)}: no standard contract has this tenor. Use a multiple of 3M", tenor
         ) from None
-    return Pillar(helper.pillarDate(), "cds", label(tenor), helper, tenor)
+
+
+def fit_upfronts(
+    name: str, prices: Mapping[Tenor, tuple[float, ...]], recovery: float, discount: Any
+) -> Fit[ql.DefaultProbabilityTermStructureHandle]:
+    """By tenor, a standard contract's upfront and coupon, or its par spread alone."""
+    helpers = {
+        tenor: standard_helper(name, tenor, price, recovery, discount) for tenor, price in prices.items()
+    }
+    pillars = (
+        _own_pillar(helper)._replace(label=label(tenor), key=tenor) for tenor, helper in helpers.items()
+    )
+    return _bootstrapped(name, in_order(name, pillars))
 
 
 def _own_pillar(helper: object) -> Pillar:

@@ -70,7 +70,7 @@ def _from_matrix(
         raise InputError(
             "swaption volatilities need the index that they are quoted on, such as ql.Sofr(curve)"
         )
-    terms = convention(index)
+    (terms := convention(index)).require_swap()
     matrix = (SwaptionMatrix if isinstance(quotes, Mapping) else StructureMatrix)(terms.currency, quotes)
     points = surface = matrix.points
     if basket is not None:

@@ -14,7 +14,7 @@ from xvaql.valuation.legs.flows import Flow
 
 # The bindings show every flow of a leg as a ql.CashFlow, so only these casts tell the kinds apart.
 _REFUSED_FLOATING = {
-    "a coupon with multiple resets": ql.as_multiple_resets_coupon,
+    "a coupon with multiple resets under an option or a default": ql.as_multiple_resets_coupon,
     "a coupon whose notional resets with an exchange rate": ql.as_fx_reset_coupon,
 }
 _REFUSED_OTHERS = {
@@ -135,7 +135,11 @@ def _floating(
         yield Flow.known(amount, pay)
         return
     scale = coupon.nominal() * coupon.accrualPeriod()
-    growing = amount + scale * (coupon.gearing() / span - coupon.spread())
+    growing = scale * coupon.gearing() / span
+    if (
+        not overnight or coupon.averagingMethod() == ql.RateAveraging.Compound
+    ):  # an average is the growth's logarithm
+        growing += amount - (0 if overnight and coupon.compoundSpreadDaily() else scale * coupon.spread())
     fixes, starts = max(fixing, 0) / DAYS_A_YEAR, max(start, 0) / DAYS_A_YEAR
     yield Flow(growing, pay, fixes, starts, end / DAYS_A_YEAR, overnight)
     yield Flow.known(amount - growing, pay)
@@ -143,14 +147,10 @@ def _floating(
 
 def _overnight_period(coupon: Any, origin: int) -> tuple[tuple[int, int, int], float]:
     """The days (fixing, start, end) over which the rate is observed, and the year fraction that it earns."""
-    if coupon.averagingMethod() != ql.RateAveraging.Compound:
-        raise refusal("an arithmetically averaged overnight coupon", coupon)
-    if coupon.lockoutDays():
-        raise refusal("an overnight coupon with a lockout", coupon)
-    if coupon.compoundSpreadDaily() and coupon.spread():
-        raise refusal("an overnight coupon whose spread compounds daily", coupon)
     observed = coupon.valueDates()
     start, end = observed[0].serialNumber() - origin, observed[-1].serialNumber() - origin
+    if coupon.lockoutDays() and coupon.fixingDate() < today():  # the locked rate is known
+        end = 0
     return (start, start, end), sum(coupon.dt())
 
 

@@ -1,8 +1,8 @@
 """Swaps, FX forwards and bare legs, resolved to payoffs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 import QuantLib as ql
@@ -10,6 +10,7 @@ import QuantLib as ql
 from xvaql.errors import InputError
 from xvaql.instruments.coupon_options import resolve_capped_leg
 from xvaql.instruments.coupons import CappedCouponError, leg_currency, read_leg
+from xvaql.instruments.multiple_resets import resolve_resets
 from xvaql.market.dates import today
 from xvaql.market.handles import date_warnings
 from xvaql.valuation.legs.flows import Flows
@@ -39,12 +40,19 @@ class Leg(NamedTuple):
         owed, warnings = _without_ex_coupons(self.cash_flows)
         own: list[OwnCoupon] = [flow for flow in owed if hasattr(flow, "resolve") and flow.date() > today()]
         owed = [flow for flow in owed if not hasattr(flow, "resolve")]
+        resetting = [flow for flow in owed if ql.as_multiple_resets_coupon(flow)]
+        owed = [flow for flow in owed if not ql.as_multiple_resets_coupon(flow)] if resetting else owed
         try:
             payoff = ResolvedTrade(flows={self.currency: Flows.of(read_leg(owed))})
         except CappedCouponError:
             payoff = resolve_capped_leg(owed, self.currency)
-        if own:
-            payoff = ResolvedTrade.join([payoff, *(coupon.resolve(self.currency) for coupon in own)])
+        parts = [coupon.resolve(self.currency) for coupon in own]
+        parts += [
+            resolve_resets(ql.as_multiple_resets_coupon(one), self.currency)
+            for one in resetting
+            if one.date() > today()
+        ]
+        payoff = ResolvedTrade.join([payoff, *parts]) if parts else payoff
         return replace(payoff.scaled(self.sign), warnings=[*payoff.warnings, *warnings])
 
     def curve_warnings(self) -> list[str]:
@@ -52,6 +60,13 @@ class Leg(NamedTuple):
         coupon: Any = next(filter(None, map(ql.as_floating_rate_coupon, self.cash_flows)), None)
         index = coupon and ql.as_iborindex(coupon.index())
         return date_warnings(index.forwardingTermStructure(), f"the curve of {index.name()}") if index else []
+
+
+@dataclass(frozen=True, eq=False)
+class Legs:
+    """An instrument that is any number of legs."""
+
+    legs: Sequence[Leg]
 
 
 def _without_ex_coupons(cash_flows: Any) -> tuple[list[Any], list[str]]:
@@ -72,7 +87,7 @@ def _without_ex_coupons(cash_flows: Any) -> tuple[list[Any], list[str]]:
 def has_legs(instrument: Any) -> bool:
     if isinstance(instrument, ql.Leg | tuple | list):
         return all(isinstance(flow, ql.CashFlow) for flow in instrument)
-    return isinstance(instrument, ql.Swap | ql.FxForward | ql.CashFlow)
+    return isinstance(instrument, ql.Swap | ql.FxForward | ql.CashFlow | Legs)
 
 
 def legs_of(instrument: Any, currency: str | None) -> list[Leg]:
@@ -88,7 +103,9 @@ def legs_of(instrument: Any, currency: str | None) -> list[Leg]:
 
 
 def _as_given(instrument: Any) -> Iterator[Leg]:
-    if isinstance(instrument, ql.FxForward):
+    if isinstance(instrument, Legs):
+        yield from instrument.legs
+    elif isinstance(instrument, ql.FxForward):
         yield from _exchange(instrument)
     elif isinstance(instrument, ql.Swap):
         for k in range(instrument.numberOfLegs()):

@@ -21,6 +21,8 @@ from xvaql.market.dates import DateLike
 from xvaql.market.rates import CurrencyCode, currency_code
 from xvaql.valuation.trade import ResolvedTrade
 
+_HIDING = (ql.ForwardRateAgreement,)  # each has a subclass of ours
+
 
 @runtime_checkable
 class Resolvable(Protocol):
@@ -157,12 +159,19 @@ class Trade:
         if isinstance(instrument, Resolvable):
             return instrument.resolve()
         raise InputError(
-            f"a {type(instrument).__name__} has no formula on paths. "
-            "Use a RepricedTrade, with its own QuantLib engine, or a RegressionTrade"
+            f"a {type(instrument).__name__} has no formula on paths. Use a RegressionTrade, or a RepricedTrade with "
+            "its own QuantLib engine, naming the relinkable handles and quotes that follow each factor:\n"
+            "    instrument.setPricingEngine(engine)\n"
+            '    trade = xq.RepricedTrade(instrument, {"EUR": curve_handle, "STOCK": spot_quote})'
         )
 
 
 def _refuse_incomplete(instrument: Any) -> None:
+    for kind in _HIDING if not isinstance(instrument, Resolvable) else ():
+        if isinstance(instrument, kind):
+            raise InputError(
+                f"a ql.{kind.__name__} hides its terms. Use xq.{kind.__name__}, which takes the same arguments"
+            )
     if isinstance(instrument, BONDS_WITH_OPTIONS):
         raise InputError(
             f"a {type(instrument).__name__} holds a call or a conversion, which cannot be valued on paths. "

@@ -57,7 +57,11 @@ def test_a_curve_may_come_with_or_without_its_handle():
 
 def required(target):
     parameters = inspect.signature(target).parameters.values()
-    return [one for one in parameters if one.default is one.empty and one.kind is not one.VAR_KEYWORD]
+    return [
+        one
+        for one in parameters
+        if one.default is one.empty and one.kind not in (one.VAR_KEYWORD, one.VAR_POSITIONAL)
+    ]
 
 
 def is_built_by_users(name):

@@ -37,6 +37,7 @@ from xvaql.engines.monte_carlo import MonteCarloEngine
 from xvaql.errors import InputError, XvaqlWarning
 from xvaql.instruments.breaks import Break
 from xvaql.instruments.credit import ContingentCds, CreditDefaultSwap, CreditResults, DefaultableBond
+from xvaql.instruments.forward_rate_agreement import ForwardRateAgreement
 from xvaql.instruments.netting_set import Engine, NettingSet, Portfolio
 from xvaql.instruments.regression import RegressionTrade
 from xvaql.instruments.repricing.trade import RepricedTrade
@@ -134,6 +135,7 @@ __all__ = [
     "Fit",
     "FitRow",
     "ForwardEquationEngine",
+    "ForwardRateAgreement",
     "FujiiTakahashi",
     "FundedDeal",
     "FxRate",

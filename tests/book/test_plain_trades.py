@@ -16,7 +16,9 @@ from xvaql.book.settings import Settings
 from xvaql.book.trades.fx import CrossCurrencySwap
 from xvaql.book.trades.plain import resolve_plain
 from xvaql.book.trades.rates import Swap
-from xvaql.market.conventions import INDEXES
+from xvaql.market.conventions import BUILT_IN
+
+INDEXES = {name: one for name, one in BUILT_IN.items() if one.plain}
 
 PLACE, DAY = Place("trades.csv"), datetime.timedelta(1)
 # A month's end, Good Friday, a Saturday, and an ordinary day.

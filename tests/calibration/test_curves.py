@@ -7,7 +7,9 @@ import QuantLib as ql
 import xvaql as xq
 from support.market import TODAY, flat_curve
 from xvaql.calibration.curves import rate_helper
-from xvaql.market.conventions import INDEXES
+from xvaql.market.conventions import BUILT_IN
+
+INDEXES = {name: one for name, one in BUILT_IN.items() if one.fixed_tenor}
 
 OIS = {("ois", "10Y"): 0.027, ("deposit", "ON"): -0.004, ("ois", "1Y"): -0.002, ("ois", "2Y"): 0.01}
 

@@ -128,14 +128,6 @@ def cms_leg():
     ("build", "message"),
     [
         (cms_leg, "a coupon on EuriborSwapIsdaFixA10Y.*, which is not a term or overnight rate"),
-        (
-            lambda: ql.OvernightLeg([1e6], future(), estr(), lockoutDays=2),
-            "an overnight coupon with a lockout",
-        ),
-        (
-            lambda: ql.OvernightLeg([1e6], future(), estr(), averagingMethod=ql.RateAveraging.Simple),
-            "an arithmetically averaged overnight coupon",
-        ),
         (lambda: ql.Stock(quote_handle(1.0)), "a Stock has no formula on paths"),
         (lambda: swap(ql.Euribor6M()), "QuantLib cannot forecast the flow paid on 2026-10-14"),
         (

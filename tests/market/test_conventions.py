@@ -18,10 +18,10 @@ def test_an_index_is_what_its_name_says(name):
     assert convention(index) is terms
 
 
-def test_every_currency_has_a_swaption_index():
+def test_every_currency_with_quoted_swaps_has_a_swaption_index():
     quoted = {currency: INDEXES[name].currency for currency, name in SWAPTION_INDEXES.items()}
 
-    assert quoted == {terms.currency: terms.currency for terms in INDEXES.values()}
+    assert quoted == {terms.currency: terms.currency for terms in INDEXES.values() if terms.fixed_tenor}
 
 
 def test_sofr_does_not_fix_on_good_friday():

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
@@ -14,9 +15,11 @@ from xvaql.book.engines.credit_portfolio import CREDIT_PORTFOLIO, tva_rows
 from xvaql.book.engines.table import MONTE_CARLO
 from xvaql.book.files.sources import is_workbook
 from xvaql.book.files.tables import Folder
-from xvaql.book.inputs import read_inputs
+from xvaql.book.inputs import Skipped, read_inputs
 from xvaql.book.problems import SETTINGS, Place, Problems
+from xvaql.book.proxies import proxy_table
 from xvaql.book.results import BookResults
+from xvaql.book.skipping import without_bad_trades
 from xvaql.book.used_settings import used_settings
 from xvaql.book.valuation import Options, Valuation, build
 from xvaql.credit.costs import Adjustment
@@ -54,7 +57,7 @@ class Book:
     def check(self) -> list[str]:
         """The warnings so far, or an `InputError` if the engine refuses the netting sets. No figure is produced."""
         self._valuation.check()
-        return list(self._valuation.warnings)
+        return [*_skip_warnings(self._valuation), *self._valuation.warnings]
 
     def plan(self) -> Plan:
         """How each netting set and trade will be valued. Nothing is simulated."""
@@ -142,7 +145,11 @@ class Book:
 
 @checked
 def read_book(
-    folder: str | os.PathLike[str], *, strict: bool = False, adjustments: Sequence[Adjustment] = ()
+    folder: str | os.PathLike[str],
+    *,
+    strict: bool = False,
+    adjustments: Sequence[Adjustment] = (),
+    skip_bad_trades: bool = False,
 ) -> Book:
     """Read a book's folder or workbook, resolve its trades and fit its curves and model.
 
@@ -158,19 +165,33 @@ def read_book(
         scenarios of `Book.stress`. Warnings about a fit or a simulation stay warnings.
     adjustments
         Further adjustments of your own, as in `MonteCarloEngine`.
+    skip_bad_trades
+        Leave out the trades that would be refused. Every result then warns of them, lists them in its table
+        "skipped_trades", and names their netting sets as `incomplete`. Any other problem still refuses the book.
     """
-    path, problems = Path(folder), Problems(strict=strict)
+    path = Path(folder)
     if not (os.path.isdir(path) or (is_workbook(path) and os.path.isfile(path))):
         raise InputError(
             f"{path} is not a folder. Name the one that holds {SETTINGS}, or an .xlsx workbook in it."
         )
     check_adjustments(adjustments)
-    inputs = replace(read_inputs(Folder(path, problems)), adjustments=tuple(adjustments))
+    read = partial(_read, tuple(adjustments))
+    if skip_bad_trades:
+        return Book(without_bad_trades(path, read, strict=strict))
+    return Book(read(Folder(path, Problems(strict=strict))))
+
+
+def _read(adjustments: Sequence[Adjustment], folder: Folder) -> Valuation:
+    inputs, problems = replace(read_inputs(folder), adjustments=adjustments), folder.problems
     if adjustments and inputs.settings.simulation.engine != MONTE_CARLO:
         problems.add(
             Place(SETTINGS, (), "simulation.engine"), "it takes no further adjustments", "Remove the key"
         )
-    return Book(build(inputs, problems))
+    return build(inputs, problems)
+
+
+def _skip_warnings(valuation: Valuation) -> list[str]:
+    return [f"the trade {one.trade} was skipped: {one.reason}" for one in valuation.inputs.skipped]
 
 
 def _results(
@@ -179,6 +200,10 @@ def _results(
     settings, rules = valuation.inputs.settings, valuation.inputs.capital
     if rules and len(sets) == len(valuation.inputs.agreements):  # a CVA charge is the whole book's
         tables = {**tables, "capital": capital_rows(sets, rules)}
+    if settings.proxies:
+        tables = {**tables, "proxy_curves": proxy_table(settings.proxies)}
+    if skipped := valuation.inputs.skipped:
+        tables = {**tables, "skipped_trades": Table(Skipped._fields, list(skipped))}
     paths = max(one.paths or 0 for one in sets) or None
     results = BookResults(
         asof=settings.asof,
@@ -187,6 +212,7 @@ def _results(
         calibration=valuation.calibration,
         warnings=list(
             chain(
+                _skip_warnings(valuation),
                 valuation.warnings,
                 *(one.warnings for one in sets),
                 *(one.warnings for one in tables.values()),

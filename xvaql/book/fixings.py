@@ -16,6 +16,7 @@ from xvaql.market.dates import today
 
 Fixings: TypeAlias = Mapping[str, Mapping[datetime.date, float]]  # by the index's name in books
 
+_LONGEST_LAG = 100  # days by which a fixing may come before its period
 _COLUMNS = {
     "index": Column(cells.index, True),
     "date": Column(cells.date, True),
@@ -63,10 +64,11 @@ class MissingFixings:
         """Find all the fixings that a trade lacks, as QuantLib stops at the first. True if there are any."""
         cash_flows = (one for one in trade.observables() if isinstance(one, ql.CashFlow))
         for coupon in filter(None, map(ql.as_floating_rate_coupon, cash_flows)):
-            if coupon.accrualStartDate() - 10 <= today() < coupon.date():
+            if coupon.accrualStartDate() - _LONGEST_LAG <= today() < coupon.date():
                 capped, index = ql.as_capped_floored_overnight_indexed_coupon(coupon), coupon.index()
                 overnight = capped.underlying() if capped else ql.as_overnight_indexed_coupon(coupon)
-                needed = overnight.fixingDates() if overnight else [coupon.fixingDate()]
+                several = overnight or ql.as_multiple_resets_coupon(coupon)
+                needed = several.fixingDates() if several else [coupon.fixingDate()]
                 if days := [
                     day.ISO() for day in needed if day < today() and not index.hasHistoricalFixing(day)
                 ]:

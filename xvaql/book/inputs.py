@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from xvaql.book.capital import read_capital
 from xvaql.book.cube import CUBE, find_cube
@@ -12,14 +13,25 @@ from xvaql.book.fixings import Fixings, by_index, read_fixings
 from xvaql.book.netting import Agreement, read_agreements
 from xvaql.book.plausibility.checks import Yardstick
 from xvaql.book.problems import MOST_ALIKE, NETTING, TRADES, Place, Problem, Problems
+from xvaql.book.proxies import read_proxies
 from xvaql.book.quotes import Quote, read_quotes
-from xvaql.book.run_file import check_format_version, read_habits, read_settings
+from xvaql.book.run_file import check_format_version, read_habits, read_indexes, read_settings
 from xvaql.book.settings import Settings
 from xvaql.book.trades.table import read_trades
 from xvaql.book.trades.terms import BookTrade
 from xvaql.capital.rules import Capital
 from xvaql.credit.costs import Adjustment
 from xvaql.errors import did_you_mean
+from xvaql.market.conventions import defining
+
+
+class Skipped(NamedTuple):
+    """A trade that was left out, with its row of trades.csv."""
+
+    trade: str
+    netting_set: str
+    row: int
+    reason: str
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -37,6 +49,7 @@ class Inputs:
     adjustments: Sequence[Adjustment] = ()
     warnings: Sequence[str] = ()  # about the way in which the files are written
     cube: Path | None = None  # the file that gives the values, if the trades do not
+    skipped: Sequence[Skipped] = ()
     strict: bool = False  # for the files that are read later: new trades and scenarios
 
 
@@ -44,6 +57,11 @@ def read_inputs(folder: Folder) -> Inputs:
     """All that could be read. The rest is in `folder.problems`, which are raised only if nothing can be built."""
     check_format_version(folder)
     folder.habits = read_habits(folder)
+    with defining(read_indexes(folder)):
+        return _read_tables(folder)
+
+
+def _read_tables(folder: Folder) -> Inputs:
     quotes = tuple(read_quotes(folder))
     settings = read_settings(folder, [quote.name for quote in quotes if quote.type == "equity"])
     trades = () if settings and settings.simulation.engine == CUBE else tuple(read_trades(folder))
@@ -51,6 +69,7 @@ def read_inputs(folder: Folder) -> Inputs:
     _check_netting_sets(trades, agreements, folder.problems)
     if settings is None:
         raise folder.problems.error()
+    settings.admit_proxies(read_proxies(folder, quotes))
     capital = read_capital(folder, settings, agreements, trades)
     yardstick = Yardstick(settings, quotes, folder.problems)
     yardstick.check_fixings(fixings, folder.problems)
@@ -75,7 +94,8 @@ def read_inputs(folder: Folder) -> Inputs:
 
 def with_new_trades(inputs: Inputs, folder: Folder, file: str) -> Inputs:
     """`inputs` with the trades of another file after their own."""
-    new, problems = tuple(read_trades(folder, file)), folder.problems
+    with defining(inputs.settings.conventions):
+        new, problems = tuple(read_trades(folder, file)), folder.problems
     taken = {trade.id for trade in inputs.trades}
     if not (new or problems):
         problems.add(Place(file), "it has no trade", "Add a row for each new one")

@@ -3,19 +3,24 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
 import QuantLib as ql
 
+from xvaql.book.curve_quotes import WITH_HELPERS, helper_of, is_of, needs_of
 from xvaql.book.problems import MARKET, SETTINGS, Place, Problem, Problems
 from xvaql.book.quotes import Quote, inverse
 from xvaql.book.settings import Settings
-from xvaql.calibration.credit import calibrate_default_curve, fit_hazards
+from xvaql.calibration.black_volatility import normal_volatility
+from xvaql.calibration.credit import calibrate_default_curve, fit_hazards, fit_upfronts
 from xvaql.calibration.curves import calibrate_curve
 from xvaql.calibration.fit import Fit, FitRow
 from xvaql.calibration.quotes import QuoteError
 from xvaql.errors import InputError, did_you_mean
-from xvaql.market.conventions import INDEXES, OVERNIGHT_INDEXES
+from xvaql.market.calendars import fx_spot_date
+from xvaql.market.conventions import INDEXES, OVERNIGHT_INDEXES, SWAPTION_INDEXES
+from xvaql.market.dates import today
 from xvaql.market.party import Party
 
 T = TypeVar("T")
@@ -54,6 +59,13 @@ class BookMarket:
         self._built: dict[tuple[str, str], Any] = {}
         for quote in quotes:
             self._quotes[quote.family].setdefault(quote.name, []).append(quote)
+        credit, recoveries = dict(self._quotes["credit"]), dict(self._quotes["recovery"])
+        for proxy in settings.proxies:
+            if proxy.name not in credit and all(
+                name in credit and name in recoveries for name in proxy.sources
+            ):
+                for quote in proxy.quotes(credit, recoveries):
+                    self._quotes[quote.family].setdefault(quote.name, []).append(quote)
 
     def moved(self, settings: Settings, quotes: Iterable[Quote]) -> "BookMarket":
         """The market of other values for the same rows, which shares the curves and parties that stay as they are."""
@@ -61,11 +73,11 @@ class BookMarket:
 
         for (kind, name), built in self._built.items():
             if kind == self._party.__name__:
-                on_curve = any(quote.type == "cds" for quote in self.quotes("credit", name))
+                on_curve = any(quote.type != "hazard" for quote in self.quotes("credit", name))
                 needs = [(family, name) for family in ("credit", "recovery", "jump", *FUNDING_SPREADS)]
                 needs += [("curve", settings.discounting[settings.base_currency])] * on_curve
             elif kind in (self._curve.__name__, self._index.__name__):
-                needs = [("curve", name), ("curve", self._discounts_quotes_of(name))]
+                needs = [("curve", name)]
             elif kind == RATES_MODEL:
                 needs = [
                     ("swaption_vol", name),
@@ -74,9 +86,17 @@ class BookMarket:
                 needs.append(("curve", settings.discounting[name]))
             else:
                 continue
-            if all(other.quotes(*need) == self.quotes(*need) for need in needs):
+            if all(other.quotes(*need) == self.quotes(*need) for need in self._all_needs(needs)):
                 other._built[kind, name] = built
         return other
+
+    def _all_needs(self, needs: list[tuple[str, str]]) -> list[tuple[str, str]]:
+        """With the rows that those curves are built on in turn."""
+        for family, name in needs:
+            if family == "curve":
+                more = [need for one in self.quotes(family, name) for need in needs_of(one, self.settings)]
+                needs += sorted({("curve", self._discounts_quotes_of(name)), *more} - {*needs})
+        return needs
 
     def quotes(self, family: str, name: str) -> Sequence[Quote]:
         return self._quotes[family].get(name, [])
@@ -88,7 +108,8 @@ class BookMarket:
         except InputError as error:
             keys = error.keys if isinstance(error, QuoteError) else ()
             rows = sorted(row for key in keys if key in quotes for row in quotes[key].place.rows)
-            raise Problem(str(error), place=Place(MARKET, tuple(rows))) from None
+            file = next((quote.place.file for quote in quotes.values()), MARKET)
+            raise Problem(str(error), place=Place(file, tuple(dict.fromkeys(rows)))) from None
         self.fit_rows += [row for row in fit.rows if row.type not in _NOT_FITTED]
         self.warnings += fit.warnings
         return fit.model
@@ -115,10 +136,16 @@ class BookMarket:
         )
         return Share(str(price.tenor), price.value, dividends[0].value if dividends else 0.0)
 
-    def spot(self, currency: str) -> float:
-        """Units of the base currency for one of `currency`, through the fewest quoted pairs."""
+    def spot(self, currency: str, *, as_quoted: bool = False) -> float:
+        """Units of the base currency for one of `currency` today, through the fewest quoted pairs.
+
+        Rates for the spot date are brought back to today, unless they are wanted `as_quoted`.
+        """
         base = self.settings.base_currency
-        rates = {pair: quote.value for pair, (quote, *_) in self._quotes["fx"].items()}
+        rates = {
+            pair: quote.value if as_quoted or quote.type == "fx" else self.once(self._todays_rate, pair)
+            for pair, (quote, *_) in self._quotes["fx"].items()
+        }
         rates |= {inverse(pair): 1 / rate for pair, rate in rates.items()}
         spots, reached = {base: 1.0}, [base]
         for known in reached:
@@ -134,6 +161,34 @@ class BookMarket:
             raise Problem(trouble, remedy, lacks=(MARKET, currency + base))
         return spots[currency]
 
+    def _todays_rate(self, pair: str) -> float:
+        (quote,), day = self.quotes("fx", pair), fx_spot_date(pair, today())
+        try:
+            first, second = (self.discount(currency).discount(day) for currency in (pair[:3], pair[3:]))
+        except Problem as problem:
+            raise Problem(problem.text, "", problem.place or quote.place, problem.lacks) from None
+        return float(quote.value * second / first)
+
+    def swaption_volatilities(self, currency: str) -> list[Quote]:
+        """Normal ones. A Black volatility becomes the one that gives the same price."""
+        return self.once(self._normal_volatilities, currency)
+
+    def _normal_volatilities(self, currency: str) -> list[Quote]:
+        quotes = list(self.quotes("swaption_vol", currency))
+        for k, quote in enumerate(quotes):
+            if quote.type == "swaption_black_vol":
+                if not (name := SWAPTION_INDEXES.get(currency)):
+                    raise Problem(
+                        f"the terms of {currency} swaptions are not known", "Remove the row", quote.place
+                    )
+                curves = self.curve(name) if self.quotes("curve", name) else None, self.discount(currency)
+                point, black = (str(quote.expiry), str(quote.tenor)), (quote.value, quote.displacement)
+                try:
+                    quotes[k] = replace(quote, value=normal_volatility(name, curves, point, *black))
+                except InputError as error:
+                    raise Problem(f"{quote}: {error}", place=quote.place.at("displacement")) from None
+        return quotes
+
     def check(self, problems: Problems) -> None:
         """Build every yield curve, and look for misspelt names, whose quotes would be left out in silence."""
         for currency in (self.settings.base_currency, *self.settings.discounting):
@@ -142,7 +197,7 @@ class BookMarket:
         for name in self._quotes["curve"]:
             with problems.at(Place(MARKET)):
                 self.curve(name)
-        for problem in (*self._strays(), *self._orphans()):
+        for problem in (*self._strays(), *self._curve_strays(), *self._orphans()):
             problems.record(Place(MARKET), problem)
 
     def _strays(self) -> Iterator[Problem]:
@@ -151,6 +206,23 @@ class BookMarket:
             if name not in curves:
                 trouble = f"{name} is neither a known index nor a curve of [discounting]"
                 yield Problem(trouble, did_you_mean(name, curves), _place(quotes, "name"))
+        yield from self._credit_strays(own)
+
+    def _curve_strays(self) -> Iterator[Problem]:
+        for name in self.settings.interpolation.keys() - self._quotes["curve"].keys():
+            place, remedy = (
+                Place(SETTINGS, (), f"interpolation.{name}"),
+                did_you_mean(name, self._quotes["curve"]),
+            )
+            yield Problem(f"{MARKET} has no such curve", remedy, place, (MARKET, name))
+        for name, quotes in self._quotes["future_convexity"].items():
+            futures = [one for one in self.quotes("curve", name) if one.type == "future"]
+            for quote in (quote for quote in quotes if not any(is_of(quote, one) for one in futures)):
+                yield Problem(
+                    f"{quote} has no future", "Add it, or remove this row", quote.place, (MARKET, name)
+                )
+
+    def _credit_strays(self, own: str | None) -> Iterator[Problem]:
         for name in self._quotes["credit"]:
             if not self.quotes("recovery", name):
                 yield self._no_recovery(name)
@@ -171,10 +243,16 @@ class BookMarket:
         """What `build` gave for this name before, be it a refusal: every trade on a bad curve asks again."""
         key = kind or build.__name__, name
         if key not in self._built:
+            self._built[key] = Problem(
+                f"{name} is built on a curve that is built on it", "Quote one of them outright"
+            )
             try:
                 self._built[key] = build(name)
             except Problem as problem:
                 self._built[key] = Problem(problem.text, "", problem.place, problem.lacks)
+            except BaseException:
+                del self._built[key]
+                raise
         if isinstance(refusal := self._built[key], Problem):
             raise Problem(refusal.text, "", refusal.place, refusal.lacks)
         built: T = self._built[key]
@@ -185,8 +263,18 @@ class BookMarket:
         par = any(quote.type not in _NOT_FITTED for quote in quotes)
         if par and (under := self._discounts_quotes_of(name)) != name:
             discount = self.curve(under)
-        keyed = {(quote.type, quote.tenor): quote for quote in quotes}
-        return self.fit(keyed, lambda values: calibrate_curve(name, values, discount=discount))
+        keyed = {
+            (one.type, f"{one.expiry} {one.tenor}".strip() if one.expiry else one.tenor): one
+            for one in quotes
+        }
+        helpers = {
+            key: helper_of(one, self, discount) for key, one in keyed.items() if one.type in WITH_HELPERS
+        }
+        terms: dict[str, Any] = {
+            "discount": discount,
+            "interpolation": self.settings.interpolation.get(name, "log_linear"),
+        }
+        return self.fit(keyed, lambda values: calibrate_curve(name, values | helpers, **terms))
 
     def _discounts_quotes_of(self, name: str) -> str:
         """Quoted swaps are cleared, so they earn the overnight rate, whatever discounts the book's own flows."""
@@ -221,7 +309,7 @@ class BookMarket:
         raise Problem(trouble, did_you_mean(given, known), _place([quote], "tenor"))
 
     def _default_curve(self, name: str, quotes: Sequence[Quote], recovery: float) -> Any:
-        if len(types := {quote.type: quote for quote in quotes}) > 1:
+        if "hazard" in (types := {quote.type: quote for quote in quotes}) and len(types) > 1:
             raise Problem(
                 f"{name} has both cds and hazard rows", "Use one kind", _place(types.values(), "type")
             )
@@ -229,6 +317,9 @@ class BookMarket:
         if "hazard" in types:
             return self.fit(keyed, lambda values: fit_hazards(name, values))
         discount = self.discount(self.settings.base_currency)
+        if "cds_upfront" in types:
+            prices = {str(one.tenor): (one.value, one.coupon)[: 1 + (one.type != "cds")] for one in quotes}
+            return self.fit(keyed, lambda _: fit_upfronts(name, prices, recovery, discount))
         return self.fit(
             keyed, lambda values: calibrate_default_curve(name, values, recovery=recovery, discount=discount)
         )

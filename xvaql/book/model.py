@@ -105,7 +105,7 @@ def _rates(market: BookMarket, currency: str) -> RatesModel:
     keys = f"{', '.join(firsts)} and {last}"
     if currency not in SWAPTION_INDEXES:
         raise Problem(f"the terms of {currency} swaptions are not known", f"Give {keys}")
-    if not (quotes := market.quotes("swaption_vol", currency)):
+    if not (quotes := market.swaption_volatilities(currency)):
         raise _nothing_to_fit(currency, "swaption_vol", keys)
     name = SWAPTION_INDEXES[currency]
     index = market.index(name) if market.quotes("curve", name) else name

@@ -10,6 +10,7 @@ from xvaql.errors import InputError
 SETTINGS, MARKET, TRADES = "run.toml", "market.csv", "trades.csv"
 NETTING, FIXINGS, COLLATERAL = "netting.csv", "fixings.csv", "collateral.csv"
 TRANSITIONS, TRIGGERS = "transitions.csv", "triggers.csv"
+LEGS, SCHEDULES, PROXIES = "legs.csv", "schedules.csv", "proxies.csv"
 
 MOST_ALIKE = 20  # a whole column in the wrong units must not bury the other problems
 
@@ -63,6 +64,9 @@ class Problems:
         self._warnings: list[_Found] = []
         self._unread: set[tuple[str, str | None]] = set()
         self._names: dict[str, str] = {}
+        self.by_row: dict[Place, list[str]] = defaultdict(
+            list
+        )  # every row's errors, also those reported only once
 
     def rename(self, file: str, name: str) -> None:
         """Have messages call a table what the user calls it."""
@@ -81,6 +85,13 @@ class Problems:
             if not (problem.lacks and self.is_unread(*problem.lacks)):
                 found = _Found(where, problem.text, problem.remedy or problem.text)
                 self._errors.setdefault((problem.lacks or where, problem.text), found)
+                self.blame(where, problem.text)
+
+    def blame(self, place: Place, text: str) -> None:
+        for row in place.rows:
+            self.by_row[Place(place.file, (row,))].append(
+                self._renamed(f"{place._replace(rows=(row,))}: {text}")
+            )
 
     @contextmanager
     def at(self, place: Place) -> Iterator[None]:

@@ -85,7 +85,7 @@ def _check_default_baskets(
 
 def _rate_quotes(market: BookMarket, dynamics: ModelParameters) -> Iterator[tuple[str, RateQuotes]]:
     for currency in dynamics.rates.keys() & SWAPTION_INDEXES.keys():
-        if quotes := {(one.expiry, one.tenor): one.value for one in market.quotes("swaption_vol", currency)}:
+        if quotes := {(one.expiry, one.tenor): one.value for one in market.swaption_volatilities(currency)}:
             terms, year = convention(SWAPTION_INDEXES[currency]), (today(), today() + 365)
             day_counts = terms.fixed_day_count, terms.index(market.discount(currency)).dayCounter()
             with suppress(InputError):  # quotes that no model is fitted to were never checked

@@ -8,11 +8,20 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from xvaql.book.files import cells
+from xvaql.book.files.headers import Exact
 from xvaql.book.files.tables import Column, Folder, Row, Unique
 from xvaql.book.problems import MARKET, Place
 from xvaql.calibration.quotes import tenor_years
 
-_COLUMNS = ("type", "name", "expiry", "tenor", "value")
+_COLUMNS = ("type", "name", "expiry", "tenor", "value", *map(Exact, ("against", "coupon", "displacement")))
+_FUTURE = cells.Number("a futures price", "Use 100 less the rate in per cent, such as 97.25", 50, 110)
+_CONVEXITY = cells.Number(
+    "a convexity adjustment", "Use a decimal, such as 0.0002 for 2 bp", -0.05, 0.05, usual=0.01
+)
+_POINTS = cells.Number(
+    "forward points", "Use the outright less the spot rate, such as 0.0085 for 85 pips", -1e6, 1e6
+)
+_DISPLACEMENT = cells.Number("a displacement", "Use a decimal, such as 0.03 for 3%", 0, 1)
 _JUMP = cells.Number("a jump", "Use a fraction above -1, such as -0.3 for a fall of 30%", -0.9999, 10)
 
 
@@ -24,6 +33,13 @@ class QuoteType(NamedTuple):
     value: Callable[[str], float]
     tenor: Callable[[str], Any] | None = None
     expiry: Callable[[str], Any] | None = None
+    against: Callable[[str], str] | None = None
+    coupon: Callable[[str], float] | None = None
+    displacement: Callable[[str], float] | None = None
+
+
+def _indexes(text: str) -> str:
+    return ":".join(cells.index(name.strip()) for name in text.split(":"))
 
 
 QUOTE_TYPES = {
@@ -32,6 +48,24 @@ QUOTE_TYPES = {
     "deposit": QuoteType("curve", cells.index, cells.rate, cells.deposit_tenor),
     "ois": QuoteType("curve", cells.index, cells.rate, cells.tenor),
     "swap": QuoteType("curve", cells.index, cells.rate, cells.tenor),
+    "fra": QuoteType("curve", cells.index, cells.rate, expiry=cells.tenor),
+    "future": QuoteType("curve", cells.index, _FUTURE, cells.tenor, cells.date),
+    "future_convexity": QuoteType("future_convexity", cells.index, _CONVEXITY, cells.tenor, cells.date),
+    "dated_ois": QuoteType("curve", cells.index, cells.rate, cells.date, cells.date),
+    "basis": QuoteType("curve", cells.index, cells.spread, cells.tenor, against=cells.index),
+    "fx_points": QuoteType("curve", cells.curve, _POINTS, cells.tenor, against=cells.pair),
+    "xccy_basis": QuoteType("curve", cells.curve, cells.spread, cells.tenor, against=_indexes),
+    "xccy_basis_constant": QuoteType("curve", cells.curve, cells.spread, cells.tenor, against=_indexes),
+    "fx_spot": QuoteType("fx", cells.pair, cells.exchange_rate),
+    "cds_upfront": QuoteType("credit", str, cells.upfront, cells.tenor, coupon=cells.cds_spread),
+    "swaption_black_vol": QuoteType(
+        "swaption_vol",
+        cells.currency,
+        cells.equity_volatility,
+        cells.tenor,
+        cells.tenor,
+        displacement=_DISPLACEMENT,
+    ),
     "swaption_vol": QuoteType(
         "swaption_vol", cells.currency, cells.normal_volatility, cells.tenor, cells.tenor
     ),
@@ -63,10 +97,18 @@ class Quote:
     expiry: str | datetime.date = ""
     tenor: str | datetime.date = ""
     value: float
+    against: str = ""
+    coupon: float = 0.0
+    displacement: float = 0.0
 
     @property
     def family(self) -> str:
         return QUOTE_TYPES[self.type].family
+
+    @property
+    def is_level(self) -> bool:
+        """Whether its value is of the same kind as the first type of its family, so that the two compare."""
+        return not (self.against or self.type in ("future", "cds_upfront", "swaption_black_vol"))
 
     def __str__(self) -> str:
         return " ".join(str(part) for part in (self.type, self.name, self.expiry, self.tenor) if part)
@@ -91,14 +133,14 @@ def read_quotes(folder: Folder) -> Iterator[Quote]:
 @cache
 def _columns(kind: str) -> dict[str, Column]:
     parsers = ((name, getattr(QUOTE_TYPES[kind], name)) for name in _COLUMNS[1:])
-    return {name: Column(parse, required=True) for name, parse in parsers if parse}
+    return {name: Column(parse, required=name != "displacement") for name, parse in parsers if parse}
 
 
 def _quote(row: Row) -> Quote | None:
     if not (kind := row.get("type", _type)):
         return None
     values = row.values(_columns(kind))
-    row.refuse_others(["type", *values], kind)
+    row.refuse_others(["type", *_columns(kind)], kind)
     return Quote(place=row.place, type=kind, **values) if row.ok else None
 
 

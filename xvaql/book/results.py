@@ -55,6 +55,16 @@ class BookResults(Results):
         return self.tables[name].frame()
 
     @property
+    def incomplete(self) -> list[str]:
+        """The netting sets that may lack a skipped trade: all of them, if such a trade names no known one."""
+        named = (
+            {row[1] for row in self.tables["skipped_trades"].rows}
+            if "skipped_trades" in self.tables
+            else set()
+        )
+        return [name for name in self.netting_sets if name in named or named - self.netting_sets.keys()]
+
+    @property
     def value(self) -> float:
         return self.figures.get("adjusted_npv", 0.0)
 

@@ -6,9 +6,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import reduce
 from operator import getitem
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import (
+    TypeAdapter,
     ValidationError,
 )
 
@@ -16,10 +17,11 @@ from xvaql.book.correlations import REPAIR, repaired
 from xvaql.book.files import cells
 from xvaql.book.files.notation import Habits, Notation, plain
 from xvaql.book.files.tables import Folder
+from xvaql.book.indexes import IndexName, OwnIndex
 from xvaql.book.problems import MARKET, SETTINGS, Place, Problem, Problems
 from xvaql.book.settings import FORMAT_VERSION, VOLATILITY_KEYS, Files, RateModel, Settings, SpotModel, Table
 from xvaql.errors import InputError, did_you_mean
-from xvaql.market.conventions import INDEXES
+from xvaql.market.conventions import INDEXES, IndexConvention
 from xvaql.models.correlation import Correlation
 
 _VERSION = re.compile(r"""(?m)^[ \t]*["']?format_version["']?[ \t]*=[ \t]*["']?([0-9]+(?:\.[0-9]+)?)""")
@@ -48,6 +50,20 @@ def read_habits(folder: Folder) -> Habits:
     return Habits()
 
 
+def read_indexes(folder: Folder) -> dict[str, IndexConvention]:
+    """[indexes], which the tables also need first. An index that is refused still lends its name to their rows."""
+    found = {}
+    with suppress(InputError, AttributeError):
+        for given, table in _toml(folder.text(SETTINGS, quietly=True)).get("indexes", {}).items():
+            with suppress(InputError, ValidationError):
+                name = TypeAdapter(IndexName).validate_python(given)
+                found[name] = OwnIndex(day_count="ACT/360", calendar="WEEKENDS").convention(name)
+                _unquote(OwnIndex, table)
+                (own := OwnIndex.model_validate(table)).check(name)
+                found[name] = own.convention(name)
+    return found
+
+
 def _toml(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(re.sub("\r\n?", "\n", text).replace("\u00a0", " "))
@@ -67,6 +83,14 @@ def read_settings(folder: Folder, equities: Iterable[str] = ()) -> Settings | No
             settings.admit_equities(equities, problems)
             for problem in _conflicts(settings):
                 problems.record(Place(SETTINGS), problem)
+            for name, index in settings.indexes.items():
+                try:
+                    index.check(name)
+                except Problem as problem:
+                    problems.record(_place("indexes", name), problem)
+                    return None
+            if "indexes" in refused:
+                return None
             _check_models(settings, problems)
             return _with_valid_correlation(settings, problems)
     return None
@@ -123,7 +147,7 @@ def _explained(error: Mapping[str, Any], kind: Any, keys: Sequence[str]) -> Inpu
         if home := _table_with(keys[-1]):
             return Problem("it is not a key of this table", f"Move it under [{home}]")
         for key in keys[:-1]:
-            kind = kind.model_fields[key].annotation
+            kind = kind.model_fields[key].annotation if hasattr(kind, "model_fields") else get_args(kind)[1]
         return Problem("it is not a known key", did_you_mean(keys[-1], kind.model_fields))
     wanted = "a table" if error["type"] in ("model_type", "dict_type") else _wanted(error["msg"])
     return Problem(f"{error['input']!r} cannot be used", f"It should be {wanted}")

@@ -6,9 +6,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     PrivateAttr,
     model_validator,
@@ -16,8 +14,13 @@ from pydantic import (
 
 from xvaql.book.files import cells
 from xvaql.book.files.notation import Habits
+from xvaql.book.indexes import IndexName, OwnIndex
 from xvaql.book.problems import MARKET, SETTINGS, Place, Problem, Problems
+from xvaql.book.proxies import Proxy
+from xvaql.book.settings_table import Table as Table
+from xvaql.calibration.curves import Interpolation
 from xvaql.credit.rating_triggers import Calibration
+from xvaql.market.conventions import IndexConvention
 from xvaql.methods.trees.engine import MOST_STEPS
 from xvaql.models.intensities.factors import Cev, Cir, Lognormal, Vasicek
 from xvaql.models.intensities.intensity import Intensity
@@ -72,10 +75,6 @@ FACTORS: Mapping[str, Callable[..., Intensity]] = {
     "vasicek": Vasicek,
     "cev": Cev,
 }
-
-
-class Table(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, str_strip_whitespace=True)
 
 
 class Files(Table):
@@ -144,8 +143,8 @@ class Ratings(Table):
 class CreditPortfolio(Table):
     """[credit]. `shocks` gives a common shock's intensity by pool, and `correlation` asks for the copula instead."""
 
-    pools: dict[str, Annotated[list[str], Field(min_length=1)]] = {}
-    shocks: dict[str, Annotated[float, AfterValidator(cells.hazard_rate.check)]] = {}
+    pools: dict[str, Annotated[list[str], Field(min_length=1)]] = Field(default_factory=dict)
+    shocks: dict[str, Annotated[float, AfterValidator(cells.hazard_rate.check)]] = Field(default_factory=dict)
     correlation: float | None = Field(default=None, ge=0, le=0.99)
     horizon: float | None = Field(default=None, gt=0, le=1000)
     solver: Literal["series", "linear", "branching", "enumeration"] = "series"
@@ -255,15 +254,33 @@ class Settings(Table):
     base_currency: _Currency
     own_name: Annotated[str, Field(min_length=1)] | None = None
     discounting: dict[_Currency, Annotated[str, AfterValidator(cells.curve)]]
+    indexes: dict[IndexName, OwnIndex] = Field(default_factory=dict)
+    interpolation: dict[Annotated[str, AfterValidator(cells.curve)], Interpolation] = Field(
+        default_factory=dict
+    )
     files: Files = Files()
     simulation: Simulation = Simulation()
     xva: Xva = Xva()
     credit: CreditPortfolio = CreditPortfolio()
     ratings: Ratings = Ratings()
     capital: CapitalTable = CapitalTable()
-    model: dict[str, Any] = {}  # each table is checked as its driver's kind requires
-    correlation: dict[str, float] = {}
+    model: dict[str, Any] = Field(default_factory=dict)  # each table is checked as its driver's kind requires
+    correlation: dict[str, float] = Field(default_factory=dict)
     _equities: Sequence[str] = PrivateAttr(())  # market.csv names them
+    _proxies: Sequence[Proxy] = PrivateAttr(())
+
+    @property
+    def proxies(self) -> Sequence[Proxy]:
+        """Those of proxies.csv, which every market of the book needs."""
+        return self._proxies
+
+    def admit_proxies(self, proxies: Sequence[Proxy]) -> None:
+        self._proxies = proxies
+
+    @property
+    def conventions(self) -> dict[str, IndexConvention]:
+        """Those of the book's own indexes."""
+        return {name: one.convention(name) for name, one in self.indexes.items()}
 
     @property
     def has_capital(self) -> bool:

@@ -56,7 +56,9 @@ class Valuation:
     price_gaps: Mapping[str, float]  # by option, its price at the quoted volatilities less the model's
 
     def borrowed(self) -> AbstractContextManager[None]:
-        return borrow_quantlib(self.inputs.settings.asof, self.inputs.fixings)
+        return borrow_quantlib(
+            self.inputs.settings.asof, self.inputs.fixings, self.inputs.settings.conventions
+        )
 
     def market(self) -> BookMarket:
         return BookMarket(self.inputs.settings, self.inputs.quotes)
@@ -163,7 +165,7 @@ class Valuation:
 
 def build(inputs: Inputs, problems: Problems) -> Valuation:
     """The valuation of these records, unless there are `problems` already or building it finds some."""
-    with borrow_quantlib(inputs.settings.asof, inputs.fixings):
+    with borrow_quantlib(inputs.settings.asof, inputs.fixings, inputs.settings.conventions):
         valuation = _build(inputs, problems)
     if valuation is None or problems.refuses:
         raise problems.error()

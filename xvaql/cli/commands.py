@@ -34,6 +34,10 @@ Seed = Annotated[int | None, typer.Option(metavar="N", min=0, help="Seed, in pla
 Workers = Annotated[int | None, typer.Option(metavar="N", min=1, help="Cores to use; by default, all.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Simulate on this Dask cluster.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Make every warning about the input an error.")]
+Skip = Annotated[
+    bool,
+    typer.Option("--skip-bad-trades", help="Value the rest if some trades are refused, and exit with 3."),
+]
 
 RISK_TABLES = ("sensitivities", "cross_gamma", "jump_to_default", "allocation")
 
@@ -111,12 +115,15 @@ def run(
     workers: Workers = None,
     scheduler: Scheduler = None,
     strict: Strict = False,
+    skip_bad_trades: Skip = False,
     cube: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write the values by path and date, as Parquet.")
     ] = None,
 ) -> None:
     """Value a book: its trades, exposures and adjustments."""
-    Job(book, out, paths, seed, workers, scheduler, cube, strict=strict).report(lambda opened: opened.run)
+    Job(
+        book, out, paths, seed, workers, scheduler, cube, strict=strict, skip_bad_trades=skip_bad_trades
+    ).report(lambda opened: opened.run)
 
 
 @app.command()
@@ -128,9 +135,10 @@ def risk(
     workers: Workers = None,
     scheduler: Scheduler = None,
     strict: Strict = False,
+    skip_bad_trades: Skip = False,
 ) -> None:
     """Value a book, with its sensitivities and each trade's share."""
-    Job(book, out, paths, seed, workers, scheduler, strict=strict).report(
+    Job(book, out, paths, seed, workers, scheduler, strict=strict, skip_bad_trades=skip_bad_trades).report(
         lambda opened: opened.risk, RISK_TABLES
     )
 
@@ -147,9 +155,10 @@ def what_if(
     workers: Workers = None,
     scheduler: Scheduler = None,
     strict: Strict = False,
+    skip_bad_trades: Skip = False,
 ) -> None:
     """What new trades change, and the spread that pays for it."""
-    Job(book, out, paths, seed, workers, scheduler, strict=strict).report(
+    Job(book, out, paths, seed, workers, scheduler, strict=strict, skip_bad_trades=skip_bad_trades).report(
         lambda opened: partial(opened.what_if, add), ["what_if"]
     )
 
@@ -166,10 +175,11 @@ def stress(
     workers: Workers = None,
     scheduler: Scheduler = None,
     strict: Strict = False,
+    skip_bad_trades: Skip = False,
 ) -> None:
     """Value a book under named shifts of its quotes and terms."""
     file = scenarios or book / "scenarios.csv"
-    Job(book, out, paths, seed, workers, scheduler, strict=strict).report(
+    Job(book, out, paths, seed, workers, scheduler, strict=strict, skip_bad_trades=skip_bad_trades).report(
         lambda opened: partial(opened.stress, file), ["stress"]
     )
 

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from xvaql.book.book import Book
     from xvaql.book.results import BookResults
 
+INCOMPLETE = 3  # the exit status after reports that leave trades out
+
 
 @dataclass(frozen=True, slots=True)
 class Job:
@@ -26,6 +28,7 @@ class Job:
     scheduler: str | None
     cube: Path | None = None
     strict: bool = False
+    skip_bad_trades: bool = False
 
     def report(
         self, method: "Callable[[Book], Callable[..., BookResults]]", tables: Iterable[str] = ()
@@ -44,6 +47,8 @@ class Job:
             status.begin("Writing the reports")
             self._write(results, drafts)
         self._show(results)
+        if "skipped_trades" in results.tables:
+            raise SystemExit(INCOMPLETE)
 
     def _workers(self, stack: ExitStack) -> object:
         if self.scheduler is None:
@@ -64,7 +69,7 @@ class Job:
         problems = report_problems(self.out, [*ALWAYS_WRITTEN, *(f"{name}.csv" for name in tables)])
         problems += self._cube_problems(self.cube) if self.cube else []
         try:
-            opened = read_book(self.book, strict=self.strict)
+            opened = read_book(self.book, strict=self.strict, skip_bad_trades=self.skip_bad_trades)
         except InputError as error:
             raise InputError(*error.problems, *problems) from None
         if problems:
@@ -117,4 +122,8 @@ class Job:
                 terminal.say(title)
                 terminal.show_table(section.table)
         terminal.show_warnings(results.warnings)
+        if results.incomplete:
+            terminal.say(
+                f"Incomplete, as trades were skipped: {', '.join(results.incomplete)}. See skipped_trades.csv"
+            )
         terminal.say(f"The reports are in {self.out}. Start with {self.out / PAGE}")

@@ -10,6 +10,8 @@ from xvaql.numerics.arrays import Floats, Ints
 
 Days = NDArray[np.datetime64]
 
+PLAIN_DAY_COUNTS = ("30/360", "ACT/360", "ACT/365F")
+
 _SERIAL_ZERO = np.datetime64("1899-12-30")
 
 
@@ -45,7 +47,7 @@ def periods(starts: Days, ends: Days, months: Ints, calendar: np.busdaycalendar)
 
 
 def year_fractions(day_count: str, start: Days, end: Days) -> Floats:
-    """For ACT/360, ACT/365F and 30/360 (bond basis)."""
+    """For one of `PLAIN_DAY_COUNTS`."""
     if day_count != "30/360":
         return np.asarray((end - start).astype(float) / {"ACT/360": 360, "ACT/365F": 365}[day_count])
     first, last = start.astype("M8[M]"), end.astype("M8[M]")

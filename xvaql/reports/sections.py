@@ -110,6 +110,21 @@ def _appendix(title: str, columns: tuple[str, str], pairs: Mapping[str, object])
     return Section(title, table=Display(columns, rows, text_columns=2), appendix=True)
 
 
+def proxies(results: BookResults) -> Section | None:
+    if not (table := results.tables.get("proxy_curves")):
+        return None
+    rows = [
+        (str(name), str(sources), f"{factor:g}", f"{spread:.2%}")
+        for name, sources, factor, spread in table.rows
+    ]
+    note = "These names have no quotes. Each takes the mean spread of its sources, times the factor, plus the spread."
+    return Section(
+        "Proxy credit curves",
+        note=note,
+        table=Display(("Name", "Sources", "Factor", "Spread"), rows, text_columns=2),
+    )
+
+
 # In the page's order. A section with nothing to say returns None.
 SECTIONS: tuple[Callable[[BookResults], Section | None], ...] = (
     desk.what_if,
@@ -128,6 +143,7 @@ SECTIONS: tuple[Callable[[BookResults], Section | None], ...] = (
     wrong_way.comparisons,
     wrong_way.factors,
     trades,
+    proxies,
     calibration,
     settings,
     inputs,

@@ -79,7 +79,10 @@ def xva_table(results: BookResults) -> Table:
     by_side = ["colca", "colba", "colca_error", "colba_error"] * any(one.colca is not None for one in sets)
     further = [name + end for name in signs(sets) if name not in ADJUSTMENT_SIGNS for end in ("", "_error")]
     names = (*columns, *asked, "peak_pfe", "peak_pfe_date", "peak_pfe_error", *by_side, *further)
-    return Table(names, [[getattr(one, name) for name in names] for one in sets])
+    rows = [[getattr(one, name) for name in names] for one in sets]
+    if incomplete := set(results.incomplete):
+        return Table((*names, "incomplete"), [[*row, str(row[0] in incomplete).lower()] for row in rows])
+    return Table(names, rows)
 
 
 def calibration_table(results: BookResults) -> Table:

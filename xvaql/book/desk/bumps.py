@@ -1,8 +1,9 @@
 """A book's quotes and correlations, bumped and fitted again, rebuilding only what each one reaches."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
+from itertools import groupby
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from xvaql.book.market import BookMarket
 from xvaql.book.model import fit_dynamics, model_on
 from xvaql.book.problems import Problems
 from xvaql.book.trades.payoffs import resolve_trades
+from xvaql.book.trades.terms import BookTrade
 from xvaql.book.valuation import Options, Valuation
 from xvaql.engines.portfolio import PortfolioEntry
 from xvaql.engines.run import Run
@@ -30,6 +32,9 @@ class Rebuilder:
         self._valuation, self._run, self._full, self._market = valuation, run, full, valuation.market()
         valuation.netting_sets(self._market)  # built once, for the scenarios to share
         self._rows = {trade.id: trade for trade in valuation.inputs.trades}
+        self._sources: dict[str | None, Sequence[str]] = {
+            one.name: one.sources for one in valuation.inputs.settings.proxies
+        }
         self._agreements = valuation.inputs.agreements
         fit_dynamics(self._market, valuation.inputs, Problems())
         self._references = [
@@ -42,11 +47,11 @@ class Rebuilder:
 
     def names_of(self, number: int) -> set[str | None]:
         """The credit names that a netting set depends on."""
-        return {
-            self._agreements[number].counterparty,
-            self._valuation.inputs.settings.own_name,
-            *self._references[number],
-        }
+        own = self._valuation.inputs.settings.own_name
+        return self._with_sources({self._agreements[number].counterparty, own, *self._references[number]})
+
+    def _with_sources(self, names: set[str | None]) -> set[str | None]:
+        return names.union(*(self._sources.get(name, ()) for name in names))
 
     def credit_moved(self, inputs: Inputs, name: str, numbers: Sequence[int]) -> Scenario:
         """After a change that reaches only the curves, factors or correlations of one name."""
@@ -54,7 +59,9 @@ class Rebuilder:
         base, market = self._run.snapshot, self._market.moved(inputs.settings, inputs.quotes)
         changed = self._refitted(inputs, market, dynamics=False, factors=bool(numbers))
         recosted = [
-            n for n in numbers if not self._full and name not in self._references[n] and self._costs_only(n)
+            n
+            for n in numbers
+            if not self._full and name not in self._with_sources(self._references[n]) and self._costs_only(n)
         ]
         rebuilt = self._rebuilt(changed, market, [number for number in numbers if number not in recosted])
         sets = {
@@ -72,13 +79,13 @@ class Rebuilder:
         if not all(map(self._plain, numbers)):
             return self._rebuilt(changed, market, numbers)
         ratio, sets = cache(partial(self._ratio, market)), {}
-        bootstrapped = {quote.name for quote in inputs.quotes if quote.type == "cds"}
+        bootstrapped = {quote.name for quote in inputs.quotes if quote.type in ("cds", "cds_upfront")}
         reread = dict(
             self._parties_only(changed, market, [n for n in numbers if self.names_of(n) & bootstrapped])
         )
         for number in numbers:
             position = replace(
-                base.sets[number].position, payoffs=[one.moved(ratio) for one in self._projected(number)]
+                base.sets[number].position, payoffs=list(self._moved_flows(number, changed, market, ratio))
             )
             sets[number] = replace(
                 base.sets[number], position=position, parties=reread.get(number, base.sets[number]).parties
@@ -151,25 +158,42 @@ class Rebuilder:
     def _payoffs(
         self, number: int, changed: Valuation, market: BookMarket, ratio: Callable[[str], Curve | None]
     ) -> list[ResolvedTrade]:
-        old, problems = self._run.snapshot.sets[number].position.payoffs, Problems()
-        rows = [self._rows[payoff.id] for payoff in old if self._full or payoff.holdings]
-        resolved = {
-            one.id: one
-            for found in resolve_trades(rows, market, changed.factors, problems).values()
-            for one in found
-        }
-        if problems:
-            raise problems.error()
+        old = self._run.snapshot.sets[number].position.payoffs
+        rows = [self._rows[one.id] for one in old if self._full or one.holdings or not self._scales(one)]
+        resolved = _resolved(rows, changed, market)
         return [resolved.get(one.id) or Projected.of([(self._rows[one.id], one)]).moved(ratio) for one in old]
 
-    def _project(self, number: int) -> list[Projected]:
-        pairs = [
-            (self._rows[payoff.id], payoff) for payoff in self._run.snapshot.sets[number].position.payoffs
+    def _moved_flows(
+        self, number: int, changed: Valuation, market: BookMarket, ratio: Callable[[str], Curve | None]
+    ) -> Iterator[ResolvedTrade]:
+        """A linear netting set's, in their order."""
+        for run in self._projected(number):
+            if isinstance(run, Projected):
+                yield run.moved(ratio)
+            else:
+                yield from _resolved(run, changed, market).values()
+
+    def _project(self, number: int) -> list[Projected | list[BookTrade]]:
+        """Runs of trades whose flows scale with their curves, and between them those that must be resolved again."""
+        return [
+            Projected.of([(self._rows[one.id], one) for one in run])
+            if scales
+            else [self._rows[one.id] for one in run]
+            for scales, run in groupby(self._run.snapshot.sets[number].position.payoffs, self._scales)
         ]
-        return [Projected.of(pairs)] if pairs else []
+
+    def _scales(self, payoff: ResolvedTrade) -> bool:
+        return self._rows[payoff.id].has_usual_terms
 
     def _ratio(self, market: BookMarket, index: str) -> Curve | None:
         if market.curve(index) is self._market.curve(index):
             return None
         old, new = (read_curve(one.curve(index), [0.0], index) for one in (self._market, market))
         return None if np.array_equal(old.logs, new.logs) else Curve(old.times, new.log(old.times) - old.logs)
+
+
+def _resolved(rows: Sequence[BookTrade], changed: Valuation, market: BookMarket) -> dict[str, ResolvedTrade]:
+    found = resolve_trades(rows, market, changed.factors, problems := Problems())
+    if problems:
+        raise problems.error()
+    return {one.id: one for payoffs in found.values() for one in payoffs}

@@ -23,11 +23,11 @@ class Projected:
 
     @classmethod
     def of(cls, pairs: Sequence[tuple[BookTrade, ResolvedTrade]]) -> Self:
-        """Several trades as one payoff. No type of trade has two indexes in one currency."""
+        """Several trades as one payoff. They must have usual terms."""
         rows: dict[str, list[Ints]] = {}
         counts: dict[str, int] = {}
         for trade, payoff in pairs:
-            for index in filter(None, (getattr(trade, column, None) for column in ("index", "index2"))):
+            for index in trade.indexes:
                 if (flows := payoff.flows.get(currency := INDEXES[index].currency)) is not None:
                     rows.setdefault(index, []).append(
                         counts.get(currency, 0) + np.flatnonzero(flows.floating)

@@ -4,13 +4,15 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
+from xvaql.book.curve_quotes import WITH_HELPERS
 from xvaql.book.desk.bumps import Rebuilder
 from xvaql.book.engines.credit_portfolio import CREDIT_PORTFOLIO
 from xvaql.book.inputs import Inputs
-from xvaql.book.market import FUNDING_SPREADS
+from xvaql.book.market import FUNDING_SPREADS, BookMarket
 from xvaql.book.problems import Problems
 from xvaql.book.quotes import Quote
 from xvaql.book.valuation import Options, Valuation, build
+from xvaql.calibration.quotes import tenor_years
 from xvaql.capital.rules import Capital
 from xvaql.credit.party import Parties
 from xvaql.engines.run import Run
@@ -29,9 +31,9 @@ from xvaql.risk.tables import (
 )
 
 BASIS_POINT, PERCENT = 1e-4, 1e-2
-_IN_PERCENT = ("recovery", "jump", "fx_vol", "equity_vol", "cds_option_vol")
-_RELATIVE = ("fx", "equity")
-_MARKET_LEVELS = ("discount", "zero", "deposit", "ois", "swap", *_RELATIVE)
+_IN_PERCENT = ("recovery", "jump", "fx_vol", "equity_vol", "cds_option_vol", "swaption_black_vol", "future")
+_RELATIVE = ("fx", "fx_spot", "equity")
+_MARKET_LEVELS = ("discount", "zero", "deposit", "ois", "swap", *WITH_HELPERS, *_RELATIVE)
 _OF_ONE_NAME = ("credit", "recovery", "jump", "cds_option_vol", *FUNDING_SPREADS)
 _FEW_TRADES = 30  # in a book whose KVA and NVA are allocated unasked, with a run for each trade
 _NO_KVA = "KVA is not allocated, as that takes a run for each trade. Set xva.allocation"
@@ -153,10 +155,19 @@ def _widened(inputs: Inputs, rebuilder: Rebuilder, run: Run) -> list[Parties]:
 
 
 def _widen(inputs: Inputs, rebuilder: Rebuilder, name: str, size: float, numbers: Sequence[int]) -> Scenario:
-    quotes = (quote for quote in inputs.quotes if quote.family == "credit" and quote.name == name)
-    return rebuilder.credit_moved(
-        _with_quotes(inputs, dict.fromkeys(quotes, size * BASIS_POINT)), name, numbers
-    )
+    """A proxy's quotes become its own, so that its sources stay. An upfront moves by the bump times its tenor."""
+    market = BookMarket(inputs.settings, inputs.quotes)
+    wider = [
+        replace(
+            one,
+            value=one.value
+            + size * BASIS_POINT * (tenor_years(str(one.tenor)) if one.type == "cds_upfront" else 1),
+        )
+        for one in market.quotes("credit", name)
+    ]
+    others = [one for one in inputs.quotes if one.name != name or one.family not in ("credit", "recovery")]
+    quotes = [*others, *wider, *market.quotes("recovery", name)]
+    return rebuilder.credit_moved(replace(inputs, quotes=quotes), name, numbers)
 
 
 def _hedge_tables(

@@ -91,7 +91,7 @@ def _doubt_size(shift: Shift, before: Inputs, after: Inputs, problems: Problems)
 
 def _is_extreme(quote: Quote, value: float) -> bool:
     parser = QUOTE_TYPES[quote.type].value
-    if quote.type in ("fx", "equity"):
+    if quote.family in ("fx", "equity"):
         return not quote.value / 5 <= value <= quote.value * 5
     if parser is cells.rate and abs(value - quote.value) > 0.08:
         return True

@@ -33,7 +33,7 @@ def normal_arguments(market: BookMarket, shared: Mapping[str, Any]) -> dict[str,
     correlations = settings.simulation.swap_rate_correlation or {}
     return {
         "swaption_volatilities": {
-            currency: {(one.expiry, one.tenor): one.value for one in market.quotes("swaption_vol", currency)}
+            currency: {(one.expiry, one.tenor): one.value for one in market.swaption_volatilities(currency)}
             for currency in currencies
             if settings.model_of(currency, RateModel).fitted
         },

@@ -3,21 +3,24 @@
 import datetime
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 
 from xvaql.book.files.headers import squeezed
 from xvaql.book.files.notation import notation_of, unscaled
 from xvaql.book.problems import Problem
 from xvaql.calibration.quotes import tenor_years
 from xvaql.errors import InputError, did_you_mean
+from xvaql.market.calendars import CALENDARS, DAY_COUNTS, ROLLS
 from xvaql.market.conventions import INDEXES
 
 FIRST_DAY, LAST_DAY = datetime.date(1950, 1, 1), datetime.date(2149, 12, 31)  # well inside QuantLib's range
 
-_LONGEST_TENOR = 100
+_LONGEST_TENOR, _LONGEST_LAG = 100, 60
 _LARGEST_IN_PERCENT = 100  # what may be larger is an amount or a price
 
 _TENOR_WORDS = {
@@ -52,6 +55,25 @@ _ALIASES = {
     "xccy_swap": "xccy ccs ccirs crosscurrencyswap",
     "floating_bond": "frn",
     "cds": "creditdefaultswap",
+    "payment": "fee premium cashflow",
+    "ndf": "nondeliverableforward",
+    "fra": "forwardrateagreement",
+    "zero_coupon_swap": "zcs",
+    "modified_following": "mf modfollowing",
+    "following": "f",
+    "preceding": "p",
+    "modified_preceding": "mp",
+    "unadjusted": "u noadjustment",
+    "arithmetic": "average averaged simple",
+    "compounded": "compound",
+    "TARGET": "target2 euta",
+    "USD": "newyork nyc usny",
+    "GBP": "london lon gblo",
+    "JPY": "tokyo jpto",
+    "CHF": "zurich chzu",
+    "30E/360": "eurobondbasis",
+    "ACT/ACT-ISDA": "act/act(isda) actual/actualisda",
+    "ACT/ACT-ICMA": "act/act(icma) act/actisma actual/actualicma",
     "30/360": "30/360bondbasis bondbasis",
     "ACT/360": "actual/360 a/360 a360 act360",
     "ACT/365F": "act/365 act/365fixed actual/365 actual/365f actual/365fixed actual/365(fixed) a/365f a365f act365f",
@@ -99,6 +121,8 @@ notional = Number(
 )
 rate = Number("a rate", "Use a decimal, such as 0.03 for 3%", -1, 1, usual=0.25)
 spread = Number("a spread", "Use a decimal, such as 0.001 for 10 bp", -1, 1, usual=0.1)
+gearing = Number("a gearing", "Use a multiple of the index, such as 1 or -0.5", -100, 100, usual=10)
+upfront = Number("an upfront", "Use a share of the notional, such as 0.02 for 2 points", -1, 1)
 discount_factor = Number("a discount factor", "Use a positive factor, such as 0.97", _TINY, 5)
 exchange_rate = Number("an exchange rate", "Use a positive number", 1e-9, 1e9)
 share_price = Number("a share price", "Use a positive number", 1e-9, 1e12, scaled=True)
@@ -190,9 +214,39 @@ def one_of(what: str, choices: Iterable[str], aliases: Mapping[str, str] = _ALIA
 
 def curve(text: str) -> str:
     """An index's name however it is spelt, or any other as it stands."""
-    return _CURVES.get(squeezed(text), text)
+    return _spellings(tuple(INDEXES)).get(squeezed(text), text)
+
+
+def index(text: str) -> str:
+    return _index_parser(tuple(INDEXES))(text)
+
+
+def calendar(text: str) -> str:
+    return "+".join(_calendar(name.strip()) for name in re.split("[+,&]", text))
+
+
+def business_days(text: str) -> int:
+    if (count := days(text)) > _LONGEST_LAG:
+        raise Problem(f"{count} is out of range for a lag", f"Use business days, from 0 to {_LONGEST_LAG}")
+    return count
+
+
+@lru_cache(8)
+def _spellings(names: tuple[str, ...]) -> dict[str, str]:
+    return {squeezed(name): name for name in names}
+
+
+@lru_cache(8)
+def _index_parser(names: tuple[str, ...]) -> Callable[[str], str]:
+    """The currency may be left out where the rest tells it."""
+    counts = Counter(name[4:] for name in names)
+    short = {
+        name: f"{name[4:]} {name[4:].replace('ESTR', '€STR')}" for name in names if counts[name[4:]] == 1
+    }
+    return one_of("index", names, short)
 
 
 _truth = one_of("truth value", ["true", "false"])
-_CURVES = {squeezed(name): name for name in INDEXES}
-index = one_of("index", INDEXES, {name: f"{name[4:]} {name[4:].replace('ESTR', '€STR')}" for name in INDEXES})
+_calendar = one_of("calendar", CALENDARS)
+day_count = one_of("day count", DAY_COUNTS)
+roll = one_of("rolling rule", ROLLS)

@@ -58,6 +58,12 @@ _OTHER_NAMES = {
 }
 
 
+class Exact(str):
+    """A column that no near miss stands for, since older books may have columns of their own that are like it."""
+
+    __slots__ = ()
+
+
 def squeezed(text: str) -> str:
     """The same for spellings that differ only in case, spaces, hyphens and underscores."""
     return re.sub(r"[\s_]+|\b-\b", "", plain(text).casefold())
@@ -133,12 +139,17 @@ def misspelt(given: str, known: Iterable[str]) -> str | None:
 
 def _intended(given: str, known: Collection[str], present: Collection[str]) -> str | None:
     """A missing column is also meant by more or fewer words: "spread (bp)" or "threshold"."""
-    absent = [name for name in known if name not in present]
-    words = re.findall(r"[^\W_]+", given.casefold())
+    absent = [name for name in known if name not in present and not isinstance(name, Exact)]
+    exact, words = (
+        {name for name in known if isinstance(name, Exact)},
+        re.findall(r"[^\W_]+", given.casefold()),
+    )
     for name in absent if words else ():
         if all(a == b for a, b in zip(words, name.split("_"), strict=False)):
             return name
-    return misspelt(given, absent) or misspelt(given, (name for name in present if len(name) > 4))
+    return misspelt(given, absent) or misspelt(
+        given, (name for name in present if len(name) > 4 and name not in exact)
+    )
 
 
 def _slips(first: str, second: str) -> int:

@@ -38,11 +38,20 @@ class _Grid(NamedTuple):
 
 
 class Folder:
-    """The source of a book's files, in a folder or a workbook. `hashes` holds the SHA-256 of each that was read."""
+    """The source of a book's files, in a folder or a workbook. `hashes` holds the SHA-256 of each that was read.
 
-    def __init__(self, path: Path, problems: Problems, habits: Habits | None = None) -> None:
+    Rows at the `omitted` places are passed over.
+    """
+
+    def __init__(
+        self, path: Path, problems: Problems, habits: Habits | None = None, omitted: Collection[Place] = ()
+    ) -> None:
         self.problems, self.habits, self._sources = problems, habits or Habits(), Sources(path, problems)
         self.path, self.hashes = self._sources.folder, self._sources.hashes
+        self.names: dict[
+            Place, tuple[str, str]
+        ] = {}  # the id and netting set on each row that has an id column
+        self._omitted = omitted
         self.small_amounts: list[
             tuple[Place, float]
         ] = []  # those below 1,000, which may be meant in millions
@@ -125,7 +134,7 @@ class Folder:
         doubts = RowDoubts(file, layout)
         for number, cells in grid.body():
             place = Place(file, (number,))
-            if layout.is_comment(cells):
+            if layout.is_comment(cells) or place in self._omitted:
                 continue
             others = (other for at, other in grid.body() if at != number)
             if layout.is_total(cells, () if bad else others):
@@ -133,6 +142,8 @@ class Folder:
                 continue
             row = Row(place, layout.named(cells), reading)
             row.spare = layout.set_aside(row.cells)
+            if "id" in row.cells:
+                self.names[place] = row.cells["id"], row.cells.get("netting_set", "")
             if problem := layout.problem(cells, row.cells):
                 self._refuse(place, problem)
             else:

@@ -40,7 +40,7 @@ class _Deal(NamedTuple):
 
 
 def check_exchange_rates(quotes: Sequence[Quote], levels: Levels, doubts: Doubts) -> None:
-    for quote in (quote for quote in quotes if quote.type == "fx"):
+    for quote in (quote for quote in quotes if quote.family == "fx"):
         place, first, second = quote.place.at("value"), quote.name[:3], quote.name[3:]
         says = f"{quote.name} {quote.value:g} makes one {first} worth {quote.value:g} {second}"
         if first in _TO_THE_DOLLAR and second in _TO_THE_DOLLAR:
@@ -58,7 +58,7 @@ def check_exchange_rates(quotes: Sequence[Quote], levels: Levels, doubts: Doubts
 
 def check_deals(trades: Sequence[BookTrade], quotes: Sequence[Quote], levels: Levels, doubts: Doubts) -> None:
     """Hold the trades' own exchange rates against the quotes."""
-    quoted = {frozenset((one.name[:3], one.name[3:])): one for one in quotes if one.type == "fx"}
+    quoted = {frozenset((one.name[:3], one.name[3:])): one for one in quotes if one.family == "fx"}
     by_pair: dict[frozenset[str], list[_Deal]] = defaultdict(list)
     for deal in _deals(trades, levels, doubts):
         by_pair[frozenset((deal.trade.currency, deal.trade.currency2))].append(deal)

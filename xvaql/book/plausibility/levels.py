@@ -57,7 +57,7 @@ class Levels:
         """Those that end after today, in order."""
         found = []
         for quote in quotes:
-            if (years := self.years(quote.expiry or quote.tenor)) > 0:
+            if quote.is_level and (years := self.years(quote.expiry or quote.tenor)) > 0:
                 level = -math.log(quote.value) / years if quote.type == "discount" else quote.value
                 found.append(Point(years, level, quote))
         return sorted(found, key=lambda point: point.years)
@@ -85,7 +85,7 @@ class Levels:
 
     def _spot(self, currency: str) -> float | None:
         with suppress(Problem, ZeroDivisionError):
-            return spot if 1e-100 < (spot := self._market.spot(currency)) < 1e100 else None
+            return spot if 1e-100 < (spot := self._market.spot(currency, as_quoted=True)) < 1e100 else None
         return None
 
     def _points_of(self, family: str, name: str) -> tuple[Sequence[float], Sequence[float]]:

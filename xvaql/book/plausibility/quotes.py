@@ -36,7 +36,7 @@ def check_quotes(quotes: Sequence[Quote], levels: Levels, doubts: Doubts) -> lis
     """Returns those that are not in doubt."""
     series: dict[tuple[str, str], list[Quote]] = defaultdict(list)
     for quote in quotes:
-        if quote.family in _RATES or quote.family in _TIMES:
+        if quote.is_level and (quote.family in _RATES or quote.family in _TIMES):
             series[quote.family, quote.name].append(quote)
         low, high = _USUAL.get(quote.type, (0, math.inf))
         if quote.value > 0 and not low <= quote.value <= high:
@@ -44,7 +44,11 @@ def check_quotes(quotes: Sequence[Quote], levels: Levels, doubts: Doubts) -> lis
             doubts.warn(_cell(quote), f"{quote} is {percent(quote.value)}, which is unusually {size}", CHECK)
     for (family, _), members in series.items():
         points = levels.points(one for one in members if _cell(one) not in doubts or len(members) > 4)
-        if QUOTE_TYPES[members[0].type].expiry and len({one.tenor for one in members}) > 1:
+        if (
+            family in _TIMES
+            and QUOTE_TYPES[members[0].type].expiry
+            and len({one.tenor for one in members}) > 1
+        ):
             _check_matrix(points, _TIMES[family], levels, doubts)
         else:
             _check_curve(points, family, doubts)

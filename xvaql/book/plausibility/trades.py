@@ -6,7 +6,7 @@ from statistics import median_high
 from xvaql.book.plausibility.levels import Doubts, Levels, percent, times_apart
 from xvaql.book.plausibility.quotes import CHECK
 from xvaql.book.problems import TRADES, Place
-from xvaql.book.trades import credit, equity, fx, rates
+from xvaql.book.trades import credit, equity, fx, legs, rates
 from xvaql.book.trades.terms import BookTrade, Limited, Periodic
 
 _NEW = 0.1  # a trade that started less than so many years ago was struck near today's market
@@ -115,7 +115,9 @@ def _is_far(trade: BookTrade, rate: float, level: float, age: float) -> bool:
 
 
 def _size(trade: BookTrade, levels: Levels) -> float:
-    """In the base currency, or 0 if that is not known."""
+    """In the base currency, or 0 if that is not known. A fee is no notional."""
+    if isinstance(trade, legs.Payment):
+        return 0.0
     price = levels.share_price(trade.underlying) if isinstance(trade, equity.Forward | equity.Option) else 1
     return trade.notional * (price or 0) * (levels.spot(trade.currency) or 0)
 

@@ -1,6 +1,7 @@
 """Bonds, credit default swaps and tranches."""
 
-from dataclasses import dataclass
+import datetime
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import QuantLib as ql
@@ -9,8 +10,8 @@ from xvaql.book.factors import Factors
 from xvaql.book.files import cells
 from xvaql.book.market import BookMarket
 from xvaql.book.problems import SETTINGS, Problem
+from xvaql.book.trades.leg_terms import Coupons, DateTerms
 from xvaql.book.trades.terms import (
-    DAY_COUNTS,
     SIGNS,
     Conflicts,
     DayCount,
@@ -21,12 +22,13 @@ from xvaql.book.trades.terms import (
     Rate,
     Side,
     missing_frequency,
+    usual_calendar,
 )
 from xvaql.errors import did_you_mean
 from xvaql.instruments.credit import CreditDefaultSwap, DefaultableBond
 from xvaql.instruments.trade import Trade
 from xvaql.instruments.tranche import Tranche
-from xvaql.market.conventions import INDEXES, SWAPTION_INDEXES
+from xvaql.market.conventions import SWAPTION_INDEXES
 from xvaql.market.dates import to_quantlib
 
 
@@ -51,17 +53,23 @@ class _Bond(Periodic):
 
 
 @dataclass(frozen=True, kw_only=True)
-class FixedBond(_Bond):
+class FixedBond(_Bond, DateTerms):
     rate: Rate
     fixed_frequency: Frequency
     fixed_daycount: DayCount
 
+    @property
+    def stepping(self) -> tuple[str, ...]:
+        return "notional", "rate"
+
     def instrument(self, market: BookMarket) -> Any:
-        index = SWAPTION_INDEXES.get(self.currency)
-        calendar = INDEXES[index].index().fixingCalendar() if index else ql.WeekendsOnly()
-        schedule = _back_from_the_end(self, self.fixed_frequency, calendar, ql.Unadjusted)
-        day_count = DAY_COUNTS[self.fixed_daycount]
-        return self._bond(ql.FixedRateLeg(schedule, day_count, [self.notional], [self.rate], ql.Following))
+        calendar = usual_calendar(self.currency) if self.currency in SWAPTION_INDEXES else ql.WeekendsOnly()
+        terms = replace(self, roll=self.roll or "unadjusted", stub=self.stub or "short_front")
+        dates = terms.schedule(self.start, self.end, ql.Period(self.fixed_frequency), calendar)
+        coupons = Coupons(
+            dates=dates, terms=terms, notional=self.notional, day_count=self.fixed_daycount, steps=self.steps
+        )
+        return self._bond(coupons.fixed(self.rate))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,11 +78,11 @@ class FloatingBond(_Bond, Limited):
 
     def conflicts(self) -> Conflicts:
         yield from super().conflicts()
-        yield from missing_frequency(self.fixed_frequency, self.index)
+        yield from missing_frequency(self, self.fixed_frequency)
 
     def instrument(self, market: BookMarket) -> Any:
         index = market.index(self.index)
-        return self._bond(self._floating(index, self.notional, self.spread, self.fixed_frequency))
+        return self._bond(self._floating(index, self._coupons(index, self.fixed_frequency), self.spread))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +93,18 @@ class Cds(Periodic):
     underlying: Annotated[str, str]
     rate: Annotated[float, cells.cds_spread]
     fixed_frequency: Frequency = "3M"
+    upfront: Annotated[float, cells.upfront] = 0.0
+    upfront_date: Annotated[datetime.date | None, cells.date] = None
+
+    def conflicts(self) -> Conflicts:
+        yield from super().conflicts()
+        if self.upfront and not self.upfront_date:
+            yield "upfront_date", Problem("it is blank, though upfront is given", "Fill it in")
+        elif self.upfront_date and self.upfront_date < self.start:
+            yield (
+                "upfront_date",
+                Problem("it is before the start", "Book the upfront as a payment of its own"),
+            )
 
     @property
     def reference(self) -> str | None:
@@ -92,10 +112,12 @@ class Cds(Periodic):
 
     def instrument(self, market: BookMarket) -> Any:
         side = ql.Protection.Buyer if self.side == "buyer" else ql.Protection.Seller
-        schedule = _back_from_the_end(self, self.fixed_frequency, ql.WeekendsOnly(), ql.Following)
-        terms = side, self.notional, self.rate, schedule, ql.Following, ql.Actual360()
+        schedule = _back_from_the_end(self, self.fixed_frequency)
+        price = (self.upfront, self.rate) if self.upfront else (self.rate,)
+        paid = [to_quantlib(self.upfront_date)] if self.upfront and self.upfront_date else []
+        terms = side, self.notional, *price, schedule, ql.Following, ql.Actual360()
         # Accrual is paid on default, the last day earns premium, and nothing is rebated at the start.
-        details = True, True, schedule[0], ql.FaceValueClaim(), ql.Actual360(True), False
+        details = True, True, schedule[0], *paid, ql.FaceValueClaim(), ql.Actual360(True), False
         return ql.CreditDefaultSwap(*terms, *details)
 
     def trade(self, market: BookMarket, factors: Factors) -> Trade:
@@ -136,6 +158,8 @@ class PoolTranche(Cds):
         )
 
 
-def _back_from_the_end(trade: Periodic, frequency: str, calendar: ql.Calendar, roll: int) -> ql.Schedule:
+def _back_from_the_end(trade: Periodic, frequency: str) -> ql.Schedule:
     dates = to_quantlib(trade.start), to_quantlib(trade.end), ql.Period(frequency)
-    return ql.Schedule(*dates, calendar, roll, ql.Unadjusted, ql.DateGeneration.Backward, False)
+    return ql.Schedule(
+        *dates, ql.WeekendsOnly(), ql.Following, ql.Unadjusted, ql.DateGeneration.Backward, False
+    )

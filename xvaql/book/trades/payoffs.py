@@ -6,7 +6,7 @@ from dataclasses import replace
 from xvaql.book.factors import Factors
 from xvaql.book.fixings import MissingFixings
 from xvaql.book.market import BookMarket
-from xvaql.book.problems import Problem, Problems
+from xvaql.book.problems import FIXINGS, Problem, Problems
 from xvaql.book.trades.plain import resolve_plain
 from xvaql.book.trades.terms import BookTrade
 from xvaql.instruments.coupons import MissingFixingError
@@ -26,7 +26,7 @@ def resolve_trades(
             if currency not in checked:
                 checked.add(currency)
                 for need in (market.discount, market.spot):
-                    with problems.at(row.place.at(column)):
+                    with problems.at(row.place.at(column.partition(" ")[0])):
                         need(currency)
         if place in plain:
             payoffs.setdefault(row.netting_set, []).append(plain[place])
@@ -35,9 +35,13 @@ def resolve_trades(
             trade = _built(row, market, factors)
             try:
                 payoff = trade.resolve()
-            except MissingFixingError:
+            except MissingFixingError as error:
                 if not missing.note(trade, f"{row.id} ({row.place})"):
-                    raise
+                    raise Problem(
+                        f"{row.id} needs the {error.index} fixing of {error.day.ISO()}",
+                        f"Add it to {FIXINGS}",
+                    ) from None
+                problems.blame(row.place, f"{FIXINGS} lacks the {error.index} fixing of {error.day.ISO()}.")
                 continue
             payoffs.setdefault(row.netting_set, []).append(replace(payoff, id=row.id, warnings=()))
             for text in payoff.warnings:

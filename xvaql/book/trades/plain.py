@@ -10,6 +10,7 @@ from xvaql.book.trades.plain_legs import LegFlows, PlainLeg, resolve_legs
 from xvaql.book.trades.rates import Swap
 from xvaql.book.trades.terms import BookTrade
 from xvaql.market.conventions import INDEXES
+from xvaql.market.schedules import PLAIN_DAY_COUNTS
 from xvaql.valuation.legs.flows import Flows
 from xvaql.valuation.regulatory_terms import RegulatoryTerms
 from xvaql.valuation.trade import ResolvedTrade
@@ -28,13 +29,20 @@ def resolve_plain(trades: Sequence[BookTrade], market: BookMarket) -> dict[int, 
 
 
 def _legs(trade: BookTrade) -> tuple[PlainLeg, PlainLeg] | None:
-    if type(trade) is Swap and trade.cap is None and trade.floor is None:
+    if not (trade.has_usual_terms and all(INDEXES[name].plain for name in trade.indexes)):
+        return None
+    if (
+        type(trade) is Swap
+        and trade.cap is None
+        and trade.floor is None
+        and trade.fixed_daycount in PLAIN_DAY_COUNTS
+    ):
         notional = trade.notional if trade.side == "receiver" else -trade.notional
         terms = trade.start, trade.end, _months(trade.fixed_frequency), trade.rate, trade.fixed_daycount
         legs = PlainLeg(trade.index, notional, *terms), _floating(trade, trade.index, -notional, trade.spread)
     elif type(trade) is CrossCurrencySwap and not trade.fx_reset and trade.exchanges_on_one_day:
         legs = (
-            _floating(trade, trade.index2, -trade.notional2, 0.0),
+            _floating(trade, trade.index2, -trade.notional2, trade.spread2),
             _floating(trade, trade.index, trade.notional, trade.spread),
         )
     else:
@@ -43,7 +51,7 @@ def _legs(trade: BookTrade) -> tuple[PlainLeg, PlainLeg] | None:
 
 
 def _floating(trade: Swap | CrossCurrencySwap, index: str, notional: float, spread: float) -> PlainLeg:
-    tenor = str(trade.fixed_frequency) if INDEXES[index].overnight else index.rpartition("-")[2]
+    tenor = INDEXES[index].tenor or str(trade.fixed_frequency)
     return PlainLeg(
         index, notional, trade.start, trade.end, _months(tenor), spread, loan=type(trade) is not Swap
     )

@@ -2,8 +2,9 @@
 
 import datetime
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Annotated, Any, get_args
 
 import QuantLib as ql
@@ -12,17 +13,15 @@ from xvaql.book.factors import Factors
 from xvaql.book.files import cells
 from xvaql.book.market import BookMarket
 from xvaql.book.problems import Place, Problem
+from xvaql.book.trades.leg_terms import Conflicts as Conflicts
+from xvaql.book.trades.leg_terms import Coupons, DateTerms, RateTerms, Steps
 from xvaql.calibration.quotes import tenor_years
 from xvaql.instruments.breaks import Break, Holder
 from xvaql.instruments.trade import Trade
-from xvaql.market.conventions import INDEXES
+from xvaql.market.calendars import CALENDARS, calendar_named
+from xvaql.market.conventions import INDEXES, SWAPTION_INDEXES
 from xvaql.market.dates import to_quantlib
 
-DAY_COUNTS = {
-    "30/360": ql.Thirty360(ql.Thirty360.BondBasis),
-    "ACT/360": ql.Actual360(),
-    "ACT/365F": ql.Actual365Fixed(),
-}
 ROLL = ql.ModifiedFollowing
 
 
@@ -39,10 +38,16 @@ Index = Annotated[str, cells.index]
 Rate = Annotated[float, cells.rate]
 Frequency = Annotated[str, _frequency]
 OptionalFrequency = Annotated[str | None, _frequency]
-DayCount = Annotated[str, cells.one_of("day count", DAY_COUNTS)]
+DayCount = Annotated[str, cells.day_count]
+OptionalDayCount = Annotated[str | None, cells.day_count]
 Side = Annotated[str, cells.one_of("side", ["long", "short"])]
-Conflicts = Iterator[tuple[str, Problem]]
 
+_UNUSUAL = (
+    *DateTerms.__annotations__,
+    *(f"fixed_{column}" for column in DateTerms.__annotations__),
+    *RateTerms.__annotations__,
+    *("float_frequency", "float_daycount", "notional_exchange"),
+)
 SIGNS = {"long": 1.0, "short": -1.0}
 
 
@@ -59,6 +64,7 @@ class BookTrade(ABC):
     break_frequency: OptionalFrequency = None
     break_holder: Annotated[Holder | None, cells.one_of("holder of a break", get_args(Holder))] = None
     break_above: Annotated[float, cells.size] = 0.0
+    steps: Steps = field(default_factory=dict, compare=False)  # from schedules.csv
 
     @abstractmethod
     def instrument(self, market: BookMarket) -> Any:
@@ -90,6 +96,21 @@ class BookTrade(ABC):
     def reference(self) -> str | None:
         """The name whose default it depends on."""
         return None
+
+    @property
+    def indexes(self) -> list[str]:
+        """Those that it pays."""
+        return []
+
+    @property
+    def stepping(self) -> tuple[str, ...]:
+        """The terms that may have a schedule."""
+        return ()
+
+    @property
+    def has_usual_terms(self) -> bool:
+        """Whether each floating flow is the plain growth of its currency's one index."""
+        return not self.indexes
 
     @property
     def equities(self) -> set[str]:
@@ -144,29 +165,67 @@ class Periodic(BookTrade):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Floating(Periodic):
+class Floating(Periodic, DateTerms, RateTerms):
     index: Index
     spread: Annotated[float, cells.spread] = 0.0
+    float_frequency: OptionalFrequency = None
+    float_daycount: OptionalDayCount = None
 
     def conflicts(self) -> Conflicts:
         yield from super().conflicts()
         yield from foreign_index("index", self.index, self.currency)
+        yield from self.rate_conflicts(*self.indexes)
+
+    @property
+    def indexes(self) -> list[str]:
+        return [self.index]
+
+    @property
+    def stepping(self) -> tuple[str, ...]:
+        return "notional", "spread"
+
+    @property
+    def has_usual_terms(self) -> bool:
+        return not self.steps and all(getattr(self, column, None) is None for column in _UNUSUAL)
 
     def _limits(self) -> dict[str, list[float]]:
         return {}
 
     def _schedule(self, index: Any, step: ql.Period) -> ql.Schedule:
-        start, end, calendar = to_quantlib(self.start), to_quantlib(self.end), index.fixingCalendar()
-        return ql.Schedule(start, end, step, calendar, ROLL, ROLL, ql.DateGeneration.Forward, False)
+        return self.schedule(self.start, self.end, step, index.fixingCalendar())
 
-    def _floating(self, index: Any, notional: float, spread: float, frequency: str | None) -> Any:
-        """A term rate pays at its own tenor, and an overnight rate at `frequency`."""
-        terms = {"paymentDayCounter": index.dayCounter(), "paymentConvention": ROLL, "spreads": [spread]}
-        terms |= self._limits()
-        if isinstance(index, ql.OvernightIndex):
-            schedule = self._schedule(index, ql.Period(frequency))
-            return ql.OvernightLeg([notional], schedule, index, telescopicValueDates=True, **terms)
-        return ql.IborLeg([notional], self._schedule(index, index.tenor()), index, **terms)
+    def _coupons(self, index: Any, frequency: str | None) -> Coupons:
+        """Without a `float_frequency`, a term rate pays at its own tenor, and an overnight rate at `frequency`."""
+        step = self.float_frequency or (frequency if isinstance(index, ql.OvernightIndex) else None)
+        dates = self._schedule(index, ql.Period(step) if step else index.tenor())
+        return Coupons(
+            dates=dates, terms=self, notional=self.notional, day_count=self.float_daycount, steps=self.steps
+        )
+
+    def _floating(self, index: Any, coupons: Coupons, spread: float) -> Any:
+        return floating_coupons(coupons, partial(self._schedule, index), index, spread, self, self._limits())
+
+
+def floating_coupons(
+    coupons: Coupons,
+    schedule: Callable[[ql.Period], ql.Schedule],
+    index: Any,
+    spread: float,
+    rate: RateTerms,
+    limits: Mapping[str, list[float]],
+) -> Any:
+    """With `averaging`, a term rate is set again at its own tenor within each period."""
+    if rate.averaging is None or isinstance(index, ql.OvernightIndex):
+        return coupons.floating(index, spread, rate, limits)
+    if limits or rate.in_arrears:
+        raise Problem("a term rate with averaging takes no cap, floor or in_arrears", "Clear one of them")
+    return coupons.with_resets(schedule(index.tenor()), index, spread, rate)
+
+
+def usual_calendar(currency: str) -> Any:
+    if currency in SWAPTION_INDEXES:
+        return INDEXES[SWAPTION_INDEXES[currency]].index().fixingCalendar()
+    return calendar_named(currency if currency in CALENDARS else "WEEKENDS")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -191,6 +250,6 @@ def foreign_index(column: str, index: str, currency: str) -> Conflicts:
         yield column, Problem(f"{index} is not a {currency} index", "Correct the index or the currency")
 
 
-def missing_frequency(frequency: str | None, *indexes: str) -> Conflicts:
-    if not frequency and any(INDEXES[index].overnight for index in indexes):
+def missing_frequency(trade: Floating, frequency: str | None) -> Conflicts:
+    if not (frequency or trade.float_frequency) and any(INDEXES[index].overnight for index in trade.indexes):
         yield "fixed_frequency", Problem("it is blank", "Say how often the overnight leg pays, such as 3M")

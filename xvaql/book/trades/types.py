@@ -1,6 +1,6 @@
 """The types of trade. Each is a dataclass whose fields are its columns, and builds its QuantLib instrument."""
 
-from xvaql.book.trades import credit, equity, fx, rates
+from xvaql.book.trades import credit, equity, fx, legs, rate_forwards, rates
 from xvaql.book.trades.terms import BookTrade
 
 TRADE_TYPES: dict[str, type[BookTrade]] = {
@@ -17,4 +17,12 @@ TRADE_TYPES: dict[str, type[BookTrade]] = {
     "floating_bond": credit.FloatingBond,
     "cds": credit.Cds,
     "tranche": credit.PoolTranche,
+    "fra": rate_forwards.Fra,
+    "basis_swap": rate_forwards.BasisSwap,
+    "zero_coupon_swap": rate_forwards.ZeroCouponSwap,
+    "ndf": fx.NonDeliverableForward,
+    "fx_swap": fx.FxSwap,
+    "xccy_fixed": fx.FixedCrossCurrencySwap,
+    "payment": legs.Payment,
+    "legs": legs.ByLegs,
 }
