@@ -18,6 +18,7 @@ from xvaql.instruments.credit_flows import OnDefault, claim_warnings
 from xvaql.instruments.doubts import doubts
 from xvaql.instruments.exercises import flat_curve, still_engine
 from xvaql.instruments.legs import Leg, has_legs
+from xvaql.instruments.payoffs import read_payoff
 from xvaql.instruments.trade import Trade
 from xvaql.instruments.tranche import Tranche
 from xvaql.market.dates import today
@@ -72,7 +73,7 @@ def _size(instrument: Any, legs: Sequence[Leg]) -> float:
     if isinstance(instrument, ql.CreditDefaultSwap):
         return float(instrument.notional())
     if isinstance(instrument, ql.VanillaOption):
-        return float(abs(ql.as_plain_vanilla_payoff(instrument.payoff()).strike()))
+        return abs(terms.size if (terms := read_payoff(instrument.payoff())).kind == "cash" else terms.strike)
     if isinstance(instrument, ql.MtMCrossCurrencyBasisSwap):
         return float(instrument.constantLegNotional())
     # The smaller leg, so that one in a currency of small units does not hide everything.

@@ -48,7 +48,7 @@ def resolve_swaption(legs: Sequence[Leg], exercise: ql.Exercise, physical: bool)
     dates = [day for day in exercise.dates() if day >= today()]
     entered = [pair for leg in legs for pair in _entered(leg, dates)]
     if hidden == "rebate":
-        entered += _rebate_flows(rebates(exercise, _size(legs)))
+        entered += rebate_flows(rebates(exercise, _size(legs)))
     if not entered:
         reason = (
             "no period starts on or after an exercise date" if dates else "its last exercise date has passed"
@@ -93,7 +93,7 @@ def _entered(leg: Leg, dates: Sequence[ql.Date]) -> Iterator[tuple[Flow, int]]:
             )
 
 
-def _rebate_flows(payments: Sequence[ql.CashFlow]) -> Iterator[tuple[Flow, int]]:
+def rebate_flows(payments: Sequence[ql.CashFlow]) -> Iterator[tuple[Flow, int]]:
     """Only its own exercise pays a rebate, so the earlier ones, which would enter it too, take it back."""
     for number, payment in enumerate(payments):
         if amount := payment.amount():

@@ -10,9 +10,11 @@ from xvaql.arguments import checked
 from xvaql.errors import InputError, require_finite
 from xvaql.instruments import contracts
 from xvaql.instruments.exercises import DEFERRED, hidden_term
+from xvaql.instruments.payoffs import read_payoff
 from xvaql.market.dates import DateLike, to_quantlib, years
 from xvaql.numerics.arrays import Floats
 from xvaql.valuation.claims.american_options import AT_ONCE, EarlyExercise, step_times
+from xvaql.valuation.claims.digital_options import Digital
 from xvaql.valuation.claims.spot_options import SpotContract
 from xvaql.valuation.trade import Holding, ResolvedTrade
 
@@ -48,27 +50,26 @@ def resolve_option(
         raise InputError(
             'an option must name what it is on, as in Trade(option, underlying="STOCK") or "USDEUR"'
         )
-    payoff, exercise = ql.as_plain_vanilla_payoff(option.payoff()), option.exercise()
-    if not payoff:
-        raise InputError(
-            "only a ql.PlainVanillaPayoff has a formula on paths. Use a RepricedTrade for this one"
-        )
+    payoff, exercise = read_payoff(option.payoff()), option.exercise()
     if (expiry := years(exercise.lastDate())) <= 0:
         return ResolvedTrade()
     if (hidden := hidden_term(exercise)) == "rebate":
         raise InputError("a rebate on exercise can be valued only in a swaption. Use a RegressionTrade")
     if hidden and years(exercise.dates()[0]) < expiry:
         raise InputError(DEFERRED)
-    sign = 1.0 if payoff.optionType() == ql.Option.Call else -1.0
-    terms, times = (underlying, payoff.strike(), expiry, sign), _exercise_times(exercise)
+    terms, times = (underlying, payoff.strike, expiry, payoff.sign), _exercise_times(exercise)
     european = SpotContract(*terms, paid_in=currency)
+    if payoff.kind != "vanilla":
+        if len(times) > 1:
+            raise InputError("a digital with early exercise has no formula on paths. Use a RepricedTrade")
+        return ResolvedTrade.of(Digital(european, payoff.kind == "asset")).scaled(payoff.size)
     claim = EarlyExercise(european, times) if len(times) > 1 else european
     return ResolvedTrade.of(claim, contracts.of_spot(*terms))
 
 
 def running_premium(option: ResolvedTrade) -> ResolvedTrade:
     """A rate of 1 on the strike's amount, paid at expiry. Of one unit that `resolve_option` gave."""
-    if (claim := next(option.claims(), None)) is None:
+    if (claim := next(option.claims(), None)) is None or isinstance(claim, Digital):
         return ResolvedTrade()
     european = claim.option if isinstance(claim, EarlyExercise) else claim
     assert isinstance(european, SpotContract)

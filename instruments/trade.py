@@ -12,6 +12,7 @@ from xvaql.errors import InputError, did_you_mean, require_finite
 from xvaql.instruments import contracts
 from xvaql.instruments.breaks import Break, with_resets
 from xvaql.instruments.credit_flows import BONDS_WITH_OPTIONS, OnDefault, resolve_on_default
+from xvaql.instruments.early_redemption import redemption_option
 from xvaql.instruments.legs import Leg, has_legs, legs_of
 from xvaql.instruments.rate_options import Settlement, is_physical, resolve_cap, resolve_swaption
 from xvaql.instruments.resetting_swap import ResettingSwap
@@ -143,9 +144,11 @@ class Trade:
             return ResettingSwap.of(instrument).resolve()
         if has_legs(instrument) or isinstance(instrument, ql.Bond):
             legs = self.legs()
-            return replace(
-                ResolvedTrade.join([leg.resolve() for leg in legs]), contract=contracts.of_legs(legs)
+            rights = (
+                [redemption_option(instrument, legs[0])] if isinstance(instrument, ql.CallableBond) else []
             )
+            parts = [*(leg.resolve() for leg in legs), *rights]
+            return replace(ResolvedTrade.join(parts), contract=contracts.of_legs(legs))
         if isinstance(instrument, ql.Swaption | ql.NonstandardSwaption):
             return self._swaption(self.legs())
         if isinstance(instrument, ql.CapFloor):
@@ -172,10 +175,10 @@ def _refuse_incomplete(instrument: Any) -> None:
             raise InputError(
                 f"a ql.{kind.__name__} hides its terms. Use xq.{kind.__name__}, which takes the same arguments"
             )
-    if isinstance(instrument, BONDS_WITH_OPTIONS):
+    if isinstance(instrument, BONDS_WITH_OPTIONS) and not isinstance(instrument, ql.CallableBond):
         raise InputError(
-            f"a {type(instrument).__name__} holds a call or a conversion, which cannot be valued on paths. "
-            "Use a plain bond, with a swaption or an equity option beside it"
+            f"a {type(instrument).__name__} holds a conversion, which cannot be valued on paths. "
+            "Use a plain bond, with an equity option beside it"
         )
     if isinstance(instrument, ql.CreditDefaultSwap):
         raise InputError(

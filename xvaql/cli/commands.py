@@ -3,6 +3,7 @@
 import gc
 import os
 import shlex
+from enum import StrEnum
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -42,6 +43,10 @@ Skip = Annotated[
 RISK_TABLES = ("sensitivities", "cross_gamma", "jump_to_default", "allocation")
 
 
+class Example(StrEnum):
+    SMALL, BANK = "small", "bank"
+
+
 def _show_version(asked: bool) -> None:
     if asked:
         typer.echo(f"xvaql {xvaql.__version__}")
@@ -58,14 +63,18 @@ def options(
 
 
 @app.command()
-def example(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder for the book.")]) -> None:
-    """Write a small, realistic book to start from."""
+def example(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder for the book.")],
+    kind: Annotated[Example, typer.Option(help="Six trades, or a bank's 300 of many kinds.")] = Example.SMALL,
+) -> None:
+    """Write a realistic book to start from."""
+    from xvaql.book.bank_example import bank_files
     from xvaql.book.example import example_files
     from xvaql.cli import terminal
     from xvaql.storage import folder_problems, write_files
 
     with terminal.plain_errors():
-        files = example_files()
+        files = bank_files() if kind is Example.BANK else example_files()
         present = [folder / name for name in sorted(files) if os.path.isfile(folder / name)]
         problems = [
             f"{path} exists and is not the example's. Name a new folder, or move the file."

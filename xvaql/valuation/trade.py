@@ -119,8 +119,8 @@ class ResolvedTrade:
         """Its contract, with the names that only the model can settle."""
         if (contract := self.contract) is None:
             raise InputError(
-                f"{netting_set}, trade {self.id}: a scripted or repriced trade has no notional or asset class, which "
-                "the margin schedule and regulatory capital need. Value it in a netting set without those"
+                f"{netting_set}, trade {self.id}: a scripted, repriced or digital trade has no notional or asset "
+                "class, which the margin schedule and regulatory capital need. Value it in a netting set without those"
             )
         if contract.asset_class == "equity" and contract.asset not in market.dynamics.equities:
             return replace(

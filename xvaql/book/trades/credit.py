@@ -28,6 +28,7 @@ from xvaql.errors import did_you_mean
 from xvaql.instruments.credit import CreditDefaultSwap, DefaultableBond
 from xvaql.instruments.trade import Trade
 from xvaql.instruments.tranche import Tranche
+from xvaql.market.calendars import DAY_COUNTS
 from xvaql.market.conventions import SWAPTION_INDEXES
 from xvaql.market.dates import to_quantlib
 
@@ -60,7 +61,7 @@ class FixedBond(_Bond, DateTerms):
 
     @property
     def stepping(self) -> tuple[str, ...]:
-        return "notional", "rate"
+        return ("notional", "rate") if self.underlying else ("notional", "rate", "call", "put")
 
     def instrument(self, market: BookMarket) -> Any:
         calendar = usual_calendar(self.currency) if self.currency in SWAPTION_INDEXES else ql.WeekendsOnly()
@@ -69,7 +70,21 @@ class FixedBond(_Bond, DateTerms):
         coupons = Coupons(
             dates=dates, terms=terms, notional=self.notional, day_count=self.fixed_daycount, steps=self.steps
         )
-        return self._bond(coupons.fixed(self.rate))
+        rights = [
+            ql.Callability(ql.BondPrice(one.value, ql.BondPrice.Clean), kind, to_quantlib(one.date))
+            for term, kind in (("call", ql.Callability.Call), ("put", ql.Callability.Put))
+            for one in self.steps.get(term, ())
+        ]
+        if not rights:
+            return self._bond(coupons.fixed(self.rate))
+        if "notional" in self.steps or self.payment_lag:
+            raise Problem(
+                "a bond with calls or puts cannot amortise or have a payment lag", "Remove one of them"
+            )
+        rates, day_count = coupons.stepped("rate", self.rate), DAY_COUNTS[self.fixed_daycount]
+        return ql.CallableFixedRateBond(
+            0, self.notional, dates, rates, day_count, terms.payment_roll, 100.0, dates[0], rights
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

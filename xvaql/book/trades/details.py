@@ -19,6 +19,7 @@ _VALUES = {
     "rate": cells.rate,
     "spread": cells.spread,
     "exercise": None,
+    **dict.fromkeys(("call", "put"), cells.Number("a price", "Use points, such as 100 for par", 10, 1000)),
 }
 
 Stepped = TypeVar("Stepped", BookTrade, LegRow)

@@ -9,9 +9,11 @@ from xvaql.book.factors import Factors
 from xvaql.book.files import cells
 from xvaql.book.market import BookMarket
 from xvaql.book.problems import Problem
+from xvaql.book.trades.digitals import Digital
 from xvaql.book.trades.terms import (
     SIGNS,
     BookTrade,
+    Conflicts,
     Date,
     Side,
 )
@@ -47,14 +49,17 @@ class Forward(_OnShares):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Option(_OnShares):
+class Option(_OnShares, Digital):
     option: Annotated[str, cells.one_of("kind of equity option", ["call", "put"])]
     exercise: Annotated[str, cells.one_of("exercise of an equity option", ["european", "american"])] = (
         "european"
     )
 
+    def conflicts(self) -> Conflicts:
+        return self.payoff_conflicts()
+
     def instrument(self, market: BookMarket) -> Any:
-        payoff = ql.PlainVanillaPayoff(ql.Option.Call if self.option == "call" else ql.Option.Put, self.rate)
+        payoff = self.payoff(ql.Option.Call if self.option == "call" else ql.Option.Put, self.rate)
         expiry = to_quantlib(self.expiry)
         if self.exercise == "american" and expiry > today():
             return ql.VanillaOption(payoff, ql.AmericanExercise(today(), expiry))

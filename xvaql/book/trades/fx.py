@@ -12,6 +12,7 @@ from xvaql.book.factors import Factors
 from xvaql.book.files import cells
 from xvaql.book.market import BookMarket
 from xvaql.book.problems import Problem
+from xvaql.book.trades.digitals import Digital
 from xvaql.book.trades.leg_terms import Coupons, DateTerms, Exchange, RateTerms
 from xvaql.book.trades.legs import DIRECTIONS, Direction
 from xvaql.book.trades.terms import (
@@ -65,7 +66,7 @@ class FxForward(Resettable):
 
 
 @dataclass(frozen=True, kw_only=True)
-class FxOption(BookTrade):
+class FxOption(BookTrade, Digital):
     """The right, on `expiry`, to receive `notional` of `currency` and pay `notional2` of `currency2`."""
 
     side: Side
@@ -75,10 +76,10 @@ class FxOption(BookTrade):
     exercise: Annotated[str, cells.one_of("exercise of an FX option", ["european"])] = "european"
 
     def conflicts(self) -> Conflicts:
-        return _same_currency(self.currency, self.currency2)
+        yield from (*_same_currency(self.currency, self.currency2), *self.payoff_conflicts())
 
     def instrument(self, market: BookMarket) -> Any:
-        call = ql.PlainVanillaPayoff(ql.Option.Call, self.notional2 / self.notional)
+        call = self.payoff(ql.Option.Call, self.notional2 / self.notional)
         return ql.VanillaOption(call, ql.EuropeanExercise(to_quantlib(self.expiry)))
 
     def trade(self, market: BookMarket, factors: Factors) -> Trade:

@@ -9,7 +9,7 @@ import QuantLib as ql
 from xvaql.book.factors import Factors
 from xvaql.book.files import cells
 from xvaql.book.market import BookMarket
-from xvaql.book.problems import Problem
+from xvaql.book.problems import SCHEDULES, Problem
 from xvaql.book.trades.leg_terms import Calendar, DateTerms, Exchange, Flag, Lag, Roll, Stub
 from xvaql.book.trades.terms import (
     ROLL,
@@ -26,6 +26,7 @@ from xvaql.book.trades.terms import (
     Side,
     missing_frequency,
 )
+from xvaql.instruments.early_redemption import CancellableSwap
 from xvaql.instruments.rate_options import Settlement, SwapOption
 from xvaql.instruments.trade import Trade
 from xvaql.market.dates import to_quantlib
@@ -66,9 +67,22 @@ class Swap(FixedAgainstFloating, Limited, Resettable):
     """The payer or receiver of the fixed `rate`, against `index` + `spread`."""
 
     side: Annotated[str, cells.one_of("side of a swap", ["payer", "receiver"])]
+    cancel_holder: Annotated[str | None, cells.one_of("holder of the right to cancel", ["us", "them"])] = None
+
+    @property
+    def stepping(self) -> tuple[str, ...]:
+        return *super().stepping, *["exercise"] * bool(self.cancel_holder)
 
     def instrument(self, market: BookMarket) -> Any:
-        return self._swap(market, self.side)
+        if not self.cancel_holder:
+            return self._swap(market, self.side)
+        if (
+            not (dates := [to_quantlib(one.date) for one in self.steps.get("exercise", ())])
+            or self.reset_date
+        ):
+            remedy = f"List its exercise dates in {SCHEDULES}, and give it no reset_date"
+            raise Problem(f"{self.id} cannot be cancelled", remedy, self.place.at("cancel_holder"))
+        return CancellableSwap(self._swap(market, self.side), dates, self.cancel_holder == "us")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -46,7 +46,7 @@ _UNUSUAL = (
     *DateTerms.__annotations__,
     *(f"fixed_{column}" for column in DateTerms.__annotations__),
     *RateTerms.__annotations__,
-    *("float_frequency", "float_daycount", "notional_exchange"),
+    *("float_frequency", "float_daycount", "notional_exchange", "cancel_holder"),
 )
 SIGNS = {"long": 1.0, "short": -1.0}
 

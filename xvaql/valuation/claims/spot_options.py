@@ -96,7 +96,7 @@ class _ContractValues:
     def __call__(self, paths: Paths) -> Floats:
         alive, expiry = self.times[: len(self.deviations)], self.contract.expiry
         values = np.zeros((len(self.times), paths.block.size))
-        legs = (value * _delivery(paths, asset, alive, expiry) for asset, value in self.legs)
+        legs = (value * delivery(paths, asset, alive, expiry) for asset, value in self.legs)
         values[: len(alive)] = self.settle(*legs)
         return values
 
@@ -106,7 +106,7 @@ class _ContractValues:
         return first + second
 
 
-def _delivery(paths: Paths, asset: str, times: Floats, maturity: float) -> Floats:
+def delivery(paths: Paths, asset: str, times: Floats, maturity: float) -> Floats:
     """The deflated value of a currency unit or share delivered at `maturity`, relative to today's."""
     if asset in paths.generator.dynamics.rates:
         return zero_bonds(paths, asset, times, maturity)
