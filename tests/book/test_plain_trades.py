@@ -13,7 +13,7 @@ from xvaql.book.market import BookMarket
 from xvaql.book.problems import Place
 from xvaql.book.quotes import Quote
 from xvaql.book.settings import Settings
-from xvaql.book.trades.fx import CrossCurrencySwap
+from xvaql.book.trades.cross_currency import CrossCurrencySwap
 from xvaql.book.trades.plain import resolve_plain
 from xvaql.book.trades.rates import Swap
 from xvaql.market.conventions import BUILT_IN

@@ -127,10 +127,16 @@ def range_accrual():
     ("build", "message"),
     [
         (lambda: leg(True, caps=[0.03], dailyCapFloor=True), "an overnight coupon with a daily cap or floor"),
-        (lambda: leg(True, caps=[0.03], lockoutDays=2), "an overnight coupon with a lockout"),
         (range_accrual, "is a range accrual"),
     ],
 )
 def test_other_options_in_coupons_are_refused_by_name(build, message):
     with pytest.raises(xq.InputError, match=message):
         price(build())
+
+
+@pytest.mark.parametrize("terms", [{"lockoutDays": 2}, {"averagingMethod": ql.RateAveraging.Simple}], ids=str)
+def test_a_cap_on_a_locked_or_averaged_rate_is_worth_about_as_much_as_on_the_compounded_one(terms):
+    plain, other = (price(leg(True, **one)) - price(leg(True, caps=[0.03], **one)) for one in ({}, terms))
+
+    assert other == pytest.approx(plain, rel=0.06)

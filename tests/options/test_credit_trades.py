@@ -157,7 +157,10 @@ def callable_bond():
     ("trades", "message"),
     [
         (lambda: [cds()], r"trade 1: .* Wrap it, as in xq.CreditDefaultSwap\(cds"),
-        (lambda: [callable_bond()], "a CallableZeroCouponBond holds a call or a conversion"),
+        (
+            lambda: [xq.DefaultableBond(callable_bond(), name(CIR))],
+            "with no call or conversion, got CallableZeroCouponBond",
+        ),
         (lambda: [xq.CreditDefaultSwap(cds(), party())], "trade 1: its reference name ACME is a party"),
         (
             lambda: [xq.DefaultableBond(fixed(), name(f)) for f in (CIR, VASICEK)],

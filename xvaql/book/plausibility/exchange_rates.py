@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from xvaql.book.plausibility.levels import Doubts, Levels, times_apart
 from xvaql.book.quotes import Quote, inverse
-from xvaql.book.trades.fx import CrossCurrencySwap, FxForward, FxOption
+from xvaql.book.trades.cross_currency import CrossCurrencySwap
+from xvaql.book.trades.fx import FxForward, FxOption
 from xvaql.book.trades.terms import BookTrade
 
 # Units to the dollar: generous bounds on what each has been since 2000. They only prompt a second look.

@@ -74,7 +74,6 @@ class RateTerms:
 
     gearing: Annotated[float | None, cells.gearing] = None
     fixing_lag: Lag = None
-    in_arrears: Flag = None
     lookback: Lag = None
     lockout: Lag = None
     observation_shift: Flag = None
@@ -85,7 +84,7 @@ class RateTerms:
     def rate_conflicts(self, *indexes: str) -> Conflicts:
         overnight = {INDEXES[name].overnight for name in indexes}
         needs = dict.fromkeys(("lookback", "lockout", "observation_shift"), True)
-        for column, wanted in (needs | {"fixing_lag": False, "in_arrears": False}).items():
+        for column, wanted in (needs | {"fixing_lag": False}).items():
             if getattr(self, column) and wanted not in overnight:
                 yield column, Problem(f"it is for {'an overnight' if wanted else 'a term'} rate", "Clear it")
         if self.observation_shift and not self.lookback:
@@ -114,9 +113,7 @@ class Coupons:
         terms |= {"spreads": self.stepped("spread", spread), **limits}
         if not isinstance(index, ql.OvernightIndex):
             lags = {} if rate.fixing_lag is None else {"fixingDays": [rate.fixing_lag]}
-            return ql.IborLeg(
-                notionals, self.dates, index, isInArrears=bool(rate.in_arrears), **lags, **terms
-            )
+            return ql.IborLeg(notionals, self.dates, index, **lags, **terms)
         if rate.lookback:
             terms |= {"lookbackDays": rate.lookback, "applyObservationShift": bool(rate.observation_shift)}
         # QuantLib's short cut past the daily dates is exact only for plain compounding.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from xvaql.book.market import BookMarket
-from xvaql.book.trades.fx import CrossCurrencySwap
+from xvaql.book.trades.cross_currency import CrossCurrencySwap
 from xvaql.book.trades.plain_legs import LegFlows, PlainLeg, resolve_legs
 from xvaql.book.trades.rates import Swap
 from xvaql.book.trades.terms import BookTrade

@@ -217,8 +217,8 @@ def floating_coupons(
     """With `averaging`, a term rate is set again at its own tenor within each period."""
     if rate.averaging is None or isinstance(index, ql.OvernightIndex):
         return coupons.floating(index, spread, rate, limits)
-    if limits or rate.in_arrears:
-        raise Problem("a term rate with averaging takes no cap, floor or in_arrears", "Clear one of them")
+    if limits:
+        raise Problem("a term rate with averaging takes no cap or floor", "Clear one of them")
     return coupons.with_resets(schedule(index.tenor()), index, spread, rate)
 
 

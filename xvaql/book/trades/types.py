@@ -1,6 +1,6 @@
 """The types of trade. Each is a dataclass whose fields are its columns, and builds its QuantLib instrument."""
 
-from xvaql.book.trades import credit, equity, fx, legs, rate_forwards, rates
+from xvaql.book.trades import credit, cross_currency, equity, fx, legs, rate_forwards, rates
 from xvaql.book.trades.terms import BookTrade
 
 TRADE_TYPES: dict[str, type[BookTrade]] = {
@@ -10,7 +10,7 @@ TRADE_TYPES: dict[str, type[BookTrade]] = {
     "floor": rates.Floor,
     "fx_forward": fx.FxForward,
     "fx_option": fx.FxOption,
-    "xccy_swap": fx.CrossCurrencySwap,
+    "xccy_swap": cross_currency.CrossCurrencySwap,
     "equity_forward": equity.Forward,
     "equity_option": equity.Option,
     "fixed_bond": credit.FixedBond,
@@ -22,7 +22,7 @@ TRADE_TYPES: dict[str, type[BookTrade]] = {
     "zero_coupon_swap": rate_forwards.ZeroCouponSwap,
     "ndf": fx.NonDeliverableForward,
     "fx_swap": fx.FxSwap,
-    "xccy_fixed": fx.FixedCrossCurrencySwap,
+    "xccy_fixed": cross_currency.FixedCrossCurrencySwap,
     "payment": legs.Payment,
     "legs": legs.ByLegs,
 }
