@@ -136,9 +136,8 @@ def _floating(
         return
     scale = coupon.nominal() * coupon.accrualPeriod()
     growing = scale * coupon.gearing() / span
-    if (
-        not overnight or coupon.averagingMethod() == ql.RateAveraging.Compound
-    ):  # an average is the growth's logarithm
+    # An average is the growth's logarithm, so it moves by the same amount whatever its level.
+    if not overnight or coupon.averagingMethod() == ql.RateAveraging.Compound:
         growing += amount - (0 if overnight and coupon.compoundSpreadDaily() else scale * coupon.spread())
     fixes, starts = max(fixing, 0) / DAYS_A_YEAR, max(start, 0) / DAYS_A_YEAR
     yield Flow(growing, pay, fixes, starts, end / DAYS_A_YEAR, overnight)

@@ -38,20 +38,13 @@ class Leg(NamedTuple):
             with suppress(CappedCouponError):
                 list(read_leg([self.cash_flows[-1]]))
         owed, warnings = _without_ex_coupons(self.cash_flows)
-        own: list[OwnCoupon] = [flow for flow in owed if hasattr(flow, "resolve") and flow.date() > today()]
-        owed = [flow for flow in owed if not hasattr(flow, "resolve")]
-        resetting = [flow for flow in owed if ql.as_multiple_resets_coupon(flow)]
-        owed = [flow for flow in owed if not ql.as_multiple_resets_coupon(flow)] if resetting else owed
+        plain, own, resetting = _by_kind(owed)
         try:
-            payoff = ResolvedTrade(flows={self.currency: Flows.of(read_leg(owed))})
+            payoff = ResolvedTrade(flows={self.currency: Flows.of(read_leg(plain))})
         except CappedCouponError:
-            payoff = resolve_capped_leg(owed, self.currency)
+            payoff = resolve_capped_leg(plain, self.currency)
         parts = [coupon.resolve(self.currency) for coupon in own]
-        parts += [
-            resolve_resets(ql.as_multiple_resets_coupon(one), self.currency)
-            for one in resetting
-            if one.date() > today()
-        ]
+        parts += [resolve_resets(coupon, self.currency) for coupon in resetting]
         payoff = ResolvedTrade.join([payoff, *parts]) if parts else payoff
         return replace(payoff.scaled(self.sign), warnings=[*payoff.warnings, *warnings])
 
@@ -67,6 +60,19 @@ class Legs:
     """An instrument that is any number of legs."""
 
     legs: Sequence[Leg]
+
+
+def _by_kind(cash_flows: Sequence[Any]) -> tuple[list[Any], list[OwnCoupon], list[Any]]:
+    """Those that `read_leg` takes, and of the rest the unpaid ones: a user's own, and those with multiple resets."""
+    plain, own, resetting = [], [], []
+    for flow in cash_flows:
+        if hasattr(flow, "resolve"):
+            own += [flow] * (flow.date() > today())
+        elif coupon := ql.as_multiple_resets_coupon(flow):
+            resetting += [coupon] * (flow.date() > today())
+        else:
+            plain.append(flow)
+    return plain, own, resetting
 
 
 def _without_ex_coupons(cash_flows: Any) -> tuple[list[Any], list[str]]:

@@ -22,8 +22,6 @@ from xvaql.market.dates import DateLike
 from xvaql.market.rates import CurrencyCode, currency_code
 from xvaql.valuation.trade import ResolvedTrade
 
-_HIDING = (ql.ForwardRateAgreement,)  # each has a subclass of ours
-
 
 @runtime_checkable
 class Resolvable(Protocol):
@@ -170,11 +168,10 @@ class Trade:
 
 
 def _refuse_incomplete(instrument: Any) -> None:
-    for kind in _HIDING if not isinstance(instrument, Resolvable) else ():
-        if isinstance(instrument, kind):
-            raise InputError(
-                f"a ql.{kind.__name__} hides its terms. Use xq.{kind.__name__}, which takes the same arguments"
-            )
+    if isinstance(instrument, ql.ForwardRateAgreement) and not isinstance(instrument, Resolvable):
+        raise InputError(
+            "a ql.ForwardRateAgreement hides its terms. Use xq.ForwardRateAgreement, which takes the same arguments"
+        )
     if isinstance(instrument, BONDS_WITH_OPTIONS) and not isinstance(instrument, ql.CallableBond):
         raise InputError(
             f"a {type(instrument).__name__} holds a conversion, which cannot be valued on paths. "

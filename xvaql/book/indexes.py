@@ -1,6 +1,7 @@
 """The indexes that run.toml defines."""
 
 import re
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any, Self
 
@@ -60,13 +61,13 @@ class OwnIndex(Table):
 
     def convention(self, name: str) -> IndexConvention:
         known = BUILT_IN.get(name) or IndexConvention(name, partial(self._index, name), self.tenor or "")
-        swap = {
+        swap: dict[str, Any] = {
             "spot_days": self.spot_days,
             "fixed_tenor": self.fixed_frequency,
             "fixed_day_count": DAY_COUNTS.get(self.fixed_daycount or ""),
             "payment_lag": self.payment_lag,
         }
-        return known.with_swap({key: one for key, one in swap.items() if one is not None})
+        return replace(known, **{key: one for key, one in swap.items() if one is not None})
 
     def _index(self, name: str, curve: ql.YieldTermStructureHandle) -> Any:
         currency = ql.Currency(name[:3], name[:3], 0, "", "", 100, ql.Rounding())

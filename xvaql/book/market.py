@@ -26,11 +26,8 @@ from xvaql.market.party import Party
 T = TypeVar("T")
 
 _NOT_FITTED = ("discount", "zero")
-_NEEDS = {
-    "jump": (
-        "credit",
-        "cds or hazard rows",
-    ),  # the families that mean nothing without another of the same name
+_NEEDS = {  # the families that mean nothing without another of the same name
+    "jump": ("credit", "cds or hazard rows"),
     "cds_option_vol": ("credit", "cds or hazard rows"),
     "equity_vol": ("equity", "equity row"),
     "dividend_yield": ("equity", "equity row"),

@@ -43,9 +43,6 @@ class IndexConvention:
     def overnight(self) -> bool:
         return not self.tenor
 
-    def with_swap(self, terms: Mapping[str, Any]) -> "IndexConvention":
-        return replace(self, **terms)
-
     def require_swap(self) -> None:
         if not self.fixed_tenor:
             raise InputError(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,14 +22,8 @@ def sampled_volatility(surface: Any, spot: float, horizon: float, deviation: flo
     """Up to `horizon` years, when the log of the price has this standard `deviation`. It is flat in the far wings."""
     days = np.unique(np.rint(np.linspace(1, 365 * horizon, _MOST_TIMES))).astype(int)
     times, logs = to_years(days), np.log(spot) + deviation * _DEVIATIONS
-    table = np.array([_row(surface, day, logs, np.sqrt(day / days[-1])) for day in days.tolist()])
-
-    def volatility(time: float, spots: Floats) -> Floats:
-        place = float(np.interp(time, times, np.arange(len(times))))
-        row = (1 - place % 1) * table[int(place)] + place % 1 * table[min(int(place) + 1, len(times) - 1)]
-        return np.asarray(np.interp(np.log(spots), logs, row))
-
-    return volatility
+    rows = [(logs, _row(surface, day, logs, np.sqrt(day / days[-1]))) for day in days.tolist()]
+    return lambda time, spots: _between(times, rows, time, np.log(spots))
 
 
 def volatility_through(points: Sequence[Sequence[float]]) -> LocalVolatility:
@@ -41,14 +36,15 @@ def volatility_through(points: Sequence[Sequence[float]]) -> LocalVolatility:
             f"{table[:, 2].max():g} is not a volatility. List years, a price and a decimal, such as 0.25"
         )
     times = np.unique(table[:, 0])
-    rows = [table[table[:, 0] == time, 1:].T for time in times]
+    rows = [(table[table[:, 0] == time, 1], table[table[:, 0] == time, 2]) for time in times]
+    return partial(_between, times, rows)
 
-    def volatility(time: float, spots: Floats) -> Floats:
-        place = float(np.interp(time, times, np.arange(len(times))))
-        before, after = (np.interp(spots, *rows[k]) for k in (int(place), min(int(place) + 1, len(rows) - 1)))
-        return np.asarray(before + place % 1 * (after - before))
 
-    return volatility
+def _between(times: Floats, rows: Sequence[tuple[Floats, Floats]], time: float, levels: Floats) -> Floats:
+    """Linear along each time's row of levels and volatilities, and then in time. It is flat beyond both."""
+    place = float(np.interp(time, times, np.arange(len(times))))
+    before, after = (np.interp(levels, *rows[k]) for k in (int(place), min(int(place) + 1, len(rows) - 1)))
+    return np.asarray(before + place % 1 * (after - before))
 
 
 def _row(surface: Any, day: int, logs: Floats, reach: float) -> Floats:

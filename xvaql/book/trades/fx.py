@@ -19,6 +19,7 @@ from xvaql.book.trades.terms import (
     Notional,
     Resettable,
     Side,
+    reversed_dates,
 )
 from xvaql.instruments.legs import Leg, Legs
 from xvaql.instruments.trade import Trade
@@ -107,8 +108,7 @@ class FxSwap(FxForward):
 
     def conflicts(self) -> Conflicts:
         yield from super().conflicts()
-        if self.end <= self.start:
-            yield "end", Problem(f"{self.end} is not after the start, {self.start}", "Correct one of them")
+        yield from reversed_dates(self.start, self.end)
 
     def instrument(self, market: BookMarket) -> Any:
         start, end = to_quantlib(self.start), to_quantlib(self.end)

@@ -17,8 +17,11 @@ from xvaql.book.trades.terms import (
     OptionalDayCount,
     OptionalFrequency,
     Resettable,
+    coupon_limits,
+    crossed_limits,
     floating_coupons,
     foreign_index,
+    reversed_dates,
     usual_calendar,
 )
 from xvaql.instruments.legs import Leg, Legs
@@ -82,10 +85,8 @@ class LegRow(DateTerms, RateTerms):
         for column in idle:
             if (value := getattr(self, column)) is not None and (value or column in ("rate", "cap", "floor")):
                 yield column, Problem(f"{kind} does not use it", "Clear it")
-        if self.start and self.end <= self.start:
-            yield "end", Problem(f"{self.end} is not after the start, {self.start}", "Correct one of them")
-        if self.cap is not None and self.floor is not None and self.cap < self.floor:
-            yield "cap", Problem(f"{self.cap:g} is below the floor, {self.floor:g}", "Correct one of them")
+        yield from reversed_dates(self.start, self.end)
+        yield from crossed_limits(self.cap, self.floor)
 
     @property
     def stepping(self) -> tuple[str, ...]:
@@ -106,9 +107,7 @@ class LegRow(DateTerms, RateTerms):
             dates=dates, terms=self, notional=notional, day_count=self.daycount, steps=self.steps
         )
         if index:
-            limits = {
-                name: [one] for name, one in (("caps", self.cap), ("floors", self.floor)) if one is not None
-            }
+            limits = coupon_limits(self.cap, self.floor)
             flows = floating_coupons(coupons, schedule, index, self.spread, self, limits)
         else:
             flows = coupons.fixed(self.rate or 0.0)

@@ -160,8 +160,7 @@ class Periodic(BookTrade):
     end: Date
 
     def conflicts(self) -> Conflicts:
-        if self.end <= self.start:
-            yield "end", Problem(f"{self.end} is not after the start, {self.start}", "Correct one of them")
+        return reversed_dates(self.start, self.end)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -237,12 +236,25 @@ class Limited(Floating):
 
     def conflicts(self) -> Conflicts:
         yield from super().conflicts()
-        if self.cap is not None and self.floor is not None and self.cap < self.floor:
-            yield "cap", Problem(f"{self.cap:g} is below the floor, {self.floor:g}", "Correct one of them")
+        yield from crossed_limits(self.cap, self.floor)
 
     def _limits(self) -> dict[str, list[float]]:
-        limits = {"caps": self.cap, "floors": self.floor}
-        return {name: [level] for name, level in limits.items() if level is not None}
+        return coupon_limits(self.cap, self.floor)
+
+
+def coupon_limits(cap: float | None, floor: float | None) -> dict[str, list[float]]:
+    """As QuantLib's legs take them."""
+    return {name: [level] for name, level in (("caps", cap), ("floors", floor)) if level is not None}
+
+
+def reversed_dates(start: datetime.date | None, end: datetime.date) -> Conflicts:
+    if start and end <= start:
+        yield "end", Problem(f"{end} is not after the start, {start}", "Correct one of them")
+
+
+def crossed_limits(cap: float | None, floor: float | None) -> Conflicts:
+    if cap is not None and floor is not None and cap < floor:
+        yield "cap", Problem(f"{cap:g} is below the floor, {floor:g}", "Correct one of them")
 
 
 def foreign_index(column: str, index: str, currency: str) -> Conflicts:
